@@ -114,7 +114,7 @@ class Replay:
 
 def replay(log: Log, site: Site) -> Replay:
     """Decide window by window. Nothing that comes after a window bears on its decision."""
-    defence, notes = Defence(site), silences(log)
+    defence, notes = Defence(site), silences(log) + site.misfits(log)
     if len(log.seconds) and log.seconds.min() < site.history_end - site.window_seconds:
         notes.append(
             "The log begins before the site's history ends, so the model may already know its alerts."

@@ -77,6 +77,7 @@ def fit_site(
         "weights": weights,
         "response_cost": response_cost,
         "waiting_cost": waiting_cost,
+        "home_net": log.home_net,
         "history_windows": len(windows),
         "history_end": windows[-1].end,
         "longest_silence": int(np.diff(np.flatnonzero([bool(one.pairs) for one in windows])).max(initial=1))

@@ -1,22 +1,32 @@
 """A site model: what is usual at one site, and what responding and waiting cost there."""
 
+from collections import Counter
+from collections.abc import Mapping
+from hashlib import sha256
 from math import log2
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Literal
 
+import msgspec
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from conjectural.alerts.logs.hosts import checked_networks, respell_host
+from conjectural.alerts.logs.kinds import respell_signature
+from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import GRADES
 from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.files import read_text, write_json
 from conjectural.support.nesting import parse_json
 from conjectural.support.validation import validate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COUNT_LEVELS = 22
 SCORE_LEVELS = 26
 SCORE_STEP = 0.5
+# A model should know the hosts of this share of a log's alerts, or else most of its hosts.
+_KNOWN_SHARE = 0.1
 
 Positive = Annotated[float, Field(gt=0, lt=1e12, allow_inf_nan=False)]
 Amount = Annotated[float, Field(ge=0, lt=1e12, allow_inf_nan=False)]
@@ -61,6 +71,42 @@ class Site(_Part):
         tuple[Annotated[int, Field(ge=0, lt=COUNT_LEVELS)], Annotated[int, Field(ge=0, lt=SCORE_LEVELS)]]
     ]
     seen: list[SeenPair]
+    home_net: tuple[str, ...] = ()
+    migration: tuple[str, str] | None = None  # its digest in format 1, and what that became
+
+    def digest(self) -> str:
+        """What a watcher's state keeps, to know its model again."""
+        return _digest(self.model_dump(exclude_defaults=True, exclude={"format", "migration"}))
+
+    def has_digest(self, digest: str) -> bool:
+        """Whether it is the model that had this digest, now or before it was migrated."""
+        return digest == (own := self.digest()) or self.migration == (digest, own)
+
+    def misfits(self, log: Log) -> list[str]:
+        """Notes on why the model may not suit the log."""
+        counts = np.bincount(log.kind, minlength=len(log.kinds)).tolist()
+        alerts: Counter[str] = Counter()
+        for kind, count in zip(log.kinds, counts, strict=True):
+            alerts[kind.host] += count
+        notes = self.unknown_hosts(+alerts)
+        if log.home_net != self.home_net:
+            notes.append(
+                f"The log was read with the home network {', '.join(log.home_net) or 'unset'}, and the site "
+                f"model was fitted with {', '.join(self.home_net) or 'none'}. Give the same, or refit it."
+            )
+        return notes
+
+    def unknown_hosts(self, alerts: Mapping[str, int]) -> list[str]:
+        """A note to refit, if the model's hosts hardly occur. `alerts` counts those of each host."""
+        known = {one.host for one in self.seen}
+        found = [count for host, count in alerts.items() if host in known]
+        if not known or sum(found) >= _KNOWN_SHARE * sum(alerts.values()) or 2 * len(found) > len(alerts):
+            return []
+        return [
+            f"The site model's hosts hardly occur in the log: it knows {len(found):,} of the {len(alerts):,} "
+            "there. It may be another site's, or have taken the sensor for the host. "
+            "Refit it with `alerts fit`."
+        ]
 
     def save(self, path: str | PathLike[str]) -> None:
         write_json(self.model_dump(), Path(path))
@@ -73,9 +119,27 @@ def load_site(path: str | PathLike[str]) -> Site:
         data = parse_json(text) if text.lstrip().startswith("{") else None
         if not isinstance(data, dict) or data.get("kind") != "conjectural site":
             raise ConjecturalError("this is no site model, or it is damaged. Make one with `alerts fit`.")
-        if data.get("format") != FORMAT_VERSION:
+        if data.get("format") not in (1, FORMAT_VERSION):
             raise ConjecturalError("its format is from a later release. Upgrade conjectural.")
         site = validate(Site, data)
         if set(site.weights) != set(GRADES):
             raise ConjecturalError(f"weights: needs the keys {', '.join(GRADES)}.")
-    return site
+        site = site.model_copy(update={"home_net": checked_networks(site.home_net)})
+    return _from_format_1(site) if site.format == 1 else site
+
+
+def _digest(fields: Mapping[str, object]) -> str:
+    return sha256(msgspec.json.encode(fields, order="sorted")).hexdigest()[:16]
+
+
+def _from_format_1(old: Site) -> Site:
+    """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one."""
+    pairs: dict[tuple[str, str], SeenPair] = {}
+    for one in old.seen:
+        signature, host = pair = respell_signature(one.signature), respell_host(one.host)
+        same = [one, pairs[pair]] if pair in pairs else [one]
+        occasions, latest = sum(each.occasions for each in same), max(each.latest for each in same)
+        pairs[pair] = SeenPair(signature=signature, host=host, occasions=occasions, latest=latest)
+    site = old.model_copy(update={"format": FORMAT_VERSION, "seen": list(pairs.values())})
+    digests = old.digest(), site.digest()
+    return site if digests[0] == digests[1] else site.model_copy(update={"migration": digests})

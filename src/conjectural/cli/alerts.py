@@ -155,7 +155,8 @@ def replay(
     from conjectural.alerts import defence
     from conjectural.alerts.site import load_site
 
-    model, log = load_site(site), _read(logs, reading)
+    model = load_site(site)
+    log = _read(logs, reading | {"home_net": reading["home_net"] or model.home_net})
     replayed = defence.replay(log, model)
     _note(replayed.notes)
     report = replayed.summary()

@@ -20,9 +20,14 @@ TimeFormat = Annotated[
     typer.Option(metavar="FORMAT", help='How times are written: as for strptime, or "spreadsheet".'),
 ]
 Column = Annotated[str | None, typer.Option(metavar="NAME", help="For a table where it has no usual name.")]
+Networks = Annotated[
+    list[str] | None,
+    typer.Option(metavar="CIDR", help="The site's own addresses, if some are public. Repeat it for more."),
+]
 _READING = {
     "year": Year,
     "timezone": Zone,
+    "home_net": Networks,
     "time_format": TimeFormat,
     **{f"{role}_column": Column for role in ("time", "signature", "host", "priority")},
 }

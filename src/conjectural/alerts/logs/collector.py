@@ -7,6 +7,7 @@ from functools import lru_cache
 from ipaddress import ip_address, ip_network
 from typing import Any, Generic, TypeVar
 
+from conjectural.alerts.logs.hosts import checked_networks
 from conjectural.alerts.logs.times import TimeReader
 from conjectural.support.errors import ConjecturalError
 
@@ -29,11 +30,15 @@ class LogOptions:
     signature_column: str | None = None
     host_column: str | None = None
     priority_column: str | None = None
+    home_net: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "home_net", checked_networks(self.home_net))
 
     @property
     def name_columns(self) -> bool:
         """Whether they say how to read a record, and not only how to place its time."""
-        return any(value for key, value in vars(self).items() if key not in ("year", "timezone"))
+        return any(value for key, value in vars(self).items() if key not in ("year", "timezone", "home_net"))
 
 
 class Numbering(dict[Value, int], Generic[Value]):

@@ -1,14 +1,17 @@
 """What alerts have in common when they differ only in time."""
 
+import re
 from functools import lru_cache
 from typing import Any
 
 from msgspec import Struct
 
+from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.severity import grade_of, priority_label
 
 # Names are kept for months, so they must not be as long as a line may be.
 _LONGEST_NAME = 1000
+_REVISION = re.compile(r"^(\d+:\d+):\d+$|(?<=\[)([1-9]\d*:\d+):\d+(?=\])")
 
 
 class Kind(Struct, frozen=True, array_like=True, gc=False, cache_hash=True):
@@ -19,7 +22,13 @@ class Kind(Struct, frozen=True, array_like=True, gc=False, cache_hash=True):
 
 
 def kind_of(signature: str, host: str, priority: Any, higher_is_worse: bool) -> Kind:
-    return Kind(_storable(signature), _storable(host), *_graded(priority, higher_is_worse))
+    names = respell_signature(_storable(signature)), respell_host(_storable(host))
+    return Kind(*names, *_graded(priority, higher_is_worse))
+
+
+def respell_signature(signature: str) -> str:
+    """Without the revision in `1:2000:3` or `[1:2000:3]`, since a revised rule is still the same rule."""
+    return _REVISION.sub(r"\1\2", signature) if ":" in signature else signature
 
 
 @lru_cache(maxsize=256)

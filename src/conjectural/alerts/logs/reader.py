@@ -34,6 +34,7 @@ class Log:
     skipped: int
     problems: Sequence[str]
     notes: Sequence[str]
+    home_net: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """What `conjectural alerts count --json` prints."""
@@ -95,6 +96,7 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
         sum(one.skipped for one in collected.values()),
         [f"{path}, line {line}: {cause}" for path, one in collected.items() for line, cause in one.problems],
         notes,
+        settings.home_net,
     )
 
 

@@ -1,0 +1,89 @@
+"""Hosts: one spelling for an address, and which end of a connection is the site's."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, ip_network
+
+from conjectural.support.errors import ConjecturalError, quote
+
+_PRIVATE = [
+    ip_network(block) for block in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7", "fe80::/10")
+]
+_IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
+_BRACKETED = re.compile(r"\[([^\]]*)\](?::\d*)?")
+_NO_ADDRESS = ("-", "(empty)", "unknown")
+_REMEMBERED_ENDS = 2**16
+
+
+def _address(text: str) -> IPv4Address | IPv6Address | None:
+    try:
+        if ":" in text:
+            address = IPv6Address(text.partition("%")[0])
+            return address.ipv4_mapped or address
+        parts = _IPV4.fullmatch(text)
+        return IPv4Address(bytes(map(int, parts.groups()))) if parts else None
+    except ValueError:
+        return None
+
+
+def _parsed(text: str, has_port: bool) -> IPv4Address | IPv6Address | None:
+    if bracketed := _BRACKETED.fullmatch(text):
+        return _address(bracketed[1])
+    start, _, port = text.rpartition(":")
+    shorter = _address(start) if port.isdecimal() or not port else None
+    return (shorter or _address(text)) if has_port else (_address(text) or shorter)
+
+
+@lru_cache(maxsize=_REMEMBERED_ENDS)
+def respell_host(text: str, has_port: bool = False) -> str:
+    """An address in its shortest form, without port, brackets or zone. A name stays as it is.
+
+    `fd00::5:80` is an address, and also an address with a port. `has_port` decides, and only such cases.
+    """
+    address = _parsed(text, has_port)
+    return text if address is None else str(address)
+
+
+def checked_networks(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Networks in one spelling and order. Lists as in Suricata's `[a,b]` are taken apart."""
+    networks = set()
+    for entry in [given] if isinstance(given, str) else given or ():
+        for name in str(entry).strip("[] ").split(","):
+            try:
+                networks.add(str(ip_network(name.strip(), strict=False)))
+            except ValueError:
+                raise ConjecturalError(
+                    f"--home-net: {quote(name)} is no network. Give one like 203.0.113.0/24."
+                ) from None
+    return tuple(sorted(networks))
+
+
+class HomeNet:
+    """Tells the site's end of a connection. The other end is a stranger, and nearly always a new one."""
+
+    def __init__(self, networks: Iterable[str]) -> None:
+        self._networks = [ip_network(one) for one in networks]
+        self._end = lru_cache(maxsize=_REMEMBERED_ENDS)(self._ranked)
+
+    def own_end(self, source: str, destination: str, have_ports: bool = False) -> str:
+        """The one in a named network, or else the private one. Between equals, the destination."""
+        rank, host = self._end(destination, have_ports)
+        if rank == 3 or (rank == 2 and not self._networks):
+            return host
+        other = self._end(source, have_ports)
+        return other[1] if other[0] > rank else host
+
+    def _ranked(self, text: str, has_port: bool) -> tuple[int, str]:
+        if (address := _parsed(text, has_port)) is None:
+            name = re.sub(r":\d*$", "", text) if has_port else text
+            return (1, name) if name and name not in _NO_ADDRESS else (0, "")
+        if any(address in network for network in self._networks):
+            return 3, str(address)
+        return 1 + any(address in network for network in _PRIVATE), str(address)
+
+
+@lru_cache(maxsize=8)
+def home_net_of(networks: tuple[str, ...]) -> HomeNet:
+    """Shared, so that what it has worked out outlasts one piece of a log."""
+    return HomeNet(networks)
