@@ -1,6 +1,7 @@
 """The readers of .pomdp and .dpomdp."""
 
 import gzip
+import json
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ from conjectural import ConjecturalError, inspect, read_model
 
 HEAD = "discount: 0.9\nvalues: reward\nstates: a b c\nactions: L R\nobservations: x y\n"
 BODY = "T: *\nidentity\nO: *\nuniform\n"
+MDP = HEAD.replace("observations: x y\n", "")
 TEAM = """agents: ann, bob
 discount: 1
 values: cost
@@ -122,6 +124,39 @@ def test_rewards_in_any_form_and_order_are_averaged_over_state_and_observation(r
     assert read(text).costs[0] == pytest.approx(expected if costs else -expected)
 
 
+def test_a_sign_may_stand_apart_from_its_number_and_may_still_be_a_name(read):
+    head = HEAD.replace("0.9", "+ 0.9").replace("x y", "+ -")
+    game = read(
+        head + BODY + "R: L : a : * : * - 5\nR: R : a : a\n+ 2 -\n4\nR: L : b : * : - 6\nR: R : b : * : + - 8"
+    )
+    assert game.discount == 0.9
+    assert game.costs[0, :2].tolist() == [[5, 1], [-3, 4]]
+
+
+@given(st.lists(st.tuples(entries, st.integers(1, 3)), max_size=8), st.integers(0, 2**32))
+@settings(max_examples=50)
+def test_a_file_without_observations_has_rewards_over_the_next_state(read, statements, seed):
+    rng = np.random.default_rng(seed)
+    moves, rewards = rng.dirichlet(np.ones(3), (2, 3)), np.zeros((2, 3, 3))
+    text = MDP + "start: 1\n" + "".join(f"T: {a}\n{' '.join(map(str, moves[a].flat))}\n" for a in range(2))
+    for fields, length in statements:
+        values = rng.integers(-9, 9, rewards.shape[length:])
+        rewards[tuple(slice(None) if word == "*" else int(word) for word in fields[:length])] = values
+        text += f"R: {' : '.join(fields[:length])}\n{' '.join(map(str, values.flat))}\n"
+    game = read(text.replace(" -", " - "), "model.MDP")
+    assert game.costs[0] == pytest.approx(-np.einsum("ast,ast->sa", moves, rewards))
+    assert (game.sees, game.start.tolist()) == (({"state"},), [0, 1, 0])
+
+
+def test_the_player_of_a_file_without_observations_acts_on_the_state(tmp_path, command):
+    """Only one who sees the state, the first one too, is never wrong."""
+    (model := tmp_path / "guess.pomdp").write_text(
+        MDP + "T: * uniform\nR: L : a : * 1\nR: R : b : * 1\nR: R : c : * 1\n"
+    )
+    played = json.loads(command("run", model, "--seeds", 6, "--steps", 10, "--json").stdout)
+    assert played["players"]["0"]["cost_per_step"]["mean"] == pytest.approx(-1)
+
+
 def test_joint_actions_and_observations(read):
     lines = """T: wait * :
 identity
@@ -194,6 +229,14 @@ def test_a_comment_in_another_code_page_changes_nothing(read, comment, page):
         (HEAD.replace("states", "stats") + BODY, "line 3: .* Did you mean 'states'"),
         (HEAD + "start: 0.5 0.2 0.1\n" + BODY, "line 6: .* sum to 0.8"),
         (HEAD.replace("actions: L R\n", "") + BODY, "`actions:` is missing"),
+        (HEAD + BODY + "R: L : a : * : * - -5\n", "line 10: expected a number, but found '-'"),
+        (HEAD + BODY + "R: L : a : * : * -\n", "line 10: expected a number, but found '-'"),
+        (HEAD + BODY + "T: L : a\n1 0.5 - 0.5\n", "line 11: the probability -0.5 is negative"),
+        (HEAD + BODY + "R: L\n1 2 3\n", "line 10: R: needs an action and then a state"),
+        (MDP + BODY, "line 7: .*`observations:` is missing"),
+        (MDP + "T: * identity\nR: L : a : a : x 1", "line 6: .*`observations:` is missing"),
+        (MDP + "T: * identity\nR: L : a 1", "line 6: expected 3 numbers, but found 1"),
+        (TEAM.replace("observations:\n2\nx y\n", ""), "`observations:` is missing"),
         (TEAM + "T: go 3 :\nidentity\n", "line 17: action index 3 is out of range"),
         (TEAM + "R: go 1 : a : * : * 1\n", "line 17: expected a number, but found '[*]'"),
         # The bytes become the id of the test, which must be the same in every worker: so no time stamp.

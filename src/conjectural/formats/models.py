@@ -10,7 +10,7 @@ from conjectural.game.game import Game
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import extension, read_text
 
-READERS = {".pomdp": read_pomdp, ".dpomdp": read_pomdp, ".osposg": read_osposg}
+READERS = {".pomdp": read_pomdp, ".mdp": read_pomdp, ".dpomdp": read_pomdp, ".osposg": read_osposg}
 
 
 def read_model(path: str | PathLike[str], *, discount: float | None = None) -> Game:

@@ -1,4 +1,8 @@
-"""Cassandra's .pomdp format, and its extension to several agents, .dpomdp."""
+"""Cassandra's .pomdp format, and its extension to several agents, .dpomdp.
+
+A file that declares no observations is a Markov decision process. It is read as if it had one observation,
+and its player sees the state.
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -36,7 +40,7 @@ class _Reader:
         with on_line(tokens.line()):
             check_limit("ENTRIES", prod(self._shape), "entries of the observation kernel")
             self._transitions = Transitions(self._state_count, joint_actions)
-        self._kernel = np.zeros(self._shape)
+        self._kernel = np.ones(self._shape) if preamble.fully_observed else np.zeros(self._shape)
         self._kernel_lines = np.zeros(self._shape[:2], dtype=np.int64)
         self._rewards: list[Reward] = []
 
@@ -47,6 +51,11 @@ class _Reader:
             raise ConjecturalError(f"expected T:, O: or R:, but found {quote(word)}.{hint}")
         self._tokens.take(2)
         action, *fields = self._fields(most=4 if word == "R" else 3)
+        if self._preamble.fully_observed and (word == "O" or len(fields) == 3):
+            raise ConjecturalError(
+                f"this {word}: line is about observations, but `observations:` is missing. Declare them, or "
+                "for a fully observed game write no O: line, and rewards as `R: action : state : next state`."
+            )
         actions = _select(action, self._preamble.actions, "action")
         {"T": self._transition, "O": self._observation, "R": self._reward}[word](actions, fields, line)
 
@@ -130,7 +139,14 @@ class _Reader:
 
     def _reward(self, actions: Ints, fields: list[Field], line: int) -> None:
         if not fields:
-            raise ConjecturalError("R: needs an action and then a state.")
+            if not self._preamble.fully_observed:
+                raise ConjecturalError("R: needs an action and then a state.")
+            for state in range(self._state_count):
+                values = self._tokens.numbers(self._state_count)[0][:, None]
+                self._rewards.append(
+                    Reward(self._transitions.rows(actions, np.array([state])), None, None, values)
+                )
+            return
         rows = self._transitions.rows(actions, self._states(fields[0]))
         next_state = int(self._states(fields[1])[0]) if len(fields) > 1 and fields[1] != ["*"] else None
         seen = None
@@ -154,6 +170,10 @@ class _Reader:
             kernel = distributions(self._kernel.reshape(*action_shape, count, -1), [*acting, arrived, seen])
         rewards = expected_rewards(self._rewards, transition, kernel.reshape(self._shape))
         cost = preamble.sign * rewards.reshape(count, *action_shape) + 0.0
+        discount = preamble.discount if discount is None else discount
+        if preamble.fully_observed:
+            player = Player(preamble.agents[0], preamble.actions[0], cost, sees=["state"])
+            return Game(preamble.states, [player], transition, start=preamble.start, discount=discount)
         players = [
             Player(name, actions, cost, observations=observations)
             for name, actions, observations in zip(
@@ -165,7 +185,7 @@ class _Reader:
             players,
             transition,
             start=preamble.start,
-            discount=preamble.discount if discount is None else discount,
+            discount=discount,
             joint_observation_kernel=kernel.reshape(*action_shape, count, *map(len, preamble.observations)),
         )
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from conjectural.formats.tokens import Tokens, is_number, is_whole, on_line, to_number
+from conjectural.formats.tokens import Tokens, is_number, is_whole, on_line, to_number, with_sign
 from conjectural.game.checks import Axis, distributions
 from conjectural.game.names import Names, make_names
 from conjectural.support.arrays import Floats
@@ -19,6 +19,7 @@ _SUBSETS = ("include", "exclude")
 @dataclass(frozen=True)
 class Preamble:
     decentralised: bool  # whether the file declares agents, and so has the grammar of .dpomdp
+    fully_observed: bool  # whether it declares no observations, and so is a Markov decision process
     agents: Names
     discount: float
     sign: float  # what turns the file's values into costs
@@ -41,6 +42,9 @@ class _Declaration:
 
 def read_preamble(tokens: Tokens) -> Preamble:
     declared = _declarations(tokens)
+    fully_observed = not declared.keys() & {"agents", "observations"}
+    if fully_observed:
+        declared["observations"] = _Declaration(0, None, [["1"]])
     for keyword in ("discount", "states", "actions", "observations"):
         if keyword not in declared:
             with on_line(tokens.line()):
@@ -53,6 +57,7 @@ def read_preamble(tokens: Tokens) -> Preamble:
         states = _names(declared["states"].words, "states")
     return Preamble(
         decentralised="agents" in declared,
+        fully_observed=fully_observed,
         agents=agents,
         discount=_discount(declared["discount"]),
         sign=_sign(declared.get("values")),
@@ -127,7 +132,7 @@ def _per_agent(declaration: _Declaration, agents: int, kind: str) -> list[Names]
 
 def _discount(declaration: _Declaration) -> float:
     with on_line(declaration.line):
-        discount = to_number(" ".join(declaration.words))
+        discount = to_number(with_sign(declaration.words))
         if not 0 <= discount <= 1:
             raise ConjecturalError(f"the discount must be from 0 to 1, not {discount:g}.")
         return discount

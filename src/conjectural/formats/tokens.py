@@ -12,6 +12,7 @@ from conjectural.support.errors import ConjecturalError, quote
 
 _WORD = re.compile(r"[^\s:]+|:")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_SIGNS = ("+", "-")
 _WHOLE = re.compile(r"\d{1,30}", re.ASCII)
 
 
@@ -46,6 +47,11 @@ def is_number(word: str) -> bool:
 
 def is_whole(word: str) -> bool:
     return _WHOLE.fullmatch(word) is not None
+
+
+def with_sign(words: list[str]) -> str:
+    """The words as one text, in which a sign that stands apart is joined to what follows it."""
+    return "".join(words) if len(words) == 2 and words[0] in _SIGNS else " ".join(words)
 
 
 def to_number(word: str) -> float:
@@ -102,15 +108,21 @@ class Tokens:
 
     def numbers(self, count: int) -> tuple[Floats, list[int]]:
         """The next `count` numbers, and the line of each."""
-        lines = self._lines[self._next : self._next + count]
-        words = self._words[self._next : self._next + count]
-        found = next((i for i, word in enumerate(words) if not is_number(word)), len(words))
-        if found < count:
-            if self.peek(found) and self.peek(found + 1) != ":":
-                with on_line(self.line(found)):
-                    to_number(self.peek(found))
-            raise ConjecturalError(f"expected {count} number{'s' * (count > 1)}, but found {found}.")
-        values = np.array(self.take(count), dtype=np.float64)
+        words, lines = list[str](), list[int]()
+        while len(words) < count and self:
+            # Only here is a lone sign part of a number. Elsewhere it may be a name.
+            length = 2 if (word := self._words[self._next]) in _SIGNS else 1
+            if not is_number(word := word + self.peek(1) if length == 2 else word):
+                break
+            words.append(word)
+            lines.append(self._lines[self._next])
+            self._next += length
+        if len(words) < count:
+            if self and self.peek(1) != ":":
+                with on_line(self.line()):
+                    to_number(self.peek())
+            raise ConjecturalError(f"expected {count} number{'s' * (count > 1)}, but found {len(words)}.")
+        values = np.array(words, dtype=np.float64)
         if not np.isfinite(values).all():
             to_number(words[int(np.argmin(np.isfinite(values)))])
         return values, lines
