@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from live_logs import BEGINS, append, burst
+from live_logs import BEGINS, append, burst, record
 from watching import DAY, SITE, counts, decisions, replayed
 
 
@@ -76,3 +76,31 @@ def test_a_long_silence_is_warned_of_once(watch, wait):
         assert (watch.warned("has been silent"), watcher.status()["silent_logs"]) == (1, 1)
         watch.write(3601)
         assert not list(watcher)[-1]["silent"]
+
+
+@pytest.mark.parametrize("from_start", [False, True])
+@pytest.mark.parametrize("text", [None, "", record("eve", BEGINS)], ids=["missing", "empty", "stale"])
+def test_a_sensor_that_is_dead_from_the_start_counts_as_silent(text, from_start, watch, wait):
+    if text is not None:
+        watch.log.write_text(text)
+    gauge = []
+    for seconds in (15, 10):  # A restart does not begin the wait anew.
+        with watch.start(from_start=from_start, silence=20) as watcher:
+            watcher.poll()
+            wait(seconds)
+            watcher.poll()
+            gauge.append(watcher.status()["silent_logs"])
+    with watch.start(silence=20) as watcher:
+        watch.write(26)
+        watcher.poll()
+        assert [*gauge, watcher.status()["silent_logs"]] == [0, 1, 0]
+
+
+def test_a_dead_sensor_stays_silent_when_another_wakes(watch, wait, tmp_path):
+    with watch.start([watch.log, tmp_path / "dead.json"], silence=600) as watcher:
+        watcher.poll()
+        wait(700)
+        watcher.poll()
+        assert watcher.status()["silent_logs"] == 2
+        watch.write(0, 1, 130)
+        assert (len(watcher.poll()), watcher.status()["silent_logs"]) == (1, 1)

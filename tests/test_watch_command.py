@@ -150,6 +150,8 @@ def test_metrics_are_served_on_loopback(tmp_path):
         watcher.stdout.readline()
         text = build_opener(ProxyHandler({})).open(url, timeout=30).read().decode()
     assert {"conjectural_alerts_total 2.0", "conjectural_windows_total 1.0"} <= set(text.splitlines())
+    ends = re.findall(r"^conjectural_last_window_(?:timestamp_)?seconds (.*)", text, re.MULTILINE)
+    assert list(map(float, ends)) == [BEGINS + 60] * 2
 
 
 def test_on_a_terminal_there_is_a_live_view_and_names_stay_text(tmp_path):

@@ -1,11 +1,13 @@
 """The watcher's saved state: what it resumes, and what it refuses."""
 
+import json
 import shutil
 
 import pytest
+from live_logs import BEGINS, append, record
 from watching import SAMPLES, SITE, counts, decisions, replayed, taken, taker
 
-from conjectural import ConjecturalError
+from conjectural import ConjecturalError, load_site, read_logs, replay
 
 
 def test_a_line_that_was_not_taken_comes_again_unchanged(watch):
@@ -31,7 +33,7 @@ def test_a_second_watcher_is_refused(watch):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"windows":1', '"windows":7'), "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
-        (lambda text: text.replace('"format":1', '"format":2'), "later release"),
+        (lambda text: text.replace('"format":2', '"format":3'), "later release"),
     ],
 )
 def test_damaged_state_is_named_and_left_alone(damage, words, watch):
@@ -69,3 +71,33 @@ def test_the_stored_sample_of_a_state_goes_on_as_a_replay_does(watch, tmp_path):
     )
     assert lines == expected
     assert [response["why"][0]["host"] for response in taken(tmp_path)] == ["10.0.0.11"]
+
+
+@pytest.mark.parametrize("saves_site", [False, True])
+def test_a_state_of_format_1_is_respelled_with_its_site_model(saves_site, watch, tmp_path):
+    """Its memory, an open window and a held alert have revisions, and an address that is written in full."""
+    stored = SAMPLES / "watch-1/spellings"
+    shutil.copy(stored / "state.json", watch.state)
+    site, text = load_site(stored / "site.json"), (stored / "alerts.json").read_text()
+    if saves_site:
+        site.save(tmp_path / "site.json")
+        site = load_site(tmp_path / "site.json")
+    for rule in ("1:7:4", "1:8:2", "1:9:4"):
+        text += json.dumps({"timestamp": "03/05-02:30:01.000000", "dst_addr": "fd00::5", "rule": rule}) + "\n"
+    watch.log.write_text(text)
+    lines = watch.to_end(site=site)
+    expected = replay(read_logs(watch.log, year=2025), site).verdicts[1:]
+    assert [(line["alerts"], line["unusualness"]) for line in lines] == [
+        (one.alerts, one.unusualness) for one in expected
+    ]
+    assert (lines[1]["unusualness"], json.loads(watch.state.read_text())["format"]) == (1, 2)
+
+
+def test_a_model_that_knows_none_of_the_hosts_gets_a_note_to_refit(watch):
+    watch.write(0)
+    watch.to_end()
+    assert not watch.warned("Refit")
+    append(watch.log, "".join(record("eve", BEGINS + 60 + step, host="10.7.7.7") for step in range(400)))
+    with watch.start() as watcher:
+        watcher.poll()
+        assert watch.warned("Refit") == 1

@@ -9,7 +9,8 @@ from pathlib import Path
 from conjectural.alerts.logs.collector import LogOptions
 from conjectural.alerts.logs.growing import Batch
 from conjectural.alerts.logs.times import iso
-from conjectural.alerts.watch.intake import Closed, Intake
+from conjectural.alerts.watch.intake import Intake
+from conjectural.alerts.watch.silences import Silences
 from conjectural.alerts.watch.source import SavedSource, Source
 from conjectural.alerts.watch.state import State
 from conjectural.support.errors import ConjecturalError
@@ -29,15 +30,15 @@ def checked_paths(logs: Iterable[str | PathLike[str]]) -> list[Path]:
 
 
 class Feeds:
-    """`silence` is how many seconds without an alert are warned of. All `now` are real time."""
+    """All `now` are real time."""
 
     def __init__(
-        self, state: State, intake: Intake, silence: float, warn: Callable[[str], None], now: float
+        self, state: State, intake: Intake, silences: Silences, warn: Callable[[str], None], now: float
     ) -> None:
-        self._state, self._intake, self._silence, self._warn = state, intake, silence, warn
+        self._state, self._intake, self._silences, self._warn = state, intake, silences, warn
         self._sources: dict[str, Source] = {}
         self.behind: set[str] = set()
-        self.grew_at = self._started = self._next_report = now
+        self.grew_at = self._next_report = now
         self._unreported: dict[str, tuple[int, str]] = {}
         self._said: set[str] = set()
 
@@ -57,6 +58,7 @@ class Feeds:
             if name in new:
                 self._sources[name].begin(from_start)
         self.behind = set(names)
+        self._silences.follow(names, self.grew_at)
 
     def read(self, now: float) -> bool:
         """Read each log, but none that is ahead of one that is behind. Returns whether a file was left."""
@@ -80,8 +82,7 @@ class Feeds:
                 self._take(name, batch, min(unread, default=inf), now)
         if not self.behind:
             self._intake.tick(now)
-        if self._intake.nearby_time() is None and now - self._started > self._silence:
-            self._say_once("the logs are silent: no alert has come for far longer than is usual.")
+        self._silences.pass_time(now, self.behind, has_clock=self._intake.nearby_time() is not None)
         if self._unreported and now >= self._next_report:
             self.report_skipped()
             self._next_report = now + _REPORT_SECONDS
@@ -102,23 +103,10 @@ class Feeds:
             self._warn(f"{name}: {count:,} record(s) skipped. The first because {problem}")
         self._unreported.clear()
 
-    def note_silences(self, closed: Closed) -> None:
-        before, length = self.silent(), self._state.window_seconds
-        for name, source in self._sources.items():
-            source.saved.silent_windows = 0 if name in closed.logs else source.saved.silent_windows + 1
-        for name in sorted(self.silent() - before):
-            minutes = self._sources[name].saved.silent_windows * length / 60
-            self._warn(
-                f"{name} has been silent for {minutes:,.0f} minutes, up to {iso(closed.window.end)}. "
-                "That is far longer than is usual, and a dead sensor looks like a quiet site."
-            )
-
-    def silent(self) -> set[str]:
-        most = self._silence / self._state.window_seconds
-        return {name for name, source in self._sources.items() if source.saved.silent_windows > most}
-
     def _take(self, name: str, batch: Batch, barrier: float, now: float) -> None:
         self._intake.add(name, batch.seconds, batch.kinds, barrier, now)
+        if batch.seconds:
+            self._silences.hear(name, now)
         self._state.totals.skipped += batch.skipped
         if batch.skipped:
             count, problem = self._unreported.get(name, (0, batch.problem))

@@ -20,7 +20,8 @@ _GAUGES = {
     "compromised": "The belief that the site is compromised",
     "pending": "Responses that wait for the program",
     "silent_logs": "Logs that have been quiet for far longer than is usual",
-    "last_window_seconds": "The end of the last window, since the epoch",
+    "last_window_timestamp_seconds": "The end of the last window, since the epoch",
+    "last_window_seconds": "Another name for conjectural_last_window_timestamp_seconds",
 }
 
 

@@ -19,7 +19,7 @@ class SavedSource(Struct):
     position: Position = field(default_factory=Position)
     reading: Reading = field(default_factory=Reading)
     begins_file: bool = True  # no line of the present file is whole yet
-    silent_windows: int = 0
+    has_unlisted_past: bool = False  # saved by a release that knew fewer places for old files
 
 
 class Source:

@@ -9,15 +9,16 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from conjectural.alerts.site import Site
 from conjectural.alerts.watch.delivery import Outbox
 from conjectural.alerts.watch.intake import Clock, SavedWindow
 from conjectural.alerts.watch.journal import SavedDefence
+from conjectural.alerts.watch.migration import from_format_1
+from conjectural.alerts.watch.silences import Silence
 from conjectural.alerts.watch.source import SavedSource
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import make_folder, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "conjectural watch state"
 
 
@@ -33,6 +34,7 @@ class State(Struct):
     site: str  # its digest
     window_seconds: int
     sources: dict[str, SavedSource] = field(default_factory=dict)
+    silences: dict[str, Silence] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     open_windows: list[SavedWindow] = field(default_factory=list)
     defence: SavedDefence | None = None
@@ -48,24 +50,20 @@ class _Envelope(Struct):
     state: msgspec.Raw = msgspec.Raw()
 
 
-def site_digest(site: Site) -> str:
-    return sha256(msgspec.json.encode(site.model_dump(exclude_defaults=True), order="sorted")).hexdigest()[
-        :16
-    ]
-
-
 def load_state(path: Path) -> State | None:
     try:
         envelope = msgspec.json.decode(path.read_bytes(), type=_Envelope)
         if envelope.kind == _KIND and envelope.format > FORMAT_VERSION:
             raise ConjecturalError(f"{path}: its format is from a later release. Upgrade conjectural.")
         if envelope.kind == _KIND and sha256(envelope.state).hexdigest() == envelope.sha256:
+            if envelope.format == 1:
+                return msgspec.convert(from_format_1(msgspec.json.decode(envelope.state)), State)
             return msgspec.json.decode(envelope.state, type=State)
     except FileNotFoundError:
         return None
     except OSError as error:
         raise ConjecturalError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
+    except (msgspec.MsgspecError, UnicodeDecodeError, LookupError, TypeError, AttributeError, RecursionError):
         pass
     raise ConjecturalError(
         f"{path}: this state is damaged or empty, or is no watcher's. It is left as it is. "

@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from itertools import islice
@@ -21,7 +22,8 @@ from conjectural.alerts.watch.delivery import Courier, find_program
 from conjectural.alerts.watch.feeds import Feeds, checked_paths
 from conjectural.alerts.watch.intake import Closed, Intake
 from conjectural.alerts.watch.journal import Journal
-from conjectural.alerts.watch.state import State, load_state, lock_state, save_state, site_digest
+from conjectural.alerts.watch.silences import Silences
+from conjectural.alerts.watch.state import State, load_state, lock_state, save_state
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.validation import validate
 
@@ -35,6 +37,8 @@ _CATCHING_UP_SECONDS = 1
 _WINDOWS_A_ROUND = 1000
 _SILENCE_FACTOR = 3
 _SHORTEST_SILENCE = 10
+# After so many alerts it is checked that the site model knows their hosts.
+_ALERTS_TO_CHECK = 100
 
 
 class _Settings(BaseModel):
@@ -71,6 +75,8 @@ class Watcher:
         **settings: Any,
     ) -> None:
         reading = {one.name: settings.pop(one.name) for one in fields(LogOptions) if one.name in settings}
+        reading["home_net"] = reading.get("home_net") or site.home_net
+        options = LogOptions(**reading)
         self._settings, self._site, self._warn = validate(_Settings, settings), site, warn
         self._path, self._stopping = Path(state).resolve(), False
         paths = checked_paths([logs] if isinstance(logs, str | PathLike) else logs)
@@ -83,8 +89,9 @@ class Watcher:
             self._intake = Intake(
                 saved.clock, saved.open_windows, site.window_seconds, self._settings.lateness
             )
-            self._feeds = Feeds(saved, self._intake, self._silence(), warn, self._now())
-            self._feeds.open(paths, LogOptions(**reading), self._settings.rotated, self._settings.from_start)
+            self._silences = Silences(saved.silences, self._silence(), site.window_seconds, warn)
+            self._feeds = Feeds(saved, self._intake, self._silences, warn, self._now())
+            self._feeds.open(paths, options, self._settings.rotated, self._settings.from_start)
             self._journal = Journal(site, saved.defence)
             self._save()
             make_inbox(self._path)
@@ -97,6 +104,7 @@ class Watcher:
         if saved.outbox.pending and not command:
             warn(f"{len(saved.outbox.pending)} response(s) wait for a program. Give --on-response.")
         self._has_backlog = self._is_consistent = True
+        self._first_hosts: Counter[str] | None = Counter()
 
     def __enter__(self) -> Self:
         return self
@@ -131,13 +139,15 @@ class Watcher:
     def status(self) -> dict[str, float]:
         """The totals since the state was new, and how things stand."""
         state, last = self._state, self._state.clock.last_judged
+        last_end = 0 if last is None else (last + 1) * state.window_seconds
         return msgspec.structs.asdict(state.totals) | {
             "delivered": state.outbox.delivered,
             "abandoned": state.outbox.abandoned,
             "pending": len(state.outbox.pending),
             "compromised": self._journal.compromised,
-            "silent_logs": len(self._feeds.silent()),
-            "last_window_seconds": 0 if last is None else (last + 1) * state.window_seconds,
+            "silent_logs": len(self._silences.at_present()),
+            "last_window_timestamp_seconds": last_end,
+            "last_window_seconds": last_end,
         }
 
     def poll(self) -> list[Line]:
@@ -170,8 +180,9 @@ class Watcher:
     def _judge(self, closed: Closed) -> Line:
         verdict, totals = self._journal.judge(closed.window), self._state.totals
         line = verdict.as_json() | {"alerts": verdict.alerts - closed.late, "late": closed.late}
-        self._feeds.note_silences(closed)
-        line["silent"] = bool(self._feeds.silent())
+        self._silences.pass_window(closed)
+        self._note_hosts(closed)
+        line["silent"] = bool(self._silences.by_windows())
         totals.windows, totals.alerts = totals.windows + 1, totals.alerts + line["alerts"]
         if closed.late:
             totals.late += closed.late
@@ -185,6 +196,18 @@ class Watcher:
             if self._courier and not self._courier.queue(line, verdict.end, self._settings.cooldown):
                 self._warn(f"response {line['id']} is within the cooldown, and is not handed to the program.")
         return line
+
+    def _note_hosts(self, closed: Closed) -> None:
+        if self._first_hosts is not None:
+            for (_, host), count in closed.window.pairs.items():
+                self._first_hosts[host] += count
+            if self._first_hosts.total() >= _ALERTS_TO_CHECK:
+                self._check_hosts()
+
+    def _check_hosts(self) -> None:
+        hosts, self._first_hosts = self._first_hosts, None
+        for note in self._site.unknown_hosts(hosts) if hosts else []:
+            self._warn(note)
 
     def _take_confirmations(self) -> list[Path]:
         messages = waiting_confirmations(self._path)
@@ -202,6 +225,7 @@ class Watcher:
         while not self._stopping and (self._has_backlog or (self._courier and self._state.outbox.pending)):
             time.sleep(0 if self._has_backlog else _POLL_SECONDS / 10)
             yield from self._round(reads=False)
+        self._check_hosts()
 
     def _silence(self) -> float:
         windows = max(_SILENCE_FACTOR * self._site.longest_silence, _SHORTEST_SILENCE)
@@ -210,9 +234,9 @@ class Watcher:
         )
 
     def _load(self) -> State:
-        digest, length = site_digest(self._site), self._site.window_seconds
+        digest, length = self._site.digest(), self._site.window_seconds
         state = load_state(self._path) or State(digest, length)
-        if state.site != digest:
+        if not self._site.has_digest(state.site):
             if state.window_seconds != length:
                 remedy = (
                     f"Its windows are of {state.window_seconds} s, and these of {length} s. Give a new state."
