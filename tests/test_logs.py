@@ -243,7 +243,7 @@ def test_a_damaged_log_gives_alerts_or_our_own_error(read, name, data):
 
 def test_folders_and_standard_input(command, tmp_path):
     (tmp_path / "eve.json").write_text(LOGS["eve"][0])
-    (tmp_path / "eve.json.1.gz").write_bytes(gzip.compress(LOGS["eve"][0].encode()))
+    (tmp_path / "eve.json.1.gz").write_bytes(gzip.compress(LOGS["eve"][0].replace(":01.", ":02.").encode()))
     (tmp_path / "stats.log").write_text("Counter | Value\n")
     result = command(
         "alerts",
@@ -254,7 +254,7 @@ def test_folders_and_standard_input(command, tmp_path):
         "--weight",
         "critical=10",
         "--json",
-        stdin=LOGS["eve"][0],
+        stdin=LOGS["eve"][0].replace(":01.", ":03."),
     )
     assert json.loads(result.stdout)["windows"] == [
         {"time": "2024-05-06T12:01:00Z", "alerts": 3, "weight": 30}

@@ -156,7 +156,7 @@ def test_a_site_model_of_version_1_opens(live):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "later release"),
+        ({"format": 99}, "later release"),
         ({"quiet_counts": [1]}, "quiet_counts"),
         ({"kind": None}, "no site model"),
     ],

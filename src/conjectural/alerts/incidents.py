@@ -6,28 +6,28 @@ from pathlib import Path
 import numpy as np
 
 from conjectural.alerts.logs.collector import LogOptions
-from conjectural.alerts.logs.columns import find_columns
-from conjectural.alerts.logs.table_logs import find_header, table_rows
+from conjectural.alerts.logs.records.rows import names_of
+from conjectural.alerts.logs.tables import find_header, table_rows
 from conjectural.alerts.logs.times import Lacks, TimeReader, find_zone, put_in_zone, settle_order
 from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.files import read_text
 
-_COLUMNS = [LogOptions(time_column="start"), LogOptions(time_column="end")]
+_COLUMNS = ("start", "end")
 
 
 def read_incidents(path: Path, options: LogOptions) -> list[tuple[float, float]]:
     """In epoch seconds. The logs' zone applies, and so does their time format wherever it fits."""
     lines = read_text(path).split("\n")
-    header = find_header(lines, _COLUMNS[0])
-    columns = [find_columns(tuple(header.names), one).time for one in _COLUMNS] if header else []
-    if header is None or None in columns:
+    header = find_header(lines, LogOptions(time_column=_COLUMNS[0]))
+    columns = [at for one in _COLUMNS for at in names_of(tuple(header.names))[one][:1]] if header else []
+    if header is None or len(columns) < len(_COLUMNS):
         raise ConjecturalError(f"{path}: the header needs the columns `start` and `end`.")
     stated, usual, numbers, read = TimeReader(options.time_format), TimeReader(None), [], []
     for number, row in table_rows(list(enumerate(lines, 1))[header.line + 1 :], header.delimiter):
         if row is None or any(field.strip() for field in row):
             numbers.append(number)
             with about(f"{path}, line {number}"):
-                fields = dict[int | None, str](enumerate(row or []))
+                fields = dict(enumerate(row or []))
                 read += [
                     _moment(fields.get(column), stated if options.time_format else usual, usual)
                     for column in columns

@@ -22,7 +22,7 @@ app = typer.Typer(
 
 Logs = Annotated[
     list[Path],
-    typer.Argument(metavar="LOG", help="Files, compressed or not, folders, or - for standard input."),
+    typer.Argument(metavar="LOG", help="Files, archives, folders, or - for standard input."),
 ]
 Length = Annotated[
     int, typer.Option("--window", min=1, max=3600, metavar="SECONDS", help="The length of a window.")
@@ -97,6 +97,29 @@ def count(
         say(f"{'window ending':<20}  {'alerts':>8}  {'weight':>8}")
         for one in report["windows"]:
             say(f"{one['time']:<20}  {one['alerts']:>8}  {one['weight']:>8g}")
+
+
+@app.command()
+@reads_logs
+def show(
+    reading: dict[str, Any],
+    logs: Logs,
+    limit: Annotated[int, typer.Option(min=0, metavar="N", help="How many alerts to show.")] = 10,
+    as_json: Json = False,
+) -> None:
+    """Show the first alerts as they were read, and the forms that were found."""
+    log = _read(logs, reading)
+    records = log.records(limit)
+    if as_json:
+        sizes = {"alerts": len(log.seconds), "skipped": log.skipped}
+        print_json({"records": records, "forms": log.forms, **sizes, "notes": log.notes})
+        return
+    for name, forms in log.forms.items():
+        say(f"{name}: {'; '.join(forms)}")
+    say(f"The first {len(records):,} of {len(log.seconds):,} alerts. {log.skipped:,} records were skipped.")
+    if records:
+        columns = ["time", "host", "priority", "grade", "signature"]
+        print_table(columns, [[record[column] for column in columns] for record in records])
 
 
 @app.command()

@@ -8,6 +8,7 @@ _MODULES = {
     "envs": ("gymnasium", "pettingzoo"),
     "ppo": ("gymnasium", "stable_baselines3"),
     "cluster": ("distributed",),
+    "xlsx": ("openpyxl",),
     "metrics": ("prometheus_client",),
 }
 

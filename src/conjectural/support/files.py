@@ -7,6 +7,7 @@ import json
 import lzma
 import os
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,11 +18,18 @@ from typing import Any
 from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.limits import check_limit, limit
 
-UNPACKING_ERRORS = (EOFError, zlib.error, lzma.LZMAError, OSError)
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh[1-9]1AY": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+UNPACKING_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, OSError)
+# By name: how a file begins, and what opens it. zstd may begin with a frame that is to be skipped.
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
+    "gzip": (b"\x1f\x8b", gzip.open),
+    "bzip2": (b"BZh[1-9]1AY", bz2.open),
+    "xz": (b"\xfd7zXZ", lzma.open),
+    "zstd": (b"\\(\xb5/\xfd|[P-_]\\*M\x18", zstd.open),
 }
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # The five bytes that Windows-1252 leaves out keep their numbers, so other code pages lose nothing.
@@ -67,12 +75,15 @@ def reading() -> Iterator[None]:
         raise ConjecturalError("the gzip or other compressed data is damaged or cut short.") from None
 
 
+def compression_of(start: bytes) -> str | None:
+    """The name of the compression whose files begin so."""
+    return next((name for name, (magic, _) in _COMPRESSIONS.items() if re.match(magic, start)), None)
+
+
 def unpacked(file: Any) -> BufferedIOBase:
-    """A buffered file as it is, or decompressed if its first bytes are those of gzip, bzip2 or xz."""
-    start = file.peek(8)
-    found: BufferedIOBase = next(
-        (one(file) for magic, one in _UNPACKERS.items() if re.match(magic, start)), file
-    )
+    """A buffered file as it is, or decompressed if its first bytes are those of gzip, bzip2, xz or zstd."""
+    name = compression_of(file.peek(8))
+    found: BufferedIOBase = _COMPRESSIONS[name][1](file) if name else file
     return found
 
 
@@ -100,7 +111,7 @@ def decode_loosely(data: bytes) -> str:
 
 def extension(path: Path) -> str:
     """The suffix that names the format: `.pomdp` for `TIGER.POMDP.gz`."""
-    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
+    return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name.lower())).suffix
 
 
 def make_folder(path: Path) -> None:

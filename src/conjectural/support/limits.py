@@ -8,6 +8,8 @@ _DEFAULTS = {
     "ENTRIES": 100_000_000,
     "NAMES": 2_000_000,
     "SEARCH": 5_000_000,
+    "ARCHIVE_DEPTH": 10,
+    "EXPANSION": 1000,
     "LINE_BYTES": 16 * 2**20,
     "WINDOWS": 5_000_000,
     "SWEEP": 1000,

@@ -1,1 +1,1 @@
-"""Readers for logs. Each hands what it finds to a `Collector`."""
+"""Reading logs, in three layers: containers hold files, envelopes wrap records, and records are alerts."""

@@ -1,27 +1,27 @@
 """Where readers put alerts, and their account of what they could not read."""
 
 from array import array
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from ipaddress import ip_address, ip_network
 from typing import Any, Generic, TypeVar
 
-from conjectural.alerts.logs.hosts import checked_networks
-from conjectural.alerts.logs.times import TimeReader
+import numpy as np
+from msgspec import Struct, field
+
+from conjectural.alerts.logs.hosts import checked_networks, home_net_of
+from conjectural.alerts.logs.severity import Scale
+from conjectural.alerts.logs.times import Lacks, TimeReader, completed
 from conjectural.support.errors import ConjecturalError
 
 Value = TypeVar("Value", bound=Hashable)
+KindKey = tuple[str, str, Any, Scale]  # a signature, a host, a priority and its scale
 
 _REPORTED_RECORDS = 20
-_PRIVATE = [
-    ip_network(block) for block in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7", "fe80::/10")
-]
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
-    """What a log may not say of itself. docs/alerts.md explains each."""
+    """What a log may not say of itself. docs/logs.md explains each."""
 
     year: int | None = None
     timezone: str | None = None
@@ -36,9 +36,41 @@ class LogOptions:
         object.__setattr__(self, "home_net", checked_networks(self.home_net))
 
     @property
-    def name_columns(self) -> bool:
-        """Whether they say how to read a record, and not only how to place its time."""
-        return any(value for key, value in vars(self).items() if key not in ("year", "timezone", "home_net"))
+    def chosen(self) -> dict[str, str]:
+        """The columns that the user named, by their role."""
+        roles = ("time", "signature", "host", "priority")
+        return {role: name for role in roles if (name := getattr(self, f"{role}_column"))}
+
+
+class Origin(Struct, frozen=True, gc=False):
+    """Where a record stands, and what its envelopes said of it."""
+
+    line: int
+    envelopes: tuple[str, ...] = ()  # the outermost first
+    shipped: Any = None  # the time on the innermost envelope that has one
+    stream: str = ""  # who wrote it, if the log is shared with other programs
+
+
+class Alert(Struct, gc=False):
+    """An alert as its record wrote it."""
+
+    time: Any
+    signature: str
+    host: str
+    priority: Any = None
+    scale: Scale = "rank"
+    year_first: bool = False  # as Snort 3 writes a year of two digits
+    detail: str = ""  # what tells it from an equal alert of the same moment
+
+
+class Carried(Struct):
+    """What earlier lines of a log mean for later ones."""
+
+    begun: dict[str, list[str]] = field(default_factory=dict)  # by stream: a record's form, and its parts
+    pieces: dict[str, str] = field(default_factory=dict)  # by stream: the start of a line that was split
+    last_message: str = ""  # of syslog, which may say that it was repeated
+    is_trailing: bool = False  # free text may follow the last record
+    has_sensor: bool = False  # a sensor's own record has been seen
 
 
 class Numbering(dict[Value, int], Generic[Value]):
@@ -50,72 +82,80 @@ class Numbering(dict[Value, int], Generic[Value]):
 
 
 class Collector:
-    """One file's alerts, in compact columns. A kind is a signature, a host, a priority and its direction."""
+    """One file's alerts, in compact columns."""
 
     def __init__(
-        self, options: LogOptions, kinds: Numbering[tuple[str, str, Any, bool]], checks_columns: bool = True
+        self,
+        options: LogOptions,
+        kinds: Numbering[KindKey],
+        *,
+        checks_columns: bool = True,
+        keeps_details: bool = False,
     ) -> None:
-        self.checks_columns = checks_columns  # that the first JSON record has those that the options name
-        self.options, self.kinds, self.clock = options, kinds, TimeReader(options.time_format)
+        self.checks_columns = checks_columns  # that the first record has those that the options name
+        self.options, self.chosen, self.home = options, options.chosen, home_net_of(options.home_net)
+        self.kinds, self.clock, self.carried = kinds, TimeReader(options.time_format), Carried()
         self.seconds, self.lacks, self.kind = array("d"), array("b"), array("i")
-        self.other_events = 0
-        self.guessed_encoding = False
+        self.details = array("q") if keeps_details else None  # hashed, to compare files
+        self.forms: dict[tuple[tuple[str, ...], str], None] = {}  # the envelopes and record of its alerts
+        self.other_events = 0  # records of a sensor that are no alerts
+        self.foreign_lines = 0  # those of other programs
+        self.unknown_lines = 0  # those of the skipped that have no form at all
+        self.first_line = ""
+        self.last_line = 0  # the number of the last that held only a piece of a line
+        self.guessed_encoding = self.has_shipping_times = False
         self.skipped = 0
         self.problems: list[tuple[int, str]] = []
+        self._envelope_clock = TimeReader(None) if options.time_format else self.clock
         self._last_time: tuple[Any, float, int] = (object(), 0.0, 0)
 
-    def add(
-        self,
-        line: int,
-        time: Any,
-        signature: str,
-        host: str,
-        priority: Any = None,
-        *,
-        higher_is_worse: bool = False,
-        year_first: bool = False,
-    ) -> None:
-        if time != self._last_time[0]:
-            try:
-                self._last_time = (time, *self.clock.read(time, year_first))
-            except ConjecturalError as error:
-                self.skip(line, str(error))
-                return
-        self.seconds.append(self._last_time[1])
-        self.lacks.append(self._last_time[2])
-        self.kind.append(self.kinds[signature, host, priority, higher_is_worse])
+    def add(self, origin: Origin, form: str, alert: Alert) -> None:
+        try:
+            if alert.time in (None, "") and origin.shipped:
+                seconds, lacks = self._shipping_time(origin.shipped)
+                self.has_shipping_times = True
+            else:
+                if alert.time != self._last_time[0]:
+                    self._last_time = (alert.time, *self.clock.read(alert.time, alert.year_first))
+                _, seconds, lacks = self._last_time
+                if lacks and origin.shipped:
+                    seconds, lacks = completed(seconds, lacks, origin.shipped, self._stated())
+        except ConjecturalError as error:
+            self.skip(origin.line, str(error))
+            return
+        self.seconds.append(seconds)
+        self.lacks.append(lacks)
+        self.kind.append(self.kinds[alert.signature, alert.host, alert.priority, alert.scale])
+        self.forms[origin.envelopes, form] = None
+        if self.details is not None:
+            self.details.append(hash(alert.detail))
 
     def repeat(self) -> None:
         """Add the last alert once more."""
-        self.seconds.append(self.seconds[-1])
-        self.lacks.append(self.lacks[-1])
-        self.kind.append(self.kind[-1])
+        for column in self._columns():
+            column.append(column[-1])
+
+    def sort_last(self, lines: Sequence[int]) -> None:
+        """Put the last alerts, which came from these lines, in the order of the lines."""
+        order = np.argsort(lines, kind="stable").tolist()
+        for column in self._columns():
+            last = column[-len(order) :]
+            column[-len(order) :] = array(column.typecode, [last[index] for index in order])
 
     def skip(self, line: int, cause: str) -> None:
         self.skipped += 1
         if len(self.problems) < _REPORTED_RECORDS:
             self.problems.append((line, cause))
 
+    def _columns(self) -> "list[array[Any]]":
+        return [self.seconds, self.lacks, self.kind, *([] if self.details is None else [self.details])]
 
-def own_host(source: str, destination: str) -> str:
-    """The site's end of a connection. The other end is a stranger, and nearly always a new one."""
-    if _is_private(destination) or not source:
-        return destination
-    return source if _is_private(source) or not destination else destination
+    def _stated(self) -> int:
+        return Lacks.YEAR * bool(self.options.year) | Lacks.ZONE * bool(self.options.timezone)
 
-
-@lru_cache(maxsize=2**16)
-def _is_private(address: str) -> bool:
-    try:
-        parsed = ip_address(address)
-    except ValueError:
-        return False
-    return any(parsed in network for network in _PRIVATE)
-
-
-def without_port(endpoint: str, has_port: bool) -> str:
-    """IPv6 addresses come without brackets, so only the protocol tells whether the last group is a port."""
-    if endpoint[:1] == "[":
-        return endpoint[1:].partition("]")[0]
-    address, colon, _ = endpoint.rpartition(":")
-    return address if colon and (has_port or ":" not in address) else endpoint
+    def _shipping_time(self, written: Any) -> tuple[float, int]:
+        """`--time-format` may be meant for it, or for the records."""
+        try:
+            return self.clock.read(written)
+        except ConjecturalError:
+            return self._envelope_clock.read(written)

@@ -1,34 +1,40 @@
 """Read a log piece by piece, as it grows, with the readers that read it whole."""
 
 from codecs import BOM_UTF8
+from copy import deepcopy
 from datetime import UTC, datetime
 from statistics import median_high
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from conjectural.alerts.logs import layouts, times
-from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering
+from conjectural.alerts.logs.collector import Carried, Collector, LogOptions, Numbering
 from conjectural.alerts.logs.kinds import Kind, kind_of
 from conjectural.alerts.logs.layouts import Layout
-from conjectural.alerts.logs.sensor_logs import unfinished_full_record
-from conjectural.alerts.logs.table_logs import unfinished_row, zeek_header
+from conjectural.alerts.logs.records import zeek_tsv
+from conjectural.alerts.logs.tables import find_header, unfinished_row
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.files import decode_loosely
 
-_UNFINISHED = {"full": unfinished_full_record, "table": unfinished_row}
+_ONLY_FOREIGN = (
+    "No line of the log so far is an alert, or any other record of a sensor. Check it with `alerts show`."
+)
 
 
 class Reading(Struct):
     """What the next piece cannot be read without."""
 
-    format: str = ""
+    format: str = ""  # "table", anything else for lines that speak alone, or "" while it is unknown
     header: bytes = b""  # the line that names the columns
-    unfinished: bytes = b""  # whole lines of a record that is not whole, or of an unknown format
+    unfinished: bytes = b""  # whole lines of a row that is not whole, or of an unknown format
     day_first: set[bool] = field(default_factory=set)
     has_read: bool = False
+    carried: Carried = field(default_factory=Carried)
+    record: str = ""  # the form of its latest alert, such as "fast log"
 
 
 class Batch(NamedTuple):
@@ -49,16 +55,22 @@ class GrowingLog:
         reading, lines = self._with_layout(self.reading.unfinished + lines, begins_file)
         collector, block = self._collect(reading, lines)
         if not reading.has_read and collector.skipped >= layouts.HEAD_LINES:
-            layouts.check_readable(Layout(reading.format), collector)
+            layouts.check_readable(collector)
         notes = list[str]()
         seconds = self._settle_times(collector, near, notes)
         reading.day_first, self.reading = collector.clock.day_first, reading
-        reading.has_read |= bool(collector.seconds or collector.other_events)
+        if collector.foreign_lines >= layouts.HEAD_LINES and not (
+            collector.seconds or reading.carried.has_sensor
+        ):
+            notes += [_ONLY_FOREIGN] * (not reading.has_read)
+        reading.has_read |= bool(collector.seconds or collector.other_events or collector.foreign_lines)
+        reading.record = next((record for _, record in reversed(collector.forms)), reading.record)
         kinds, problem = [kind_of(*key) for key in collector.kinds], ""
         if collector.problems:
             line, cause = collector.problems[0]
-            text = decode_loosely(block.split(b"\n", line)[line - 1])
-            problem = f"{cause}: {quote(text)}"
+            # A record of several lines may have begun in an earlier piece.
+            text = block.split(b"\n", line)[line - 1 : line] if line else []
+            problem = f"{cause}: {quote(decode_loosely(text[0]))}" if text else cause
         return Batch(
             seconds.tolist(),
             [kinds[kind] for kind in collector.kind],
@@ -71,7 +83,7 @@ class GrowingLog:
         """Take the format from the first lines of a log that is not read from its start."""
         self.read(head, True, None)
         if self.reading.format:
-            self.reading.unfinished = b""
+            self.reading.unfinished, self.reading.carried = b"", _lasting(self.reading.carried)
 
     def trial(self, lines: bytes) -> Collector:
         """What the lines would come to if they were next. It changes nothing."""
@@ -79,51 +91,62 @@ class GrowingLog:
 
     def first_time(self, head: bytes, near: float | None) -> float | None:
         """About when another file of this log begins. Its first line may be the rest of one."""
-        other = GrowingLog(Reading(self.reading.format, self.reading.header), self._options)
+        other = GrowingLog(self._afresh(), self._options)
         try:
             first = other.read(head, True, near).seconds[:3]
         except ConjecturalError:
             return None
         return median_high(first) if first else None
 
+    def _afresh(self) -> Reading:
+        return Reading(self.reading.format, self.reading.header, carried=_lasting(self.reading.carried))
+
     def _with_layout(self, lines: bytes, begins_file: bool) -> tuple[Reading, bytes]:
         """A new `Reading`, and the lines that follow a table's header."""
         known, lines = self.reading, lines.removeprefix(BOM_UTF8)
-        reading = Reading(known.format, known.header, b"", set(known.day_first), known.has_read)
+        reading = replace(
+            known, unfinished=b"", day_first=set(known.day_first), carried=deepcopy(known.carried)
+        )
         if known.has_read and not begins_file:
             return reading, lines
         head = decode_loosely(lines[: layouts.HEAD_BYTES])
         if not known.format and layouts.JSON_DOCUMENT.match(head):
             raise ConjecturalError("this is one JSON document, which cannot be followed. Write JSON lines.")
         layout = layouts.find_layout(head, self._options)
-        if layout and layout.header:
+        if layout and layout.header and not known.carried.begun.keys() - _lasting(known.carried).begun.keys():
             *_, reading.header, lines = lines.split(b"\n", layout.header.line + 1)
-            reading.format = layout.format
-        elif layout and not (known.has_read and self._fits(lines)):
-            reading.format, reading.header = layout.format, b""
+            reading.format = "table"
+        elif layout and (not known.format or (known.format == "table" and not self._fits(lines))):
+            reading.format, reading.header = "lines", b""
         elif not known.format and (head.count("\n") > layouts.HEAD_LINES or len(lines) > layouts.HEAD_BYTES):
-            raise ConjecturalError(layouts.UNKNOWN_FORMAT)
+            raise ConjecturalError(layouts.unknown_form(head))
+        reading.carried.has_sensor |= bool(layout and layout.has_sensor)
         return reading, lines
 
     def _fits(self, lines: bytes) -> bool:
-        trial = self._collect(Reading(self.reading.format, self.reading.header, has_read=True), lines)[0]
+        trial = self._collect(replace(self._afresh(), has_read=True), lines)[0]
         return bool(trial.seconds) or not trial.skipped
 
     def _collect(self, reading: Reading, lines: bytes) -> tuple[Collector, bytes]:
         """Moves `reading` on. Also returns the block that the collector's line numbers refer to."""
         collector = Collector(self._options, Numbering(), checks_columns=not reading.has_read)
-        collector.clock.day_first = set(reading.day_first)
+        collector.clock.day_first, collector.carried = set(reading.day_first), reading.carried
         if not reading.format:
             reading.unfinished = lines
             return collector, b""
-        cut = _UNFINISHED.get(reading.format, len)(lines)
+        cut = unfinished_row(lines) if reading.format == "table" else len(lines)
         block = (reading.header + b"\n" if reading.header else b"") + lines[:cut]
-        reading.unfinished, layout = lines[cut:], Layout(reading.format)
+        reading.unfinished, header = lines[cut:], None
         if reading.format == "table":
-            layout = layouts.find_layout(decode_loosely(reading.header), self._options) or _lost_header()
-        elif reading.format == "zeek":
-            reading.header = zeek_header(block)
-        layouts.read_lines(layout, [(1, block)], collector)
+            header = (
+                find_header([decode_loosely(reading.header).strip("\r")], self._options) or _lost_header()
+            )
+        else:
+            reading.header = b""  # A state of format 1 keeps Zeek's here, and it has now been read again.
+        for parts in reading.carried.begun.values():
+            if parts[0] != zeek_tsv.NAME and len(parts) > 1:
+                parts[1] = "0"  # its line is in an earlier piece
+        layouts.read_lines(Layout(header), [(1, block)], collector)
         return collector, block
 
     def _settle_times(self, collector: Collector, near: float | None, notes: list[str]) -> Floats:
@@ -142,5 +165,11 @@ class GrowingLog:
         return seconds
 
 
-def _lost_header() -> Layout:
+def _lasting(carried: Carried) -> Carried:
+    """What holds for the whole of a log, and not only for its next lines."""
+    headers = {stream: list(parts) for stream, parts in carried.begun.items() if parts[0] == zeek_tsv.NAME}
+    return Carried(headers, is_trailing=carried.is_trailing, has_sensor=carried.has_sensor)
+
+
+def _lost_header() -> NoReturn:
     raise ConjecturalError("its header names no time column. Give --time-column as before.")

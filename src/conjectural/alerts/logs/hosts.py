@@ -45,6 +45,16 @@ def respell_host(text: str, has_port: bool = False) -> str:
     return text if address is None else str(address)
 
 
+def have_ports(source: str, destination: str, likely: bool) -> bool:
+    """Whether two ends are written with ports. Both are written alike, so one may tell of the other."""
+    if "::" not in source and "::" not in destination:
+        return likely or source.count(":") == 1 == destination.count(":")
+    splits = [end.rpartition(":") for end in (source, destination)]
+    if not all(port.isdecimal() and _address(start.strip("[]")) for start, _, port in splits):
+        return False
+    return likely or not (_address(source) and _address(destination))
+
+
 def checked_networks(given: str | Iterable[str] | None) -> tuple[str, ...]:
     """Networks in one spelling and order. Lists as in Suricata's `[a,b]` are taken apart."""
     networks = set()

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from conjectural.alerts.logs.hosts import respell_host
-from conjectural.alerts.logs.severity import grade_of, priority_label
+from conjectural.alerts.logs.severity import Scale, grade_of, priority_label
 
 # Names are kept for months, so they must not be as long as a line may be.
 _LONGEST_NAME = 1000
@@ -21,9 +21,9 @@ class Kind(Struct, frozen=True, array_like=True, gc=False, cache_hash=True):
     grade: str
 
 
-def kind_of(signature: str, host: str, priority: Any, higher_is_worse: bool) -> Kind:
+def kind_of(signature: str, host: str, priority: Any, scale: Scale) -> Kind:
     names = respell_signature(_storable(signature)), respell_host(_storable(host))
-    return Kind(*names, *_graded(priority, higher_is_worse))
+    return Kind(*names, *_graded(priority, scale))
 
 
 def respell_signature(signature: str) -> str:
@@ -32,9 +32,9 @@ def respell_signature(signature: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _graded(priority: Any, higher_is_worse: bool) -> tuple[str, str]:
+def _graded(priority: Any, scale: Scale) -> tuple[str, str]:
     label = priority_label(priority)
-    return _storable(label), grade_of(label, higher_is_worse)
+    return _storable(label), grade_of(label, scale)
 
 
 def _storable(text: str) -> str:

@@ -1,79 +1,86 @@
-"""The formats that are made of lines: which one a log has, and the reader that it goes to."""
+"""How a log that is made of lines is laid out: as a table under a header, or as lines that speak alone."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple
 
-from conjectural.alerts.logs import sensor_logs
-from conjectural.alerts.logs.collector import Collector, LogOptions
-from conjectural.alerts.logs.json_logs import read_json_line
+from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering, Origin
+from conjectural.alerts.logs.layers import read_line
 from conjectural.alerts.logs.regular_json import read_regular_json
 from conjectural.alerts.logs.streams import numbered_lines
-from conjectural.alerts.logs.table_logs import Header, find_header, read_table, read_zeek
-from conjectural.support.errors import ConjecturalError
+from conjectural.alerts.logs.tables import Header, find_header, read_table
+from conjectural.support.errors import ConjecturalError, quote
 
 HEAD_BYTES = 2**16
 HEAD_LINES = 60
-JSON_DOCUMENT = re.compile(r'\s*(?:\[\s*[{\]]|\{\s*\n|\{[^\n]{0,2000}?"hits"\s*:\s*\{)')
-UNKNOWN_FORMAT = (
-    "this is no log of Suricata, Snort, Wazuh or Zeek, and no header names a time column. "
-    "For a table, give --time-column."
+JSON_DOCUMENT = re.compile(
+    r'\s*(?:\[\s*[{\]]|\{\s*\n|\{[^\n]{0,2000}?"hits"\s*:\s*\{|\{\s*"preview"[^\n]{0,20000}?"results"\s*:\s*\[)'
 )
-_TEXT_READERS = {
-    "fast": sensor_logs.read_fast,
-    "full": sensor_logs.read_full,
-    "snort-csv": sensor_logs.read_snort_csv,
-    "zeek": read_zeek,
-}
+_FLAGS = (
+    "If it is a table or JSON, name its fields with --time-column, --signature-column, --host-column and "
+    "--priority-column, and say how its times are written with --time-format."
+)
+_NO_FORM = "this is no log of Suricata, Snort, Wazuh or Zeek, no CEF, and no table with a time column."
+UNKNOWN_FORMAT = f"{_NO_FORM} {_FLAGS}"
 
 
 class Layout(NamedTuple):
-    format: str
-    header: Header | None = None
+    header: Header | None
+    has_sensor: bool = False  # some of its first lines are a sensor's own records
+
+
+def unknown_form(head: str) -> str:
+    return f"{_NO_FORM} Its first line is {quote(first_line(head))}. {_FLAGS}"
+
+
+def first_line(head: str) -> str:
+    return head.lstrip().partition("\n")[0].strip()
 
 
 def find_layout(head: str, options: LogOptions) -> Layout | None:
-    lines = [line.strip("\r\0") for line in head.split("\n")[:HEAD_LINES]]
-    if not head.lstrip().startswith(("{", "#sep")) and (header := find_header(lines, options)):
-        return Layout("table", header)
-    votes = _votes(lines)
-    return Layout(max(votes, key=votes.__getitem__)) if any(votes.values()) else None
+    """By many lines, since the first may be cut short, or be a title."""
+    lines = [line.strip("\r\0\ufeff") for line in head.split("\n")]
+    header = None if head.lstrip().startswith("{") else find_header(lines, options)
+    trial = Collector(options, Numbering(), checks_columns=False)
+    for index, line in enumerate(lines):
+        foreign = trial.foreign_lines
+        read_line(line, Origin(index + 1), trial)
+        if trial.carried.has_sensor:
+            return Layout(None, True)
+        if header and index == header.line and trial.foreign_lines == foreign and not trial.seconds:
+            return Layout(header, _table_has_sensor(lines, header, options))
+    is_known = (
+        trial.seconds or trial.other_events or trial.foreign_lines or trial.skipped > trial.unknown_lines
+    )
+    return Layout(None) if is_known else None
 
 
-def _votes(head: Sequence[str]) -> dict[str, int]:
-    """By many lines, since the first may be cut short."""
-    return {
-        "zeek": len(head) * sum(line.startswith("#fields\t") for line in head),
-        "json": sum(line.lstrip().startswith("{") for line in head),
-        "fast": sum(bool(sensor_logs.FAST_START.search(line)) for line in head),
-        "full": sum(bool(sensor_logs.FULL_START.match(line)) for line in head),
-        "snort-csv": sum(bool(sensor_logs.CSV_START.match(line)) for line in head),
-    }
+def _table_has_sensor(lines: list[str], header: Header, options: LogOptions) -> bool:
+    trial = Collector(options, Numbering(), checks_columns=False)
+    read_table(enumerate(lines[:HEAD_LINES], 1), header, trial)
+    return trial.carried.has_sensor
 
 
 def read_lines(layout: Layout, blocks: Iterable[tuple[int, bytes]], collector: Collector) -> None:
     """`blocks` are whole lines, each block with the number of its first."""
-    if layout.format == "json":
-        for number, block in blocks:
-            if collector.options.name_columns or not read_regular_json(block, collector):
-                for line in numbered_lines(number, block, collector):
-                    read_json_line(*line, collector)
-        return
-    lines = chain.from_iterable(numbered_lines(*numbered, collector) for numbered in blocks)
+    collector.carried.has_sensor |= layout.has_sensor
     if layout.header:
+        lines = chain.from_iterable(numbered_lines(*numbered, collector) for numbered in blocks)
         read_table(lines, layout.header, collector)
-    else:
-        _TEXT_READERS[layout.format](lines, collector)
+        return
+    for first, block in blocks:
+        if not read_regular_json(first, block, collector):
+            for number, line in numbered_lines(first, block, collector):
+                read_line(line, Origin(number), collector)
 
 
-def check_readable(layout: Layout, collector: Collector) -> None:
+def check_readable(collector: Collector) -> None:
     """Refuse a log of which nothing could be read."""
-    if collector.skipped and not (collector.seconds or collector.other_events):
+    if collector.skipped and not (collector.seconds or collector.other_events or collector.foreign_lines):
         line, cause = collector.problems[0]
-        remedy = " --time-column and --time-format say how to read a table's times." * (
-            layout.format in ("json", "table") and "time" in cause and "--" not in cause
-        )
+        start = f" Its first line is {quote(collector.first_line)}." * bool(collector.first_line)
+        remedy = f" {_FLAGS}" * ("time" in cause and "--" not in cause)
         raise ConjecturalError(
-            f"none of its {collector.skipped} records can be read. At line {line}, {cause}.{remedy}"
+            f"none of its {collector.skipped} records can be read. At line {line}, {cause}.{start}{remedy}"
         )

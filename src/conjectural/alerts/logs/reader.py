@@ -1,27 +1,38 @@
 """Read logs of any format that we know, which is found from their content."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from itertools import chain
+from itertools import chain, groupby, islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import asdict
 
-from conjectural.alerts.logs import layouts, times
-from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering
-from conjectural.alerts.logs.json_logs import read_json_document
+from conjectural.alerts.logs import layers, layouts, times
+from conjectural.alerts.logs.collector import Collector, KindKey, LogOptions, Numbering, Origin
+from conjectural.alerts.logs.containers import Member, files_in, members_of
+from conjectural.alerts.logs.containers.meter import PastLimitError
+from conjectural.alerts.logs.json_text import records_in_document
 from conjectural.alerts.logs.kinds import Kind, kind_of
-from conjectural.alerts.logs.layouts import Layout
-from conjectural.alerts.logs.streams import raw_blocks, whole_lines
+from conjectural.alerts.logs.once import FileAlerts, drop_copies
+from conjectural.alerts.logs.records import table
+from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, about, quote
 from conjectural.support.files import decode_loosely, reading
 from conjectural.support.limits import check_limit
+
+_LISTED_NOTES = 20
+
+
+class _File(NamedTuple):
+    member: Member
+    collector: Collector
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,15 @@ class Log:
     problems: Sequence[str]
     notes: Sequence[str]
     home_net: tuple[str, ...] = ()
+    forms: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by file, as in "CEF in syslog in gzip"
+
+    def records(self, limit: int = 10) -> list[dict[str, str]]:
+        """The first alerts in the order of time, as `conjectural alerts show --json` prints them."""
+        first = np.argsort(self.seconds, kind="stable")[:limit]
+        return [
+            {"time": times.iso(seconds)} | asdict(self.kinds[kind])
+            for seconds, kind in zip(self.seconds[first].tolist(), self.kind[first].tolist(), strict=True)
+        ]
 
     def summary(self) -> dict[str, Any]:
         """What `conjectural alerts count --json` prints."""
@@ -55,115 +75,181 @@ class Log:
 
 
 def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **options: Any) -> Log:
-    """Read files, compressed or not, folders of them, or "-" for standard input.
+    """Read files, archives, folders of them, or "-" for standard input. An alert in two files counts once.
 
-    The options are `year`, `timezone`, `time_format`, and `time_column`, `signature_column`, `host_column`
-    and `priority_column` for a table whose columns have unusual names.
+    The options are `year`, `timezone`, `time_format`, `home_net` for the site's own networks, and
+    `time_column`, `signature_column`, `host_column` and `priority_column` for columns with unusual names.
     """
-    settings, notes = LogOptions(**options), []
+    settings, notes, kinds = LogOptions(**options), list[str](), Numbering[KindKey]()
     zone = times.find_zone(settings.timezone or "UTC")
-    kinds: Numbering[tuple[str, str, Any, bool]] = Numbering()
-    collected: dict[Path, Collector] = {}
-    formats = set()
     paths = [Path(sources)] if isinstance(sources, str | PathLike) else list(map(Path, sources))
-    for path, in_folder in _files(paths):
-        try:
-            collector = Collector(settings, kinds)
-            formats.add(_read_file(path, collector))
-            collected[path] = collector
-        except ConjecturalError as error:
-            if not in_folder:
-                raise ConjecturalError(f"{path}: {error}") from None
-            notes.append(f"{path} was left out: {error}")
-    if not collected:
+    files = list(_read_files(paths, settings, kinds, notes))
+    named = [kind_of(*key) for key in kinds]
+    files = _without_strangers(files, named, notes)
+    if not files:
         raise ConjecturalError(
             f"{', '.join(map(str, paths))}: no log can be read. {' '.join(notes[:3]) or 'It is empty.'}"
         )
-    if len(formats) > 1:
-        notes.append("The files have different formats. An alert that stands in two of them counts twice.")
-    if guessed := [path for path, one in collected.items() if one.guessed_encoding]:
-        notes.append(f"{guessed[0]} has lines that are not UTF-8. They are read as Windows-1252.")
-    if kinds and not any(signature for signature, *_ in kinds):
-        notes.append("No alert has a signature. For a table, --signature-column names it.")
-    named = [kind_of(*key) for key in kinds]
-    if odd := sorted({one.priority for one in named if one.grade == "none"} - {"none", "0"}):
-        notes.append(f"Priorities such as {quote(odd[0])} are unknown, and get the weight of `none`.")
-    seconds = _settle_times(collected, settings, zone, notes)
+    alerts, year = _settle_times(files, settings, zone)
+    notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
+    seconds = np.concatenate([one.seconds[one.kept] for one in alerts])
+    kind = np.concatenate([one.kind[one.kept] for one in alerts], dtype=np.int64)
+    notes += _doubts(files, [named[one] for one in np.flatnonzero(np.bincount(kind)).tolist()])
+    assumed = [one.assumed for one in alerts if one.kept.any()]
+    notes += [times.assumed_year(year)] * any(one & Lacks.YEAR for one in assumed)
+    notes += [times.ASSUMED_ZONE] * any(one & Lacks.ZONE for one in assumed)
     return Log(
         seconds,
-        np.concatenate([np.array(one.kind, dtype=np.int64) for one in collected.values()]),
+        kind,
         named,
-        sum(one.skipped for one in collected.values()),
-        [f"{path}, line {line}: {cause}" for path, one in collected.items() for line, cause in one.problems],
+        sum(one.skipped for _, one in files),
+        [f"{member.name}, line {line}: {cause}" for member, one in files for line, cause in one.problems],
         notes,
         settings.home_net,
+        {member.name: _forms(member, one) for member, one in files if one.forms},
     )
 
 
-def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
-    seen = set()
-    for path in paths:
-        inside = (
-            sorted(one for one in path.rglob("*") if one.is_file() and one.name[0] != ".")
-            if path.is_dir()
-            else None
-        )
-        for file in [path] if inside is None else inside:
-            if file.resolve() not in seen:
-                seen.add(file.resolve())
-                yield file, inside is not None
+def _read_files(
+    paths: list[Path], options: LogOptions, kinds: Numbering[KindKey], notes: list[str]
+) -> Iterator[_File]:
+    found = files_in(paths, notes)
+    for path, in_folder in found:
+        try:
+            whole = []
+            for member in members_of(path, in_folder, notes):
+                collector = Collector(options, kinds, keeps_details=member.is_one_of_many or len(found) > 1)
+                try:
+                    with reading():
+                        _read_blocks(in_utf8(member.blocks), collector)
+                    whole.append(_File(member, collector))
+                except ConjecturalError as error:
+                    if isinstance(error, PastLimitError) or not member.is_one_of_many:
+                        raise
+                    notes.append(f"{member.name} was left out: {error}")
+            yield from whole
+        except ConjecturalError as error:
+            if isinstance(error, PastLimitError) or not in_folder:
+                raise ConjecturalError(f"{path}: {error}") from None
+            notes.append(f"{path} was left out: {error}")
 
 
-def _read_file(path: Path, collector: Collector) -> str:
-    """Returns the format."""
-    with reading():
-        layout = _read_blocks(raw_blocks(path), collector)
-    layouts.check_readable(layout, collector)
-    return layout.format
-
-
-def _read_blocks(blocks: Iterator[bytes], collector: Collector) -> Layout:
+def _read_blocks(blocks: Iterator[bytes], collector: Collector) -> None:
     first = next(blocks, b"")
     blocks, head = chain([first], blocks), decode_loosely(first[: layouts.HEAD_BYTES])
     if not head.strip():
         raise ConjecturalError("the file is empty.")
+    collector.first_line = layouts.first_line(head)[:200]
     if layouts.JSON_DOCUMENT.match(head):
-        whole = bytearray()
-        for block in blocks:
-            whole += block
-            check_limit("FILE_BYTES", len(whole), "bytes of one JSON document (JSON lines have no limit)")
-        read_json_document(decode_loosely(bytes(whole)), collector)
-        return Layout("json")
-    if (layout := layouts.find_layout(head, collector.options)) is None:
-        raise ConjecturalError(layouts.UNKNOWN_FORMAT)
-    layouts.read_lines(layout, whole_lines(blocks), collector)
-    return layout
+        _read_document(blocks, collector)
+    elif layout := layouts.find_layout(head, collector.options):
+        layouts.read_lines(layout, whole_lines(blocks), collector)
+    else:
+        raise ConjecturalError(layouts.unknown_form(head))
+    layers.finish(collector)
+    layouts.check_readable(collector)
 
 
-def _settle_times(
-    collected: dict[Path, Collector], options: LogOptions, zone: tzinfo, notes: list[str]
-) -> Floats:
-    parts, passed = [], []
-    for path, collector in collected.items():
-        own, lacking = np.array(collector.seconds), np.array(collector.lacks)
-        with about(path):
+def _read_document(blocks: Iterator[bytes], collector: Collector) -> None:
+    whole = bytearray()
+    for block in blocks:
+        whole += block
+        check_limit("FILE_BYTES", len(whole), "bytes of one JSON document (JSON lines have no limit)")
+    text, trial = (
+        decode_loosely(bytes(whole)),
+        Collector(collector.options, Numbering(), checks_columns=False),
+    )
+    for reader, most in ((trial, layouts.HEAD_LINES), (collector, None)):
+        reader.carried.has_sensor = trial.carried.has_sensor
+        for line, record in islice(records_in_document(text), most):
+            if isinstance(record, str):
+                reader.skip(line, record)
+            else:
+                layers.read_object(record, Origin(line), reader)
+
+
+def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[str]) -> list[_File]:
+    """Leave out what only lies beside the logs, such as a sensor's own diary."""
+
+    def is_hostless_table(one: Collector) -> bool:
+        is_table = {record for _, record in one.forms} == {table.NAME}
+        return is_table and not any(kinds[kind].host for kind in set(one.kind))
+
+    has_sensor, kept = any(one.carried.has_sensor and one.seconds for _, one in files), []
+    is_quiet = any(one.seconds or one.other_events or one.skipped for _, one in files)
+    for member, one in files:
+        if one.foreign_lines and not is_quiet:
+            if not member.is_one_of_many:
+                raise ConjecturalError(f"{member.name}: {layouts.unknown_form(one.first_line)}")
+            notes.append(f"{member.name} was left out: {layouts.unknown_form(one.first_line)}")
+        elif has_sensor and member.is_one_of_many and is_hostless_table(one):
+            notes.append(f"{member.name} was left out: it names no host. To read it, give its own name.")
+        else:
+            kept.append(_File(member, one))
+    return kept
+
+
+def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
+    if barren := [
+        member.name
+        for member, one in files
+        if not one.seconds and (one.other_events > 1 or one.foreign_lines)
+    ]:
+        more = f" and {len(barren) - 3:,} more" * (len(barren) > 3)
+        remedy = " If its rows are alerts, --signature-column names their signature." * (not kinds)
+        yield f"There are only events that are no alerts in {', '.join(barren[:3])}{more}.{remedy}"
+    if guessed := [member.name for member, one in files if one.guessed_encoding]:
+        yield f"{guessed[0]} has lines that are not UTF-8. They are read as Windows-1252."
+    if kinds and not any(kind.signature for kind in kinds):
+        yield "No alert has a signature. For a table, --signature-column names it."
+    if odd := sorted({one.priority for one in kinds if one.grade == "none"} - {"none", "0"}):
+        yield f"Priorities such as {quote(odd[0])} are unknown, and get the weight of `none`."
+
+
+def _shortened(notes: list[str]) -> list[str]:
+    more = len(notes) - _LISTED_NOTES
+    return notes if more <= 1 else [*notes[:_LISTED_NOTES], f"{more:,} more such notes are not shown."]
+
+
+def _forms(member: Member, collector: Collector) -> list[str]:
+    layered = ([record, *envelopes[::-1], *member.containers[::-1]] for envelopes, record in collector.forms)
+    return list(dict.fromkeys(" in ".join(name for name, _ in groupby(names)) for names in layered))
+
+
+def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> tuple[list[FileAlerts], int]:
+    """Also returns the year of the first time that had none."""
+    parts, passed, year = [], [], 0
+    for member, collector in files:
+        own, lacking = np.asarray(collector.seconds), np.asarray(collector.lacks)
+        with about(member.name):
             times.settle_order(own, lacking, collector.clock.day_first)
         parts.append(own)
         passed.append(times.years_passed(own[lacking & Lacks.YEAR > 0]))
     seconds = np.concatenate(parts)
-    lacks = np.concatenate([np.array(one.lacks) for one in collected.values()])
+    lacks = np.concatenate([np.asarray(one.lacks) for _, one in files])
     if (yearless := lacks & Lacks.YEAR > 0).any():
         years = _align_files(seconds[yearless], passed)
         seconds[yearless], year = times.put_in_years(
             seconds[yearless], years, options.year, datetime.now(UTC)
         )
-        if options.year is None:
-            notes.append(times.assumed_year(year))
     if (local := lacks & Lacks.ZONE > 0).any():
         seconds[local] = times.put_in_zone(seconds[local], zone)
-        if options.timezone is None:
-            notes.append(times.ASSUMED_ZONE)
-    return seconds
+    unstated = Lacks.YEAR * (options.year is None) | Lacks.ZONE * (options.timezone is None)
+    alerts = [
+        FileAlerts(
+            member.name,
+            frozenset(one.forms),
+            own,
+            np.asarray(one.kind),
+            np.asarray(one.details or [], dtype=np.int64),
+            int(np.bitwise_or.reduce(one.lacks)) & unstated,
+            one.has_shipping_times,
+        )
+        for (member, one), own in zip(
+            files, np.split(seconds, np.cumsum(list(map(len, parts)))[:-1]), strict=True
+        )
+    ]
+    return alerts, year
 
 
 def _align_files(seconds: Floats, passed: Sequence[Ints]) -> Ints:

@@ -1,18 +1,23 @@
-"""The quick way through Suricata's and Wazuh's JSON. It takes a block only if all of it is regular."""
+"""The quick way through Suricata's and Wazuh's JSON. What is not regular is left to `layers`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import msgspec
 import numpy as np
 import polars as pl
 
-from conjectural.alerts.logs.collector import Collector, own_host
-from conjectural.alerts.logs.columns import SURICATA_EVENTS
+from conjectural.alerts.logs.collector import Carried, Collector, KindKey, Origin
+from conjectural.alerts.logs.envelopes import TEXT_ENVELOPES
+from conjectural.alerts.logs.layers import read_line
+from conjectural.alerts.logs.records import suricata, wazuh
+from conjectural.alerts.logs.records.quoted_alert import quoted_host
+from conjectural.alerts.logs.streams import numbered_lines
+from conjectural.support.arrays import Floats
 
 
 class _EveAlert(msgspec.Struct, gc=False):
-    signature: str = ""
+    signature: str
     severity: int | None = None
 
 
@@ -21,8 +26,10 @@ class _Eve(msgspec.Struct, gc=False):
     event_type: str
     flow_id: int | None = None
     src_ip: str = ""
+    src_port: int | None = None
     dest_ip: str = ""
     alert: _EveAlert | None = None
+    stats: msgspec.Raw = msgspec.Raw()
 
 
 class _Rule(msgspec.Struct, gc=False):
@@ -30,63 +37,178 @@ class _Rule(msgspec.Struct, gc=False):
     description: str
 
 
-class _Agent(msgspec.Struct, gc=False):
-    name: str
+class _Named(msgspec.Struct, gc=False):
+    name: str = ""
+
+
+class _Data(msgspec.Struct, gc=False):
+    src_ip: str = ""
+    dest_ip: str = ""
+    # Other network sensors' fields send a block the slow way.
+    dst_addr: None = None
+    note: None = None
 
 
 class _Wazuh(msgspec.Struct, gc=False):
     timestamp: str
     rule: _Rule
-    agent: _Agent
+    agent: _Named
+    id: str = ""
+    full_log: str = ""
+    decoder: _Named | None = None
+    data: _Data | None = None
 
 
 _EVE, _WAZUH = msgspec.json.Decoder(_Eve), msgspec.json.Decoder(_Wazuh)
+_IRREGULAR = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
+_EVE_BEGINS = b'{"timestamp"'
+_ALIKE_DIGITS = bytes.maketrans(b"023456789", b"1" * 9)
+_LONGEST_HEADER = 400
 
 
-def read_regular_json(block: bytes, collector: Collector) -> bool:
+def read_regular_json(first: int, block: bytes, collector: Collector) -> bool:
+    """Whether it has read the block of lines. `first` is the number of the first."""
+    carried = collector.carried
+    if carried.begun or carried.pieces or collector.chosen or collector.options.time_format:
+        return False
     for read in (_read_eve, _read_wazuh):
         try:
             return read(block, collector)
-        except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
+        except _IRREGULAR:
             continue
-    return False
+    # Wazuh's alerts.log quotes such lines.
+    is_wrapped = block[:1] != b"{" and _EVE_BEGINS in block and b"** Alert " not in block
+    return is_wrapped and _read_wrapped_eve(first, block, collector)
 
 
 def _read_eve(block: bytes, collector: Collector) -> bool:
-    events, nothing = _EVE.decode_lines(block), _EveAlert()
+    events = _EVE.decode_lines(block)
     alerts = [event for event in events if event.alert and event.event_type == "alert"]
-    others = (event for event in events if event.event_type not in SURICATA_EVENTS and not event.alert)
-    if any(event.flow_id is None or event.event_type == "alert" for event in others):
+    if len(alerts) < len(events) and not all(map(_is_eve, events)):
         return False
-    kinds = [
+    if (seconds := _seconds([one.timestamp for one in alerts])) is None:
+        return False
+    _add_eve(alerts, seconds, [()] * bool(alerts), collector)
+    collector.other_events += len(events) - len(alerts)
+    collector.carried.has_sensor |= bool(events)
+    return True
+
+
+def _is_eve(event: _Eve) -> bool:
+    if event.event_type == "alert":
+        return event.alert is not None
+    return event.flow_id is not None or bool(event.stats or event.alert)
+
+
+def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
+    """Lines of eve.json behind a header such as syslog's, among any others."""
+    alerts, lines, rest, others = list[_Eve](), list[int](), list[tuple[int, bytes]](), 0
+    forms: dict[tuple[str, ...], None] = {}
+    for number, line in enumerate(block.removesuffix(b"\n").split(b"\n"), first):
+        start = line.find(_EVE_BEGINS, 0, _LONGEST_HEADER)
+        if start > 0 and (envelopes := _envelopes(line[:start].translate(_ALIKE_DIGITS))):
+            try:
+                event = _EVE.decode(line[start:])
+            except _IRREGULAR:
+                pass
+            else:
+                if event.alert and event.event_type == "alert":
+                    alerts.append(event)
+                    lines.append(number)
+                    forms[envelopes] = None
+                    continue
+                if _is_eve(event):
+                    others += 1
+                    continue
+        rest.append((number, line))
+    seconds = _seconds([one.timestamp for one in alerts])
+    if seconds is None or any(b"last message repeated" in line for _, line in rest):
+        return False
+    _add_eve(alerts, seconds, forms, collector)
+    collector.other_events += others
+    collector.carried.has_sensor |= bool(alerts or others)
+    for number, line in rest:
+        before = len(collector.kind)
+        for _, text in numbered_lines(number, line, collector):
+            read_line(text, Origin(number), collector)
+        lines += [number] * (len(collector.kind) - before)
+    if alerts and len(lines) > len(alerts):
+        collector.sort_last(lines)
+    if not rest or rest[-1][0] < first + block.count(b"\n", 0, -1):
+        collector.carried.last_message = block[block.rfind(b"\n", 0, -1) + 1 :].decode(errors="replace")
+    return True
+
+
+@lru_cache(maxsize=1024)
+def _envelopes(header: bytes) -> tuple[str, ...]:
+    """Those that make up a header, or none if it is more than envelopes."""
+    record, names = '{"timestamp":0}', list[str]()
+    text = header.decode(errors="replace") + record
+    while text.lstrip() != record:
+        opened = ((one.NAME, one.unwrap(text, Carried())) for one in TEXT_ENVELOPES)
+        name, contents = next((pair for pair in opened if pair[1] is not None), ("", None))
+        if not contents or len(contents) > 1 or "|" in text:
+            return ()
+        text = str(contents[0].content)
+        names.append(name)
+    return tuple(names)
+
+
+def _add_eve(
+    alerts: Sequence[_Eve], seconds: Floats, forms: Iterable[tuple[str, ...]], collector: Collector
+) -> None:
+    own_end, nothing = collector.home.own_end, _EveAlert("")
+    kinds: list[KindKey] = [
         (
             (alert := one.alert or nothing).signature.strip(),
-            own_host(one.src_ip, one.dest_ip),
+            own_end(one.src_ip, one.dest_ip),
             alert.severity,
-            False,
+            "rank",
         )
         for one in alerts
     ]
-    if not _add([one.timestamp for one in alerts], kinds, collector):
-        return False
-    collector.other_events += len(events) - len(alerts)
-    return True
+    details = (
+        f"{_or_nothing(one.flow_id)}{one.src_ip}{one.dest_ip}{_or_nothing(one.src_port)}" for one in alerts
+    )
+    _add(seconds, kinds, details, collector)
+    collector.forms.update(dict.fromkeys((envelopes, suricata.NAME) for envelopes in forms))
+
+
+def _or_nothing(number: int | None) -> int | str:
+    return "" if number is None else number
 
 
 def _read_wazuh(block: bytes, collector: Collector) -> bool:
-    alerts = _WAZUH.decode_lines(block)
-    kinds = [(one.rule.description.strip(), one.agent.name.strip(), one.rule.level, True) for one in alerts]
-    return all(kind[1] for kind in kinds) and _add([one.timestamp for one in alerts], kinds, collector)
+    alerts, home = _WAZUH.decode_lines(block), collector.home
+    kinds: list[KindKey] = []
+    for one in alerts:
+        if one.data and one.data.dest_ip:
+            host = home.own_end(one.data.src_ip, one.data.dest_ip)
+        else:
+            is_sensor = one.decoder and one.decoder.name == "snort"
+            host = quoted_host(one.full_log, home) or ("" if is_sensor else one.agent.name.strip())
+        if not host:
+            return False
+        kinds.append((one.rule.description.strip(), host, one.rule.level, "level"))
+    if (seconds := _seconds([one.timestamp for one in alerts])) is None:
+        return False
+    _add(seconds, kinds, (one.id for one in alerts), collector)
+    collector.forms[(), wazuh.NAME] = None
+    collector.carried.has_sensor = True
+    return True
 
 
-def _add(written: Sequence[str], kinds: Sequence[tuple[str, str, Any, bool]], collector: Collector) -> bool:
+def _seconds(written: Sequence[str]) -> Floats | None:
     times = pl.Series(written, dtype=pl.String).str.to_datetime(
         "%Y-%m-%dT%H:%M:%S%.f%z", time_unit="us", strict=False, cache=False
     )
-    seconds = times.to_physical().to_numpy() / 1e6
-    if not ((seconds >= 0) & (seconds < 1e11)).all():
-        return False
+    seconds: Floats = times.to_physical().to_numpy() / 1e6
+    return seconds if ((seconds >= 0) & (seconds < 1e11)).all() else None
+
+
+def _add(seconds: Floats, kinds: Sequence[KindKey], details: Iterable[str], collector: Collector) -> None:
     collector.kind.extend(map(collector.kinds.__getitem__, kinds))
     collector.seconds.frombytes(seconds.tobytes())
     collector.lacks.frombytes(np.zeros(len(kinds), dtype=np.int8).tobytes())
-    return True
+    if collector.details is not None:
+        collector.details.extend(map(hash, details))

@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 from conjectural.support.errors import ConjecturalError, unknown
 
+# On `rank` 1 is the worst, as for Suricata and Snort. The others rise: Wazuh's levels, CEF's, and Elastic's.
+Scale = Literal["rank", "level", "cef", "score"]
+
 GRADES = ("critical", "high", "medium", "low", "none")
 DEFAULT_WEIGHTS = {"critical": 8.0, "high": 4.0, "medium": 2.0, "low": 1.0, "none": 1.0}
+_LEAST = {"level": (12, 8, 4), "cef": (9, 7, 4), "score": (74, 48, 22)}  # for critical, high and medium
 _WORDS = {grade: grade for grade in GRADES} | {
+    "very-high": "critical",
+    "very high": "critical",
     "error": "high",
     "warning": "medium",
     "info": "low",
@@ -25,13 +31,13 @@ def priority_label(priority: Any) -> str:
     return text if text not in ("", "-") else "none"
 
 
-def grade_of(label: str, higher_is_worse: bool) -> str:
-    """Suricata's and Snort's 1 is the worst, and Snort's 0 is unclassified. Wazuh's levels rise to 15."""
+def grade_of(label: str, scale: Scale) -> str:
+    """Snort's 0 is unclassified."""
     if not label.isdecimal() or len(label) > 9:
         return _WORDS.get(label.lower(), "none")
     number = int(label)
-    if higher_is_worse:
-        return GRADES[3 - min(number // 4, 3)]
+    if scale != "rank":
+        return GRADES[sum(number < least for least in _LEAST[scale])]
     return "none" if number == 0 else GRADES[min(number, 4) - 1]
 
 

@@ -1,31 +1,25 @@
-"""A log as blocks of whole lines in UTF-8, however it was packed and encoded."""
+"""A log as blocks of whole lines in UTF-8, however it was encoded."""
 
 import codecs
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from itertools import chain
-from pathlib import Path
 
 from conjectural.alerts.logs.collector import Collector
-from conjectural.support.files import decode_loosely, marked_encoding, unpacked
+from conjectural.support.files import decode_loosely, marked_encoding
 from conjectural.support.limits import check_limit
 
-STANDARD_INPUT = Path("-")
-_BLOCK_BYTES = 2**22
+Lines = Iterable[tuple[int, str]]  # with their numbers
 
 
-def raw_blocks(path: Path) -> Iterator[bytes]:
-    with ExitStack() as stack:
-        file = unpacked(sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb")))
-        first = file.read(_BLOCK_BYTES)
-        blocks: Iterable[bytes] = chain([first], iter(lambda: file.read(_BLOCK_BYTES), b""))
-        if encoding := marked_encoding(first):
-            decoded = codecs.iterdecode(blocks, encoding, errors="replace")
-            blocks = (text.removeprefix("\ufeff").encode() for text in decoded)
-        if b"\r" in first and b"\n" not in first:
-            blocks = (block.replace(b"\r", b"\n") for block in blocks)
-        yield from blocks
+def in_utf8(raw: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(raw, b"")
+    blocks: Iterable[bytes] = chain([first], raw)
+    if encoding := marked_encoding(first):
+        decoded = codecs.iterdecode(blocks, encoding, errors="replace")
+        blocks = (text.removeprefix("\ufeff").encode() for text in decoded)
+    if b"\n" not in first and b"\r" in first:
+        blocks = (block.replace(b"\r", b"\n") for block in blocks)
+    yield from blocks
 
 
 def whole_lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:

@@ -3,6 +3,7 @@
 import re
 from calendar import isleap
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from enum import IntEnum
 from functools import lru_cache
@@ -25,17 +26,34 @@ _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
 _SENSOR = re.compile(rf"(\d\d)/(\d\d)(?:/(\d{{4}}|\d\d))?-{_CLOCK}")
 _SECONDS = re.compile(r":[0-5]\d\.\d{6}")
 _WRITTEN = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}}),?[ T]+{_CLOCK} ?([AaPp][Mm])? ?(.*)")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# As syslog, CEF, Kibana and ctime write it: the year before the clock, after it, or not at all.
+_MONTH_FIRST = re.compile(
+    rf"(?:[a-z]{{3}} )??({'|'.join(_MONTHS)}) +(\d\d?),? +(?:(\d{{4}}),? +(?:@ )?)?{_CLOCK}"
+    r"(?: ?([ap]m))?(?: (\d{4}))? ?(\S*)",
+    re.IGNORECASE | re.ASCII,
+)
 _NAMED_MONTH = (
-    "%b %d, %Y @ %H:%M:%S.%f",
-    "%b %d, %Y %H:%M:%S",
-    "%b %d %Y %H:%M:%S",
     "%d %b %Y %H:%M:%S",
     "%d-%b-%Y %H:%M:%S",
     "%d/%b/%Y:%H:%M:%S %z",
-    "%a %b %d %H:%M:%S %Y",
     "%a, %d %b %Y %H:%M:%S %z",
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?")
+# Those that the zone database lacks, and that mean only one thing.
+_ABBREVIATIONS = {
+    "PST": -8,
+    "PDT": -7,
+    "MDT": -6,
+    "EDT": -4,
+    "CEST": 2,
+    "EEST": 3,
+    "JST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+}
+_WRITTEN_OFFSET = re.compile(r"[+-]\d\d:?\d\d$")
+_SHIPPING_SECONDS = 300
 
 
 class Lacks(IntEnum):
@@ -94,16 +112,16 @@ class TimeReader:
             return _sensor(match, year_first)
         if match := _WRITTEN.fullmatch(text):
             return self._written(match)
+        if match := _MONTH_FIRST.fullmatch(text):
+            return _month_first(match)
         for layout in _NAMED_MONTH:
-            try:
+            with suppress(ValueError):
                 return _seconds(datetime.strptime(text, layout))
-            except ValueError:
-                continue
-        return _yearless(text, "%b %d %H:%M:%S")
+        raise ValueError
 
     def _written(self, match: re.Match[str]) -> tuple[float, int]:
         first, mark, second, third, hour, minute, seconds, half, zone = match.groups()
-        hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+        hours = _hours(hour, half)
         year, month, day, lacks = int(first), int(second), int(third), 0
         if len(first) < 4:
             year, month, day = day + 2000 * (len(third) < 4), year, month
@@ -117,6 +135,52 @@ class TimeReader:
         moment = datetime(year, month, day, hours, int(minute), tzinfo=find_zone(zone) if zone else None)
         whole, no_zone = _seconds(moment)
         return whole + _part_of_minute(seconds), lacks | no_zone
+
+
+def completed(seconds: float, lacks: int, shipped: Any, stated: int) -> tuple[float, int]:
+    """A record's time, with the year and the zone that it lacks taken from its envelope's time.
+
+    `stated` is what the user has said, which wins. An envelope's offset counts only if the clocks agree.
+    """
+    if not isinstance(shipped, str | int | float) or not (envelope := _envelope_time(shipped)):
+        return seconds, lacks
+    sent, offset = envelope
+    if lacks & ~stated & Lacks.YEAR:
+        seconds, lacks = seconds + _years_between(seconds // DAY, sent // DAY), lacks & ~Lacks.YEAR
+    lacks_only_zone = lacks & ~stated == lacks == Lacks.ZONE
+    if lacks_only_zone and offset is not None and abs(seconds - offset - sent) < _SHIPPING_SECONDS:
+        return seconds - offset, Lacks.NOTHING
+    return seconds, lacks
+
+
+@lru_cache(maxsize=64)
+def _envelope_time(written: str | float) -> tuple[float, float | None] | None:
+    """With the offset from UTC in which it is written, if it has one."""
+    try:
+        seconds, lacks = TimeReader(None).read(written)
+        found = None if lacks else _WRITTEN_OFFSET.search(str(written))
+        offset = find_zone(found[0]).utcoffset(None) if found else None
+    except ConjecturalError:
+        return None
+    return None if lacks & ~Lacks.ZONE else (seconds, None if offset is None else offset.total_seconds())
+
+
+@lru_cache(maxsize=64)
+def _years_between(day: float, near: float) -> float:
+    return float(put_near(np.array([day * DAY]), near * DAY)[0] - day * DAY)
+
+
+def _hours(hour: str, half: str | None) -> int:
+    return int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+
+
+def _month_first(match: re.Match[str]) -> tuple[float, int]:
+    month, day, year, hour, minute, seconds, half, late_year, zone = match.groups()
+    year = year or late_year
+    date = int(year or _PLACEHOLDER_YEAR), _MONTHS.index(month.lower()) + 1, int(day)
+    moment = datetime(*date, _hours(hour, half), int(minute), tzinfo=find_zone(zone) if zone else None)
+    whole, lacks = _seconds(moment)
+    return whole + _part_of_minute(seconds), lacks | Lacks.YEAR * (not year)
 
 
 def _epoch(number: float) -> tuple[float, int]:
@@ -169,6 +233,8 @@ def _sensor(match: re.Match[str], year_first: bool) -> tuple[float, int]:
 def find_zone(name: str) -> tzinfo:
     if name.upper() in ("Z", "UTC", "GMT"):
         return UTC
+    if name in _ABBREVIATIONS:
+        return timezone(timedelta(hours=_ABBREVIATIONS[name]))
     try:
         if offset := _OFFSET.fullmatch(name):
             return timezone(

@@ -1,0 +1,61 @@
+"""tar archives, read as a stream."""
+
+import tarfile
+from collections.abc import Callable, Iterator
+from typing import IO
+
+from conjectural.alerts.logs.containers.meter import Meter, Stream
+from conjectural.support.errors import ConjecturalError
+
+_DAMAGED = "the tar archive is damaged or cut short."
+_ERRORS = (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionError, MemoryError)
+
+
+class _Header(tarfile.TarInfo):
+    """`tarfile` takes a damaged or missing header for the end of the archive, and says nothing."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> "_Header":
+        try:
+            return super().fromtarfile(archive)
+        except tarfile.HeaderError as error:
+            if type(error).__name__ == "EOFHeaderError":
+                raise
+            raise ConjecturalError(_DAMAGED) from None
+
+
+def name_of(head: bytes) -> str | None:
+    return "tar" if head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257] else None
+
+
+def members(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
+    try:
+        with tarfile.open(fileobj=file, mode="r|", tarinfo=_Header, bufsize=2**16) as archive:
+            for entry in archive:
+                # A link names a member that is read in its own place.
+                if not (entry.islnk() or entry.issym()) and (inner := archive.extractfile(entry)):
+                    read = _guarded(inner.read)
+                    member = meter.counted(read) if entry.issparse() else Stream.of(read)
+                    yield entry.name or "?", member
+                    _pass_over(member)
+    except ConjecturalError:
+        raise
+    except _ERRORS:
+        raise ConjecturalError(_DAMAGED) from None
+    _pass_over(file)  # The checksum of the compression around it comes last.
+
+
+def _pass_over(member: IO[bytes]) -> None:
+    """By reading, since `tarfile` would skip a claimed size step by step, far past the end of the file."""
+    while member.read(2**20):
+        pass
+
+
+def _guarded(read: Callable[[int], bytes]) -> Callable[[int], bytes]:
+    def reading(size: int) -> bytes:
+        try:
+            return read(size)
+        except tarfile.TarError:
+            raise ConjecturalError(_DAMAGED) from None
+
+    return reading

@@ -1,0 +1,42 @@
+"""Envelopes: what syslog, a container runtime, a shipper or an export puts around a record."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from conjectural.alerts.logs.collector import Carried
+from conjectural.alerts.logs.envelopes import (
+    docker,
+    elasticsearch,
+    journal,
+    kubernetes,
+    prefix,
+    shipper,
+    splunk,
+    syslog,
+)
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+
+
+class TextEnvelope(Protocol):
+    """One that begins a line of text."""
+
+    NAME: str
+
+    def unwrap(self, line: str, carried: Carried) -> Sequence[Wrapped] | None:
+        """What it holds, which may be nothing yet. None if the line has no such envelope."""
+
+
+class FieldEnvelope(Protocol):
+    """One that is a JSON object, or a row of a table."""
+
+    NAME: str
+    KEYS: frozenset[str]  # a record has one of them, or else no such envelope
+
+    def unwrap(self, record: dict[str, Any], carried: Carried) -> Sequence[Wrapped] | None:
+        """What it holds, which may be nothing yet. None if the record is no such envelope."""
+
+
+# The first that fits is taken.
+TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, prefix)
+FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (journal, docker, elasticsearch, splunk, shipper)
+ENVELOPE_KEYS = frozenset[str]().union(*(one.KEYS for one in FIELD_ENVELOPES))

@@ -1,0 +1,35 @@
+"""Filebeat, Logstash, Fluent Bit and their like, which keep a line in `message` or `log`."""
+
+from typing import Any
+
+from conjectural.alerts.logs.collector import Carried
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+
+NAME = "a shipper's message"
+_LINES = ("event.original", "message", "Message", "_source.message", "log")
+KEYS = frozenset([*_LINES, "event", "json"])
+
+
+def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
+    time = next(
+        (record[key] for key in ("@timestamp", "timestamp", "time", "Time", "date") if key in record), None
+    )
+    if isinstance(time, list):
+        time = time[0] if time else None
+    if "@timestamp" in record:
+        for key in ("json", "message"):
+            if isinstance(record.get(key), dict):
+                return [Wrapped(record[key], time, NAME)]
+    event = record.get("event")
+    for line in (event.get("original") if isinstance(event, dict) else None, *map(record.get, _LINES)):
+        line = line[0] if isinstance(line, list) and line else line
+        if isinstance(line, str) and line != "-" and (line or "message" in record):
+            return [Wrapped(line, time, _stream(record), is_optional=True)]
+    return None
+
+
+def _stream(record: dict[str, Any]) -> str:
+    log, host = record.get("log"), record.get("host")
+    file = log.get("file") if isinstance(log, dict) else None
+    name = host.get("name") if isinstance(host, dict) else host
+    return f"{name} {file.get('path') if isinstance(file, dict) else ''}"

@@ -1,0 +1,29 @@
+"""Splunk's exports. A result has the line that Splunk was given in `_raw`, beside its fields."""
+
+from typing import Any
+
+from conjectural.alerts.logs.collector import Carried
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+
+NAME = "Splunk's export"
+KEYS = frozenset(["_raw", "result", "results", "rows", "preview", "sourcetype"])
+
+
+def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
+    if isinstance(raw := record.get("_raw"), str):
+        stream = f"{record.get('host')} {record.get('source')}"
+        return [Wrapped(raw, record.get("_time"), stream, is_optional=True)]
+    if "sourcetype" in record and isinstance(event := record.get("event"), str | dict) and "time" in record:
+        return [Wrapped(event, record["time"], NAME)]  # as the HTTP Event Collector takes it
+    if record.get("preview") is True and "result" in record:
+        return []  # the final results repeat it
+    if isinstance(result := record.get("result"), dict) and ("preview" in record or len(record) <= 3):
+        return [Wrapped(result)]
+    if isinstance(results := record.get("results"), list) and (
+        "preview" in record or "fields" in record or len(record) == 1
+    ):
+        return [Wrapped(one if isinstance(one, dict) else {}) for one in results]
+    if isinstance(rows := record.get("rows"), list) and isinstance(fields := record.get("fields"), list):
+        names = [str(one.get("name") if isinstance(one, dict) else one) for one in fields]
+        return [Wrapped(dict(zip(names, row, strict=False)) if isinstance(row, list) else {}) for row in rows]
+    return [] if {"preview", "lastrow", "offset", "messages"}.issuperset(record) else None

@@ -1,0 +1,55 @@
+"""Syslog: RFC 5424, and the BSD form of RFC 3164 with what daemons and `journalctl` make of it."""
+
+import re
+
+from conjectural.alerts.logs.collector import Carried
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+
+NAME = "syslog"
+_MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_CLOCK = r"\d\d:\d\d:\d\d(?:[.,]\d+)?"
+_ISO = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:Z| ?[+-]\d\d:?\d\d| UTC)?"
+_TIME = rf"{_MONTH} +\d\d? (?:\d{{4}} )?{_CLOCK}(?: \d{{4}}(?= ))?|{_ISO}|\d{{10}}\.\d{{6}}"
+# On TCP the length of a message may come first.
+_AS_SENT = r"(?:(?:\d{1,6} )?<\d{1,3}>)"
+_DATA = r'(?:\[[^\s\]"=]++(?: [^\s\]"=]++="(?:[^"\\]++|\\.)*+")*+\])++'
+_RFC_5424 = re.compile(rf"{_AS_SENT}?1 (-|{_ISO}) (\S+ \S+) \S+ \S+ (?:-|{_DATA})(?: |$)")
+# A word of the header is whatever does not begin a record, or the header of a relayed message.
+_WORD = rf'(?!CEF:|\d\d/\d\d|\[(?:\d+:|\*|\w+\] \[)|\*\*|<\d|#|{_MONTH} +\d|\d{{4}}-\d\d-\d\d[T ])[^\s{{"]++'
+_TAGGED = rf"(?:{_WORD} +){{0,4}}?{_WORD}(?<=:)"
+_BSD = re.compile(
+    rf"(?:{_AS_SENT}?(?:[A-Z][a-z]{{2}} )??({_TIME}):?[ \t]+|{_AS_SENT})"
+    rf"(?:({_TAGGED}) ?|((?:{_WORD} +){{0,6}})(?:{_DATA} )?)"
+)
+_PROCESS = re.compile(r"\[\d+\]")
+_REPEATED = re.compile(r" ?message repeated (\d{1,5}) times: \[ ?(.*)\]$")
+_LAST_REPEATED = re.compile(r"last message repeated (\d{1,5}) times?(?: ---)?$")
+_JOURNALS_REMARK = re.compile(r"-- .* --$")
+
+
+def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
+    if (wrapped := _opened(line)) is None:
+        return [] if _JOURNALS_REMARK.match(line) else None
+    text, count = str(wrapped.content), 1
+    if "repeated" in line:
+        if again := _REPEATED.match(text):
+            wrapped.content, count = again[2], int(again[1])
+        elif wrapped.stream == NAME and (again := _LAST_REPEATED.search(line)):
+            return [Wrapped(carried.last_message, wrapped.time, wrapped.stream)] * int(again[1])
+    carried.last_message = str(wrapped.content)
+    return [wrapped] * count
+
+
+def message_of(line: str) -> str:
+    """The line without its header, if it has one."""
+    return str(wrapped.content) if (wrapped := _opened(line)) else line
+
+
+def _opened(line: str) -> Wrapped | None:
+    if found := _RFC_5424.match(line):
+        time, writer = None if found[1] == "-" else found[1], found[2]
+    elif found := _BSD.match(line):
+        time, writer = found[1], _PROCESS.sub("", found[2] or "")
+    else:
+        return None
+    return Wrapped(line[found.end() :].removeprefix("\ufeff"), time, writer or NAME)

@@ -1,0 +1,105 @@
+"""JSON objects in text that may be damaged. Where one cannot be read, its place is taken by the cause."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import msgspec
+
+from conjectural.support.errors import ConjecturalError
+from conjectural.support.nesting import check_nesting
+
+Record = dict[str, Any]
+
+_LOOKED_AT = 20_000
+_MOST_RESTARTS = 64
+_WHOLE_LINE = msgspec.json.Decoder(Record)
+_DECODER = json.JSONDecoder(strict=False)
+_BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
+_HITS = re.compile(r'\{.{0,2000}?"hits"\s*:\s*\{.{0,400}?"hits"\s*:\s*\[', re.DOTALL)
+_MISSING_VALUE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|:(?=\s*+[,}])')
+_TIMES = ("timestamp", "@timestamp", "ts", "time", "seconds", "_source", "result", "__REALTIME_TIMESTAMP")
+
+
+def records_in_line(line: str) -> Iterable[Record | str]:
+    record = _whole(line)
+    if record is None:
+        # Snort 3 writes the name of a field for which a packet has no value.
+        record = _whole(_MISSING_VALUE.sub(lambda found: found[1] or ":null", line))
+    return _irregular_line(line) if record is None else [record]
+
+
+def is_one_object(text: str) -> bool:
+    return _whole(text) is not None
+
+
+def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
+    """With their lines: of an array, an Elasticsearch response, or objects that each take several lines."""
+    position, line, counted = _skip_between(text, 0), 1, 0
+    while position < len(text):
+        if hits := _HITS.match(text, position):
+            position = _skip_between(text, hits.end())
+            yield line, {"hits": {"hits": []}}
+        line, counted = line + text.count("\n", counted, position), position
+        record, end = _decode(text, position)
+        if record is None:
+            if text[position : position + 1] != "}":
+                yield line, _why_unreadable(text[position : position + _LOOKED_AT])
+            indent = text[text.rfind("\n", 0, position) + 1 : position]
+            end = text.find(f"\n{indent}{{", position) if not indent.strip() else -1
+            end = len(text) if end < 0 else end
+        else:
+            yield line, record
+        position = _skip_between(text, end)
+
+
+def _whole(text: str) -> Record | None:
+    try:
+        return _WHOLE_LINE.decode(text)
+    except (msgspec.MsgspecError, UnicodeError, RecursionError):
+        return None
+
+
+def _irregular_line(line: str) -> Iterator[Record | str]:
+    """It may hold several records, or the stump of one and then the next."""
+    position, damaged, restarts = 0, False, 0
+    while (position := _skip_between(line, position)) < len(line) and restarts < _MOST_RESTARTS:
+        record, end = _decode(line, position)
+        # After damage, an object that is followed by more of its parent is no record.
+        if record is not None and (
+            not damaged or (_is_record(record) and line[end:].lstrip()[:1] in ("", "{"))
+        ):
+            yield record
+            position, damaged = end, False
+            continue
+        if not damaged:
+            yield _why_unreadable(line)
+        damaged, restarts = True, restarts + 1
+        if (position := line.find("{", position + 1)) < 0:
+            return
+
+
+def _why_unreadable(text: str) -> str:
+    try:
+        check_nesting(text[:_LOOKED_AT])
+    except ConjecturalError:
+        return "its nesting is past the limit of what Python's JSON parser can read"
+    return "it is cut short, or is not JSON"
+
+
+def _skip_between(text: str, position: int) -> int:
+    match = _BETWEEN_RECORDS.match(text, position)
+    return match.end() if match else position
+
+
+def _decode(text: str, position: int) -> tuple[Record | None, int]:
+    try:
+        record, end = _DECODER.raw_decode(text, position)
+    except (ValueError, RecursionError):
+        return None, position
+    return (record, end) if isinstance(record, dict) else (None, position)
+
+
+def _is_record(record: Record) -> bool:
+    return len(record) > 1 and any(key in record for key in _TIMES)

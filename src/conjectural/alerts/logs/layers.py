@@ -1,0 +1,224 @@
+"""Take the envelopes off a line or a JSON object, and hand what is inside to the reader of its form."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from conjectural.alerts.logs import json_text
+from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, FIELD_ENVELOPES, TEXT_ENVELOPES
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+from conjectural.alerts.logs.records import (
+    FIELD_RECORDS,
+    LONG_RECORDS,
+    TEXT_RECORDS,
+    FieldRecord,
+    elastic,
+    fast,
+    full,
+    packet_dump,
+    snort_csv,
+    snort_syslog,
+    splunk,
+    table,
+    wazuh_log,
+    zeek,
+)
+from conjectural.alerts.logs.records.rows import SIGNATURE, Names, Row, add_alert, names_of, plain
+from conjectural.alerts.logs.records.rule_text import CUT_SHORT
+
+_MOST_ENVELOPES = 12
+_FLATTENED_DEPTH = 4
+_OWN_SIGNATURE = SIGNATURE.replace(" message", "").replace(" event", "") + " suricataevealertsignature"
+_NEXT_RECORD = re.compile("|".join(form.NEXT.pattern for form in (fast, snort_csv, full, wazuh_log)))
+_OF_A_SENSOR = re.compile(r'\{ ?"timestamp" ?:|"(?:event_type|rule|note|pkt_num|src_ap)" ?:')
+
+
+def read_line(line: str, origin: Origin, collector: Collector) -> None:
+    if not _read_text(line, origin, collector):
+        _account_for(line, origin, collector)
+
+
+def read_object(record: dict[str, Any], origin: Origin, collector: Collector) -> None:
+    if ENVELOPE_KEYS.isdisjoint(record) or not _read_envelope(record, origin, collector):
+        read_row(_row(record, collector), origin, collector)
+
+
+def read_row(row: Row, origin: Origin, collector: Collector) -> None:
+    """Named fields that are no envelope."""
+    form, names, chosen = _form(row.names), row.names, collector.chosen
+    has_chosen = bool(chosen) and all(names[plain(name)] for name in chosen.values())
+    if has_chosen and "signature" in chosen and form in (zeek, elastic, splunk) and not form.alert(row):
+        form = table if row.text(plain(chosen["signature"])) else form
+    if form is not table:
+        collector.carried.has_sensor = True
+    elif not (has_chosen or table.names_alerts(names)) and (
+        origin.stream or (collector.carried.has_sensor and not names[_OWN_SIGNATURE])
+    ):
+        if row.text("eventtype"):
+            collector.other_events += 1
+        else:
+            collector.foreign_lines += 1
+        return
+    add_alert(form.alert(row), row, form.NAME, origin, collector)
+
+
+def finish(collector: Collector) -> None:
+    """Take what is still open when a file ends."""
+    carried, line = collector.carried, collector.last_line
+    while carried.pieces:
+        stream, text = carried.pieces.popitem()
+        read_line(text, Origin(line, stream=stream), collector)
+    for stream, parts in list(carried.begun.items()):
+        envelopes = next((around for around, form in collector.forms if form == parts[0]), ())
+        LONG_RECORDS[parts[0]].close(Origin(line, envelopes, stream=stream), collector)
+
+
+def _read_text(line: str, origin: Origin, collector: Collector) -> bool:
+    """Whether the line was a record, part of one, or an envelope."""
+    carried = collector.carried
+    parts = carried.begun.get(origin.stream)
+    if parts and LONG_RECORDS[parts[0]].go_on(line, origin, collector):
+        return True
+    line = line.lstrip(" \x1e")
+    if line[:1] == "{":
+        return _read_json(line, origin, collector)
+    was_trailing, carried.is_trailing = carried.is_trailing, False
+    for form in TEXT_RECORDS:
+        if form.read(line, origin, collector):
+            carried.has_sensor = True
+            return True
+    carried.is_trailing = was_trailing
+    if len(origin.envelopes) < _MOST_ENVELOPES:
+        for envelope in TEXT_ENVELOPES:
+            if (contents := envelope.unwrap(line, carried)) is not None:
+                _read_contents(contents, envelope.NAME, origin, collector)
+                return True
+    return False
+
+
+def _read_json(line: str, origin: Origin, collector: Collector) -> bool:
+    for record in json_text.records_in_line(line):
+        if isinstance(record, dict):
+            read_object(record, origin, collector)
+        elif not origin.stream or _OF_A_SENSOR.search(line):
+            collector.skip(origin.line, record)
+        else:
+            return False
+    return True
+
+
+def _account_for(line: str, origin: Origin, collector: Collector) -> None:
+    """A line of no form is another program's, a packet below an alert, or damage."""
+    if not line.strip():
+        return
+    if origin.stream:
+        if snort_syslog.START.match(line.lstrip()) or "[**]" in line:
+            collector.skip(origin.line, CUT_SHORT)
+        else:
+            collector.foreign_lines += 1
+    elif packet_dump.is_dump(line) and "[**] " not in line:
+        collector.carried.is_trailing = True
+    elif line.rstrip()[-1] != "}" and (rest := _NEXT_RECORD.search(line, 1)):
+        collector.skip(origin.line, CUT_SHORT)
+        _read_text(line[rest.start() :], origin, collector)
+    elif "[**]" in line or not collector.carried.is_trailing:
+        before = len(collector.kind) + collector.other_events
+        if '{"' in line or '{ "' in line:
+            _read_json(line, origin, collector)
+        else:
+            collector.skip(origin.line, "it is cut short, or is no alert")
+        collector.unknown_lines += before == len(collector.kind) + collector.other_events
+
+
+def _read_envelope(record: dict[str, Any], origin: Origin, collector: Collector) -> bool:
+    """Whether the record was an envelope, and so has been read."""
+    if len(origin.envelopes) >= _MOST_ENVELOPES:
+        return False
+    for envelope in FIELD_ENVELOPES:
+        if envelope.KEYS.isdisjoint(record):
+            continue
+        if (contents := envelope.unwrap(record, collector.carried)) is None:
+            continue
+        if contents and contents[0].is_optional:
+            _read_line_or_fields(contents[0], envelope.NAME, record, origin, collector)
+        else:
+            _read_contents(contents, envelope.NAME, origin, collector)
+        return True
+    return False
+
+
+def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, collector: Collector) -> None:
+    if not contents:
+        collector.last_line = origin.line
+        collector.other_events += 1
+    for wrapped in contents:
+        inner = _inside(origin, name, wrapped)
+        if wrapped.loss:
+            collector.skip(origin.line, wrapped.loss)
+        elif isinstance(wrapped.content, dict):
+            read_object(wrapped.content, inner, collector)
+        else:
+            for line in _lines(wrapped.content):
+                read_line(line, inner, collector)
+
+
+def _read_line_or_fields(
+    wrapped: Wrapped, name: str, record: dict[str, Any], origin: Origin, collector: Collector
+) -> None:
+    """A shipper may have kept the sensor's line, or taken it apart into fields, or both."""
+    text, inner = str(wrapped.content), _inside(origin, name, wrapped)
+    row = _row(record, collector)
+    form, has_signature = _form(row.names), bool(row.text(_OWN_SIGNATURE))
+    is_chosen = collector.chosen and all(row.names[plain(one)] for one in collector.chosen.values())
+    prefers_fields = has_signature and form is not splunk and (form is table or text[:1] != "{")
+    if is_chosen or (prefers_fields and "_raw" not in record):
+        read_row(row, origin, collector)
+        return
+    foreign, lines = collector.foreign_lines, _lines(text)
+    unread = [line for line in lines if not _read_text(line, inner, collector)]
+    if len(unread) < len(lines) and (collector.foreign_lines == foreign or len(lines) > 1):
+        return
+    collector.foreign_lines = foreign
+    if form is table or has_signature or form.alert(row):
+        read_row(row, origin, collector)
+    else:
+        _account_for(text.strip() or name, inner, collector)
+
+
+def _inside(origin: Origin, name: str, wrapped: Wrapped) -> Origin:
+    envelopes = origin.envelopes
+    stream = f"{origin.stream}/{wrapped.stream}" if wrapped.stream else origin.stream
+    return Origin(origin.line, (*envelopes, name), wrapped.time or origin.shipped, stream)
+
+
+def _lines(text: str) -> list[str]:
+    """A shipper may have joined the lines of one record, which then ends as with an empty line."""
+    if "\n" not in text.rstrip("\r\n"):
+        return [text.rstrip("\r\n")]
+    if text.lstrip()[:1] == "{" and json_text.is_one_object(text):
+        return [text.strip()]
+    return [*(line.rstrip("\r") for line in text.split("\n")), ""]
+
+
+def _form(names: Names) -> FieldRecord:
+    if names.form is None:
+        names.form = next((form for form in FIELD_RECORDS if form.fits(names)), table)
+    form: FieldRecord = names.form
+    return form
+
+
+def _row(record: dict[str, Any], collector: Collector) -> Row:
+    if dict in map(type, record.values()):
+        record = dict(_flattened(record, "", _FLATTENED_DEPTH))
+    return Row(names_of(tuple(record)), list(record.values()), collector.home)
+
+
+def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if not isinstance(value, dict):
+            yield prefix + key, value
+        elif not value:
+            yield f"{prefix}{key}.empty", None
+        elif depth:
+            yield from _flattened(value, f"{prefix}{key}.", depth - 1)

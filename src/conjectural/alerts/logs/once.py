@@ -1,0 +1,211 @@
+"""Each alert once. A sensor writes an alert to several logs, and a log may have been copied.
+
+Files are compared in pairs. An alert of one stands for at most one alert of the other, so equal alerts within
+a file stay separate.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conjectural.alerts.logs.collector import Numbering
+from conjectural.alerts.logs.kinds import Kind
+from conjectural.alerts.logs.times import DAY, Lacks
+from conjectural.support.arrays import Floats, Ints
+
+_RULE_NUMBER = re.compile(r"\d+(?::\d+)?")
+_TIMED_BY_PACKET = ("Suricata", "Snort", "pfSense", "Zeek", "fast")
+_ZONE_STEP = 900
+_WIDEST_ZONE = 14 * 3600
+_YEAR = 365.25 * DAY
+_VOTERS = 100
+_SHIPPING_DELAYS = (1, 2)
+_SUMMER_TIME = (3600, -3600)
+
+
+@dataclass
+class FileAlerts:
+    """The alerts of one file, with their times settled."""
+
+    name: str
+    forms: frozenset[tuple[tuple[str, ...], str]]
+    seconds: Floats  # [alert]
+    kind: Ints  # [alert]
+    details: Ints  # [alert], equal in copies of one record
+    assumed: int  # what its times lacked, and was guessed: `Lacks`
+    has_shipping_times: bool
+    kept: NDArray[np.bool_] = field(init=False)  # [alert]
+    has_fractions: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.kept = np.ones(len(self.seconds), dtype=np.bool_)
+        self.has_fractions = bool((self.seconds % 1).any()) and not self.has_shipping_times
+
+    def is_of(self, *sensors: str) -> bool:
+        return all(record.startswith(sensors) for _, record in self.forms)
+
+
+class _Side(NamedTuple):
+    """Some alerts of a file, as they are compared."""
+
+    place: Ints  # [alert] in the file
+    seconds: Floats  # [alert]
+    key: Ints  # [alert]
+
+    def only(self, chosen: NDArray[np.bool_]) -> "_Side":
+        return _Side(self.place[chosen], self.seconds[chosen], self.key[chosen])
+
+
+def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]:
+    """Clears `kept` for each alert that a better file has too. Returns notes on that."""
+    keys = _Keys(kinds)
+    ranked = sorted((one for one in files if len(one.seconds)), key=keys.worth, reverse=True)
+    firsts, lasts = (np.array([edge(one.seconds) for one in ranked]) for edge in (np.min, np.max))
+    forms = Numbering[Hashable]()
+    form = np.array([forms[one.forms] for one in ranked])
+    reach = np.array([_reach(one.assumed) for one in ranked])
+    notes = list[str]()
+    for at, file in enumerate(ranked):
+        slack = np.where(form[:at] == form[at], 0, np.maximum(reach[:at], reach[at]))
+        near = np.flatnonzero((firsts[:at] - slack <= lasts[at]) & (firsts[at] <= lasts[:at] + slack))
+        holders = [ranked[one].name for one in near.tolist() if _drop(file, ranked[one], keys, notes)]
+        if holders:
+            more = f" and {len(holders) - 2} more" * (len(holders) > 2)
+            notes.append(
+                f"{file.name}: {np.count_nonzero(~file.kept):,} of its {len(file.kept):,} alerts were left "
+                f"out, since they are also in {', '.join(holders[:2])}{more}."
+            )
+    return notes
+
+
+class _Keys:
+    """Numbers for what two records of one alert have in common, for each kind."""
+
+    def __init__(self, kinds: Sequence[Kind]) -> None:
+        def numbered(part: Callable[[Kind], Hashable]) -> Ints:
+            numbers = Numbering[Hashable]()
+            return np.array([numbers[part(kind)] for kind in kinds], dtype=np.int64)
+
+        self._pair = numbered(lambda kind: (kind.signature.removeprefix("Suricata: Alert - "), kind.host))
+        self._host, self._signature = numbered(lambda kind: kind.host), numbered(lambda kind: kind.signature)
+        self._is_named = np.array([not _RULE_NUMBER.fullmatch(kind.signature) for kind in kinds])
+        self._is_graded = np.array([kind.grade != "none" for kind in kinds])
+
+    def worth(self, file: FileAlerts) -> tuple[int, ...]:
+        """The file that says most about its alerts is the one to keep."""
+        says = self._is_named[file.kind].any(), self._is_graded[file.kind].any(), not file.assumed
+        return *map(bool, says), not file.has_shipping_times, file.has_fractions, len(file.kind)
+
+    def sides(self, file: FileAlerts, other: FileAlerts) -> tuple[_Side, _Side]:
+        by_kind, is_alike = self._pair, file.forms == other.forms
+        if not is_alike and file.is_of("Wazuh") and other.is_of("Wazuh"):
+            by_kind = self._signature  # For the manager's own logs they name different hosts.
+        elif self._is_named[file.kind].any() != self._is_named[other.kind].any():
+            by_kind = self._host  # Snort 3's JSON and CSV name only the rule, unless told otherwise.
+        first, second = (
+            _Side(np.arange(len(one.kind)), one.seconds, by_kind[one.kind] ^ (one.details * is_alike)).only(
+                one.kept
+            )
+            for one in (file, other)
+        )
+        return first, second
+
+
+def _reach(assumed: int) -> float:
+    """How far from the truth a file's times may be."""
+    return (
+        np.inf
+        if assumed & Lacks.YEAR
+        else _WIDEST_ZONE * bool(assumed & Lacks.ZONE) + max(_SHIPPING_DELAYS) + 1
+    )
+
+
+def _drop(file: FileAlerts, other: FileAlerts, keys: _Keys, notes: list[str]) -> bool:
+    """Whether `other` holds some alerts of `file`, which are then dropped."""
+    own, theirs = keys.sides(file, other)
+    if not (len(own.place) and len(theirs.place)):
+        return False
+    unit = 0.001 if file.has_fractions and other.has_fractions else 1
+    if file.forms == other.forms:
+        same = _matches(own, theirs, 0, unit)[0]
+        if not _is_most(same, own, theirs, 0) or _merely_meet(file, own, theirs):
+            return False
+        file.kept[own.place[same]] = False
+        return True
+    shift, before = _clock_difference(own, theirs, unit, file.assumed | other.assumed), file.kept.sum()
+    delays = _SHIPPING_DELAYS * file.has_shipping_times
+    seasons = _SUMMER_TIME * bool((file.assumed ^ other.assumed) & Lacks.ZONE)
+    for step in (0, *(-delay for delay in delays), *seasons):
+        same, taken = _matches(own, theirs, shift + step, unit)
+        if step not in seasons or (file.kept.sum() < before and _is_most(same, own, theirs, shift + step)):
+            file.kept[own.place[same]] = False
+            own, theirs = own.only(~same), theirs.only(~taken)
+    if shift:
+        moved, by, guide = (file, shift, other) if file.assumed > other.assumed else (other, -shift, file)
+        moved.seconds, moved.assumed = moved.seconds + by, guide.assumed
+        notes.append(
+            f"{moved.name}: its times were moved by {by / 3600:+g} hours, to agree with {guide.name}."
+        )
+    return bool(file.kept.sum() < before)
+
+
+def _matches(
+    own: _Side, theirs: _Side, shift: float, unit: float
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each side, the alerts that have a partner on the other."""
+    ticks = np.floor(np.concatenate([own.seconds + shift, theirs.seconds]) / unit + 5e-4 * (unit < 1))
+    key = np.concatenate([own.key, theirs.key])
+    order = np.lexsort((key, ticks))  # It is stable, so in each group of equal alerts the own come first.
+    begins = np.ones(len(order), dtype=np.bool_)
+    begins[1:] = (np.diff(ticks[order]) != 0) | (key[order][1:] != key[order][:-1])
+    group, is_own = np.cumsum(begins) - 1, order < len(own.key)
+    place = np.arange(len(order)) - np.flatnonzero(begins)[group]
+    owns, others = np.bincount(group, is_own)[group], np.bincount(group, ~is_own)[group]
+    paired = np.empty(len(order), dtype=np.bool_)
+    paired[order] = np.where(is_own, place < others, place - owns < owns)
+    return paired[: len(own.key)], paired[len(own.key) :]
+
+
+def _is_most(same: NDArray[np.bool_], own: _Side, theirs: _Side, shift: float) -> bool:
+    """Whether two files mostly agree while both run. Otherwise their equal alerts are a coincidence."""
+    if not same.any():
+        return False
+    spans = own.seconds + shift, theirs.seconds
+    start, end = max(map(np.min, spans)) // 1, min(map(np.max, spans)) // 1 + 1
+    return bool(2 * same.sum() > min(np.count_nonzero((start <= one) & (one < end)) for one in spans))
+
+
+def _merely_meet(file: FileAlerts, own: _Side, theirs: _Side) -> bool:
+    """Whether one file ends at the instant at which the other begins, as when a flood is rotated.
+
+    Where the time is a packet's, to the microsecond, the same record at the same instant is still a copy.
+    """
+    if file.is_of(*_TIMED_BY_PACKET) and not file.has_shipping_times:
+        return False
+    (first, end), (start, last) = sorted((one.min(), one.max()) for one in (own.seconds, theirs.seconds))
+    return bool(end == start and first < last and (first < end or start < last))
+
+
+def _clock_difference(own: _Side, theirs: _Side, unit: float, assumed: int) -> float:
+    """What to add to the own times. It is not 0 where one log is in local time, or in a guessed year."""
+    if not assumed:
+        return 0
+    votes, period = Counter[float](), round(_ZONE_STEP / unit)
+    phase = np.floor(theirs.seconds / unit + 5e-4) % period
+    for at in np.unique(np.linspace(0, len(own.key) - 1, _VOTERS).astype(np.int64)).tolist():
+        alike = (theirs.key == own.key[at]) & (phase == np.floor(own.seconds[at] / unit + 5e-4) % period)
+        shifts = np.unique(np.round((theirs.seconds[alike] - own.seconds[at]) / _ZONE_STEP)) * _ZONE_STEP
+        years = np.round(shifts / _YEAR) * bool(assumed & Lacks.YEAR)
+        reach = _WIDEST_ZONE * bool(assumed & Lacks.ZONE) + DAY * (years != 0)
+        votes.update(shifts[np.abs(shifts - years * _YEAR) <= reach].tolist())
+    shift = min(votes, key=lambda one: (-votes[one], abs(one)), default=0)
+    same = _matches(own, theirs, shift, unit)[0] if shift else None
+    # Two logs of one sensor share much of the shorter one. A periodic alert would agree with any shift.
+    if same is None or 2 * same.sum() <= min(len(own.key), len(theirs.key)) * (unit == 1):
+        return 0
+    return shift if _is_most(same, own, theirs, shift) else 0

@@ -1,0 +1,43 @@
+"""The Elastic Common Schema, nested or dotted. Its `event.kind` says whether a document is an alert."""
+
+import re
+
+from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.records.rows import DESTINATION, PRIORITY, SIGNATURE, Names, Row
+from conjectural.alerts.logs.severity import Scale
+
+NAME = "Elastic's fields"
+_SIGNATURE = "rulename ruledescription kibanaalertrulename signalrulename cefname signature alertname"
+_PRIORITY = f"kibanaalertseverity signalruleseverity eventseveritylabel eventseverity {PRIORITY}"
+_PRODUCER = "eventdataset datastreamdataset eventmodule observerproduct"
+_OF_A_SHIPPER = frozenset(
+    ["event.kind", "event.dataset", "event.module", "ecs.version", "agent.type", "input.type", "log.offset"]
+) | {"log.file.path", "data_stream.dataset", "@metadata.beat", "beat.name"}
+_OF_THE_SCHEMA = _OF_A_SHIPPER | {"source.ip", "destination.ip", "event.severity", "kibana.alert.rule.name"}
+NETWORK_SENSOR = re.compile(r"suricata|snort|zeek|bro\b|corelight", re.IGNORECASE)
+OTHER_ZEEK_LOG = re.compile(r"(?:zeek|bro|corelight)[._:](?!notice|json$)", re.IGNORECASE)
+
+
+def fits(names: Names) -> bool:
+    return not names.exact.isdisjoint(_OF_THE_SCHEMA)
+
+
+def alert(row: Row) -> Alert | None:
+    names, producer, signature = row.names, row.text(_PRODUCER), row.text(_SIGNATURE)
+    kind = row.text("eventkind") or row.text("eventtype") * ("event_type" in names.exact)
+    is_bare = not names[_SIGNATURE] and names.exact.isdisjoint(_OF_A_SHIPPER)
+    if kind in ("alert", "signal") or is_bare:
+        signature = signature or row.text(SIGNATURE) or row.text("ruleid")
+    if OTHER_ZEEK_LOG.match(producer) or not (kind in ("alert", "signal") if kind else signature):
+        return None
+    is_network = row.text(DESTINATION) or NETWORK_SENSOR.match(producer)
+    host = row.own_end() if is_network else row.text("hostname hosthostname host agentname") or row.own_end()
+    priority = row.text(_PRIORITY)
+    return Alert(row.time(), signature, host, priority, _scale(row, priority))
+
+
+def _scale(row: Row, priority: str) -> Scale:
+    """`event.severity` keeps the scale of its source. Elastic's own rules score up to 100."""
+    if row.text("cefversion cefname cefseverity") or row.text("eventmodule") == "cef":
+        return "cef"
+    return "score" if priority in ("21", "47", "73", "99") else row.scale(_PRIORITY)

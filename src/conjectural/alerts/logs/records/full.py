@@ -1,0 +1,60 @@
+"""Snort's full log: a heading, a priority, the time, perhaps an Ethernet header, and the addresses."""
+
+import re
+
+from conjectural.alerts.logs.collector import Alert, Collector, Origin
+from conjectural.alerts.logs.records import rule_text
+from conjectural.alerts.logs.records.rule_text import CUT_SHORT, DATE, PRIORITY, WITH_PORTS
+
+NAME = "Snort's full log"
+NEXT = re.compile(r"(?=\[\*\*\] \[\d+:\d+:\d+\].{0,2000}\[\*\*\]\s*$)")
+_HEADING = re.compile(r"\[\*\*\] ?(?:\[(\d+:\d+):\d+\])?(.*)\[\*\*\]\s*")
+_TIME = re.compile(rf"({DATE}-\S+)\s*(.*)")
+_ENDS = re.compile(r"(\S+) -> (\S+)\s*(\S*)")
+_LINK_HEADER = re.compile(r"(?:\w+\(\w+\): *)?(?:[\dA-Fa-f]{1,2}:){5}[\dA-Fa-f]{1,2} ->|.*\bVLAN|[<>] l/l")
+_LINE, _MESSAGE, _RULE, _PRIORITY, _WHEN, _ADDRESSES = range(1, 7)
+
+
+def read(line: str, origin: Origin, collector: Collector) -> bool:
+    if heading := _HEADING.fullmatch(line):
+        parts = [NAME, str(origin.line), heading[2], heading[1] or "", "", "", ""]
+        collector.carried.begun[origin.stream] = parts
+        collector.carried.is_trailing = True
+    return bool(heading)
+
+
+def go_on(line: str, origin: Origin, collector: Collector) -> bool:
+    parts = collector.carried.begun[origin.stream]
+    if "[**]" in line:
+        close(origin, collector)
+        return False
+    if not parts[_WHEN]:
+        if found := PRIORITY.search(line):
+            parts[_PRIORITY] = found[1]
+        if not (timed := _TIME.match(line)):
+            return bool(found)
+        parts[_WHEN], line = timed.groups()
+        if not line:
+            return True
+    if _LINK_HEADER.match(line):
+        return True
+    parts[_ADDRESSES] = f"{parts[_ADDRESSES]} {line}".strip()
+    ends = _ENDS.fullmatch(line.strip())
+    # Only the protocol, on the next line, tells whether a shortened IPv6 address ends with a port.
+    if not (ends and "::" in line and not ends[3]):
+        close(origin, collector)
+    return True
+
+
+def close(origin: Origin, collector: Collector) -> None:
+    parts = collector.carried.begun.pop(origin.stream)
+    origin = Origin(int(parts[_LINE]), origin.envelopes, origin.shipped, origin.stream)
+    ends = _ENDS.match(parts[_ADDRESSES])
+    if not parts[_WHEN] or (ends and rule_text.is_cut_in_address(ends[1], ends[2])):
+        collector.skip(origin.line, CUT_SHORT)
+        return
+    signature, is_quoted = rule_text.message_of(parts[_MESSAGE])
+    host = rule_text.host_of(ends[1], ends[2], ends[3] in WITH_PORTS, collector.home) if ends else ""
+    time, priority = parts[_WHEN], parts[_PRIORITY] or None
+    alert = Alert(time, signature or parts[_RULE], host, priority, "rank", is_quoted, parts[_ADDRESSES])
+    collector.add(origin, NAME, alert)

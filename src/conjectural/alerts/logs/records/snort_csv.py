@@ -1,0 +1,58 @@
+"""Snort's CSV without a header: the default columns of Snort 2 and Snort 3, and pfSense's.
+
+Snort 2 has the time, the rule in three parts, the message, the protocol, and the two ends with their ports.
+pfSense goes on with the packet's id, the class, the priority and, in later releases, two for the action.
+Snort 3 has the time, packet, protocol, kind, length, direction, the two ends, the rule and the action.
+"""
+
+import csv
+import re
+
+from conjectural.alerts.logs.collector import Alert, Collector, Origin
+from conjectural.alerts.logs.records.rule_text import DATE, split_fused
+
+NAME = "Snort's CSV"
+NEXT = re.compile(rf"(?={DATE}-\d\d:\d\d:\d\d\.\d+ ?,)(?<!\d\d/)")
+_START = re.compile(rf'"?{DATE}-[-\d:.]+ ?"?,')
+# Snort 2 quotes its message, but not the quotes in it.
+_MESSAGE = re.compile(r'([^,]*,\d+,\d+,\d+),"(.*?)",([^,"]{0,40}(?:,[\da-fA-F:.]{0,45},\d{0,5}){2}(?:,.*)?)')
+_RULE = re.compile(r"\d+:\d+:\d+")
+_PFSENSE_COLUMNS = range(13, 17)
+
+
+def read(line: str, origin: Origin, collector: Collector) -> bool:
+    if not _START.match(line):
+        return False
+    for record in [line] if line[0] == '"' else split_fused(line, NEXT):
+        row, home = _fields(record), collector.home
+        if len(row) >= 10 and _RULE.fullmatch(row[8]):
+            alert = Alert(row[0], row[8], home.own_end(row[6], row[7], True), year_first=True, detail=record)
+            collector.add(origin, NAME, alert)
+        elif len(row) >= 10 and all(field.isdigit() for field in row[1:4]):
+            is_pfsense = len(row) in _PFSENSE_COLUMNS and row[12].isdigit()
+            signature, priority = row[4] or f"{row[1]}:{row[2]}", row[12] if is_pfsense else None
+            alert = Alert(row[0], signature, home.own_end(row[6], row[8]), priority, detail=record)
+            collector.add(origin, "pfSense's Snort log" if is_pfsense else NAME, alert)
+        else:
+            collector.skip(
+                origin.line, "it is cut short, or its columns are not Snort's default and need a header"
+            )
+    return True
+
+
+def _fields(record: str) -> list[str]:
+    if parts := _MESSAGE.fullmatch(record):
+        is_escaped = '"' not in parts[2].replace('""', "")
+        message = parts[2].replace('""', '"') if is_escaped else parts[2]
+        row = [*parts[1].split(","), message, *_split(parts[3])]
+    else:
+        row = _split(record)
+    # The end of a time is a number, but no time since the epoch.
+    return [field.strip() for field in row] if row and "/" in row[0] else []
+
+
+def _split(text: str) -> list[str]:
+    try:
+        return next(csv.reader([text], skipinitialspace=True))
+    except csv.Error:
+        return []

@@ -1,0 +1,25 @@
+"""Suricata's events, as eve.json has them or as a shipper has flattened them. One type is an alert."""
+
+from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.records.rows import Names, Row
+
+NAME = "Suricata's eve"
+_TYPE = "eventtype suricataeveeventtype suricataeventtype"
+_SIGNATURE = "alertsignature suricataevealertsignature suricataalertsignature rulename signature"
+_PRIORITY = "alertseverity suricataevealertseverity suricataalertseverity eventseverity priority severity"
+_OWN = "alertsignature alertsignatureid suricataeveeventtype suricataevealertsignature"
+
+
+def fits(names: Names) -> bool:
+    return bool(names[_OWN] or (names[_TYPE] and names["flowid pcapcnt iniface alertseverity"]))
+
+
+def alert(row: Row) -> Alert | None:
+    kind, signature = row.text(_TYPE).partition("\n")[0], row.text(_SIGNATURE)
+    if not signature and (rule := row.text("alertsignatureid")):
+        signature = f"{row.text('alertgid') or 1}:{rule}"
+    if kind.lower() != "alert" and (kind or not signature):
+        return None
+    return Alert(
+        row.time(), signature or row.text("msg name message"), row.network_host(), row.text(_PRIORITY)
+    )

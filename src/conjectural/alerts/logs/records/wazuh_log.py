@@ -1,0 +1,78 @@
+"""The alerts.log of Wazuh and OSSEC, and the one line that they send to syslog.
+
+In alerts.log a heading with the time comes first, then the place, the rule, a few labelled lines, and up to
+an empty line the log that set the alert off.
+"""
+
+import re
+
+from conjectural.alerts.logs.collector import Alert, Collector, Origin
+from conjectural.alerts.logs.records.quoted_alert import quoted_host
+from conjectural.alerts.logs.records.rule_text import CUT_SHORT
+
+NAME = "Wazuh's alerts.log"
+NEXT = re.compile(r"(?=\*\* Alert \d+\.\d+:)")
+_HEADING = re.compile(r"\*\* Alert (\d+)\.\d+:")
+_PLACE = re.compile(r"\d{4} \w{3} +\d\d? [\d:]{8} (.*)")
+_AGENT = re.compile(r"(?:[^\s(]*?->)?\(([^)]*)\)|(.*?)->")
+_RULE = re.compile(r"Rule: \d+ \(level (\d+)\) -> '(.*)'\s*")
+_LABELLED = re.compile(r"(?:Src|Dst) (?:IP|Port|Location): |User: ")
+_IN_SYSLOG = re.compile(
+    r"Alert Level: (\d+); Rule: \d+ - (.*?); Location: ([^;]*);(?: ?[\w ]{1,30}: [^;]*;)* *(.*)"
+)
+_LINE, _FIRST, _HOST, _LEVEL, _SIGNATURE = range(1, 6)
+
+
+def read(line: str, origin: Origin, collector: Collector) -> bool:
+    if _HEADING.match(line):
+        collector.carried.begun[origin.stream] = [NAME, str(origin.line), line, "", "", ""]
+        collector.carried.is_trailing = True
+    elif sent := _IN_SYSLOG.match(line):
+        host = quoted_host(sent[4], collector.home) or _agent(sent[3])
+        collector.add(
+            origin, "Wazuh's syslog form", Alert(None, sent[2], host, sent[1], "level", detail=line)
+        )
+    elif _RULE.fullmatch(line):
+        collector.skip(origin.line, "its heading is missing")
+    else:
+        return False
+    return True
+
+
+def go_on(line: str, origin: Origin, collector: Collector) -> bool:
+    parts = collector.carried.begun[origin.stream]
+    is_added = len(parts) == 1
+    if not line.strip() or _HEADING.match(line) or (not is_added and NEXT.search(line)):
+        close(origin, collector)
+        return not line.strip()
+    if is_added:
+        return True  # the quoted log, which may look like any other record
+    if not parts[_LEVEL]:
+        if place := _PLACE.match(line):
+            parts[_HOST] = _agent(place[1])
+        elif rule := _RULE.fullmatch(line):
+            parts[_LEVEL], parts[_SIGNATURE] = rule.groups()
+    elif not _LABELLED.match(line):
+        parts[_HOST] = quoted_host(line, collector.home) or parts[_HOST]
+        close(origin, collector)
+        collector.carried.begun[origin.stream] = [NAME]
+    return True
+
+
+def close(origin: Origin, collector: Collector) -> None:
+    parts = collector.carried.begun.pop(origin.stream)
+    if len(parts) == 1:
+        return
+    origin = Origin(int(parts[_LINE]), origin.envelopes, origin.shipped, origin.stream)
+    if parts[_LEVEL] and (heading := _HEADING.match(parts[_FIRST])):
+        alert = Alert(heading[1], parts[_SIGNATURE].strip(), parts[_HOST], parts[_LEVEL], "level")
+        alert.detail = parts[_FIRST]
+        collector.add(origin, NAME, alert)
+    else:
+        collector.skip(origin.line, CUT_SHORT)
+
+
+def _agent(place: str) -> str:
+    """From `(agent) address->file`, or `host->file` for what the manager read itself."""
+    found = _AGENT.match(place)
+    return (found[1] or found[2] or "").strip() if found else ""

@@ -1,0 +1,121 @@
+"""Tables under a header, with commas, semicolons, tabs or bars."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from conjectural.alerts.logs import layers
+from conjectural.alerts.logs.collector import Collector, LogOptions, Origin
+from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS
+from conjectural.alerts.logs.records import rows
+from conjectural.alerts.logs.records.rows import Row, check_chosen, names_of, plain
+from conjectural.alerts.logs.streams import Lines
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 20
+_FIELD_LINES = 200
+_ROLES = (rows.TIME, rows.SIGNATURE, rows.HOST, rows.PRIORITY, rows.SOURCE, rows.DESTINATION, "eventtype raw")
+_OPEN_FIELD = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+
+
+class Header(NamedTuple):
+    line: int  # from 0
+    delimiter: str
+    names: list[str]
+
+
+def find_header(head: Sequence[str], options: LogOptions) -> Header | None:
+    """The first line that names a time column, or Splunk's `_raw`, whose records have their own time."""
+    wanted = plain(options.time_column) if options.time_column else rows.TIME
+    for index, line in enumerate(head[:_TITLE_LINES]):
+        splits = {delimiter: _names(line, delimiter) for delimiter in _DELIMITERS}
+        delimiter = max(splits, key=lambda one: len(splits[one]))
+        if names_of(tuple(splits[delimiter]))[wanted] or "_raw" in splits[delimiter]:
+            return Header(index, delimiter, splits[delimiter])
+    return None
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    try:
+        return [name.strip() for name in next(csv.reader([line.replace("\r", " ")], delimiter=delimiter), [])]
+    except csv.Error:
+        return []
+
+
+def read_table(lines: Lines, header: Header, collector: Collector) -> None:
+    index, delimiter, written = header
+    names, may_wrap = names_of(tuple(written)), not ENVELOPE_KEYS.isdisjoint(written)
+    if not may_wrap or (collector.checks_columns and "_raw" not in written):
+        check_chosen(names, collector.chosen)
+    wanted = [*_ROLES, "eventseverity", *map(plain, collector.chosen.values())]
+    needed = 1 + max(position for one in wanted for position in names[one][:1])
+    last_alert: list[str] | None = None
+    for number, row in table_rows(islice(lines, index + 1, None), delimiter):
+        if row is None:
+            collector.skip(number, "a quote in it is never closed")
+        elif row == last_alert:
+            collector.repeat()  # as a scan does hundreds of times a second
+        elif not "".join(row).strip() or (row[0].strip() == written[0] and [*map(str.strip, row)] == written):
+            continue
+        elif len(row) < needed or (len(row) > len(written) and "".join(row[len(written) :]).strip()):
+            collector.skip(number, f"it has {len(row)} columns, not {len(written)}")
+        elif may_wrap:
+            layers.read_object(
+                dict(zip(written, _padded(row, written), strict=False)), Origin(number), collector
+            )
+        else:
+            before = len(collector.kind)
+            layers.read_row(Row(names, _padded(row, written), collector.home), Origin(number), collector)
+            last_alert = row if len(collector.kind) > before else last_alert
+    if not collector.skipped and not collector.foreign_lines:
+        collector.other_events += 1
+
+
+def _padded(row: list[str], names: list[str]) -> list[str]:
+    return row + [""] * (len(names) - len(row))
+
+
+def unfinished_row(lines: bytes) -> int:
+    """Where a last row begins whose quoted field is still open. It is given up after a few lines."""
+    last = lines.rsplit(b"\n", _TITLE_LINES)[-_TITLE_LINES:]
+    opened = None
+    for index, line in enumerate(last):
+        if line.count(b'"') % 2:
+            opened = index if opened is None and _OPEN_FIELD.search(line) else None
+    return len(lines) if opened is None else len(lines) - len(b"\n".join(last[opened:]))
+
+
+def table_rows(lines: Lines, delimiter: str) -> Iterator[tuple[int, list[str] | None]]:
+    """A quoted field may span lines. One that is cut short must not swallow the records after it."""
+    remaining, returned = iter(lines), list[tuple[int, str]]()
+    while entry := returned.pop() if returned else next(remaining, None):
+        number, line = entry
+        if '"' not in line:
+            yield number, line.split(delimiter)
+            continue
+        following: list[tuple[int, str]] = []
+        row = _row([line], delimiter)
+        while row is None and len(following) < _FIELD_LINES:
+            if (more := returned.pop() if returned else next(remaining, None)) is None:
+                break
+            following.append(more)
+            if '"' in more[1]:
+                row = _row([line, *(text for _, text in following)], delimiter)
+                if row is None and len(following) >= _TITLE_LINES and '"' in more[1].replace('""', ""):
+                    break
+        if row is None:
+            returned += reversed(following)
+        yield number, row
+
+
+def _row(lines: Sequence[str], delimiter: str) -> list[str] | None:
+    try:
+        return next(
+            csv.reader(
+                ["\n".join(lines).rstrip(" ")], delimiter=delimiter, strict=True, skipinitialspace=True
+            )
+        )
+    except csv.Error:
+        return None
