@@ -32,6 +32,7 @@ nav:
       - environments.md
       - theory.md
   - Logs:
+      - logs.md
       - alerts.md
       - watch.md
   - Look up:
