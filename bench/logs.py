@@ -1,17 +1,26 @@
-"""Counting a large eve.json beside jq, and fitting and replaying the largest public site."""
+"""Reading eve.json beside jq and the last release, refusing archives, and the largest public site."""
 
+import bz2
+import gzip
+import io
 import json
+import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from bench.tools import ALERTS, SHARED, duration, measure, reference, table, times, verdict
+from bench.tools import ALERTS, ROOT, SHARED, duration, measure, reference, table, times, verdict
+from conjectural.support.files import zstd
 
 _GIGABYTE = 10**9
+_RELEASE = "ab94a39"
+_SYSLOG = "Jan  1 00:00:00 gateway suricata[411]: "
+_ROUNDS = 5
 
 
 def run():
@@ -34,6 +43,9 @@ def run():
             headers,
             (_count(Path(folder, "eve.json"), share) for share in (0.1, 0.5)),
         )
+        _layers(Path(folder))
+        headers = ["archive", "size", "refused in", "target", "peak memory", "target"]
+        table("Archives past a limit", headers, _refusals(Path(folder, "archive")))
         if reference():
             site = max(
                 (SHARED / "data/sites").glob("*/live.csv.gz"), key=lambda path: path.stat().st_size
@@ -71,12 +83,87 @@ def _count(path, share):
     ]
 
 
-def write_eve(path, size, share):
+def _usage(path, source=ROOT / "src", status=0):
+    """The processor's seconds and the peak of memory, of counting a log with the package in `source`."""
+    process = subprocess.Popen(
+        [*ALERTS, "count", path],
+        env=os.environ | {"PYTHONPATH": str(source)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+    complaint, (_, ended, usage) = process.stderr.read(), os.wait4(process.pid, 0)
+    assert os.waitstatus_to_exitcode(ended) == status, complaint
+    assert not status or b"past the limit" in complaint, complaint
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
+
+
+def _layers(folder):
+    release = subprocess.run(["git", "archive", _RELEASE, "src"], cwd=ROOT, capture_output=True, check=False)
+    if release.returncode:
+        print(f"\nSkipped: the checkout lacks the release, commit {_RELEASE}.")
+        return
+    subprocess.run(["tar", "x"], input=release.stdout, cwd=folder, check=True)
+    headers = ["share of alerts", "the release", "now", "faster by", "target", "in syslog", "speed", "target"]
+    table(
+        "Half a gigabyte of eve.json, plain and in syslog",
+        [*headers, "peak memory in syslog", "of half as much"],
+        (_compare(folder, share) for share in (0.1, 0.5)),
+    )
+
+
+def _compare(folder, share):
+    plain, wrapped, half = (folder / name for name in ("eve.json", "messages", "half"))
+    alerts = write_eve(plain, _GIGABYTE // 2, share)
+    assert write_eve(wrapped, _GIGABYTE // 2, share, _SYSLOG) == alerts
+    assert json.loads(subprocess.check_output([*ALERTS, "count", wrapped, "--json"]))["alerts"] == alerts
+    write_eve(half, _GIGABYTE // 4, share, _SYSLOG)
+    rounds = [(_usage(plain, folder / "src"), _usage(plain), _usage(wrapped)) for _ in range(_ROUNDS)]
+    (before, _), (now, _), (in_syslog, memory) = map(min, zip(*rounds, strict=True))
+    return [
+        *(share, duration(before), duration(now), times(before / now), verdict("1×", now <= before)),
+        *(duration(in_syslog), times(now / in_syslog), verdict("a third", in_syslog <= 3 * now)),
+        *(f"{peak / 1e6:.0f} MB" for peak in (memory, _usage(half)[1])),
+    ]
+
+
+def _refusals(path):
+    alerts = (json.dumps(_event(np.random.default_rng(0), is_alert=True)) + "\n").encode() * 50_000
+    alerts, nested = alerts.replace(b"YYYY-MM-DDTHH:MM", b"2025-01-01T00:00"), b"\n"
+    for _ in range(20):
+        nested = _zipped(nested, 1)
+    write_eve(path, _GIGABYTE // 50, 0.5)
+    usual = path.read_bytes()
+    archives = {
+        "20 zips deep": nested,
+        "zstd of equal alerts": zstd.compress(alerts) * 1000,
+        "zstd that starts as usual": zstd.compress(usual) + zstd.compress(b"a\n" * 2**25) * 1000,
+        "gzip in gzip of equal alerts": gzip.compress(gzip.compress(alerts) * 500),
+        "bzip2 of empty lines": bz2.compress(b"\n" * 2**25) * 1000,
+        "zips in a zip": _zipped(_zipped(alerts, 4), 200),
+    }
+    for name, archive in archives.items():
+        path.write_bytes(archive)
+        took, memory = _usage(path, status=2)
+        yield [
+            *(name, f"{len(archive) / 1e3:,.0f} kB", duration(took), verdict("10 s", took < 10)),
+            *(f"{memory / 1e6:.0f} MB", verdict("4 GB", memory < 4e9)),
+        ]
+
+
+def _zipped(content, copies):
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for number in range(copies):
+            archive.writestr(str(number), content)
+    return data.getvalue()
+
+
+def write_eve(path, size, share, header=""):
     """Blocks of 2,000 made-up events, each block a minute after the last. Returns the number of alerts."""
     rng = np.random.default_rng(0)
     events = [_event(rng, rng.random() < share) for _ in range(2000)]
     block = "".join(json.dumps(event, separators=(",", ":")) + "\n" for event in events)
     minutes = np.datetime64("2025-01-01T00:00") + np.arange(-(-size // len(block)))
+    block = "".join(header + line for line in block.splitlines(keepends=True))
     with path.open("w") as file:
         file.writelines(block.replace("YYYY-MM-DDTHH:MM", str(minute)) for minute in minutes)
     return len(minutes) * sum("alert" in event for event in events)

@@ -42,3 +42,17 @@ def watch(tmp_path):
     from watching import Watch
 
     return Watch(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """`read_logs` of some text or bytes."""
+    from conjectural import read_logs
+
+    path = tmp_path_factory.mktemp("logs") / "log"
+
+    def read_content(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_logs(path, **options)
+
+    return read_content

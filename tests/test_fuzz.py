@@ -15,6 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from live_logs import BEGINS, FORMATS, HEADERS, append, burst
+from log_layers import CONTAINERS, ENVELOPES, EXPORTS, RECORDS, Made, eve, parquet, written
 from test_exploitability import LOOKING, ROOMS, WAITING
 
 from conjectural import ConjecturalError, Watcher, load_scenario, load_site, read_logs, read_model, replay
@@ -125,6 +126,44 @@ def test_a_site_with_an_odd_value(folder, data):
             read_logs(SAMPLES / "watch-1/alerts.json"), load_site(folder / "site.json")
         ).verdicts
         assert all(0 <= verdict.compromised <= 1 + 1e-9 for verdict in verdicts)
+
+
+def check_log(read, content):
+    with suppress(ConjecturalError):
+        summary = read(content).summary()
+        assert sum(summary["by_priority"].values()) == summary["alerts"]
+
+
+def in_layers(data, export=None):
+    record = data.draw(st.sampled_from(sorted(RECORDS)))
+    envelopes = data.draw(st.lists(st.sampled_from(sorted(ENVELOPES)), max_size=2))
+    return written([Made(), Made(host="fd00::5", inbound=False)], record, envelopes, export)
+
+
+@given(st.sampled_from([None, *EXPORTS]), st.data())
+@fuzz
+def test_a_log_in_layers_with_odd_text(read, export, data):
+    check_log(read, with_odd_text(in_layers(data, export), data).encode(errors="replace"))
+
+
+@given(st.data())
+@fuzz
+def test_a_log_in_layers_with_an_odd_value(read, data):
+    lines = in_layers(data).splitlines()
+    at = data.draw(st.integers(0, len(lines) - 1))
+    if lines[at].startswith('{"'):
+        lines[at] = json.dumps(with_odd_value(json.loads(lines[at]), data))
+    check_log(read, "\n".join(lines))
+
+
+@given(st.sampled_from([*CONTAINERS, "Parquet"]), st.data())
+@fuzz
+def test_a_container_with_odd_bytes(read, name, data):
+    text = written([Made()], "eve").encode()
+    packed = bytearray(parquet([eve(Made())]) if name == "Parquet" else CONTAINERS[name](text))
+    for _ in range(data.draw(st.integers(1, 3))):
+        packed[data.draw(st.integers(0, min(len(packed), 2500) - 1))] = data.draw(st.integers(0, 255))
+    check_log(read, bytes(packed))
 
 
 @given(st.data())

@@ -102,17 +102,6 @@ LOGS = {
 }
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("logs") / "log"
-
-    def read_text(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_logs(path, **options)
-
-    return read_text
-
-
 @pytest.mark.parametrize("name", LOGS)
 @pytest.mark.parametrize(
     "save", [str.encode, lambda text: gzip.compress(text.replace("\n", "\r\n").encode("utf-16"))]

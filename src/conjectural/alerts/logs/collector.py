@@ -49,6 +49,7 @@ class Origin(Struct, frozen=True, gc=False):
     envelopes: tuple[str, ...] = ()  # the outermost first
     shipped: Any = None  # the time on the innermost envelope that has one
     stream: str = ""  # who wrote it, if the log is shared with other programs
+    relayed: Any = None  # the time on the outermost one, if that is another
 
 
 class Alert(Struct, gc=False):
@@ -101,6 +102,7 @@ class Collector:
         self.other_events = 0  # records of a sensor that are no alerts
         self.foreign_lines = 0  # those of other programs
         self.unknown_lines = 0  # those of the skipped that have no form at all
+        self.unproven = 0  # its first alerts, if they are bare messages
         self.first_line = ""
         self.last_line = 0  # the number of the last that held only a piece of a line
         self.guessed_encoding = self.has_shipping_times = False
@@ -120,6 +122,8 @@ class Collector:
                 _, seconds, lacks = self._last_time
                 if lacks and origin.shipped:
                     seconds, lacks = completed(seconds, lacks, origin.shipped, self._stated())
+            if lacks and origin.relayed:
+                seconds, lacks = completed(seconds, lacks, origin.relayed, self._stated())
         except ConjecturalError as error:
             self.skip(origin.line, str(error))
             return
@@ -141,6 +145,13 @@ class Collector:
         for column in self._columns():
             last = column[-len(order) :]
             column[-len(order) :] = array(column.typecode, [last[index] for index in order])
+
+    def drop_unproven(self, form: str) -> None:
+        """Beside a sensor's records, bare messages turn out to be other programs' lines."""
+        for column in self._columns():
+            del column[: self.unproven]
+        self.forms = {layers: None for layers in self.forms if layers[1] != form}
+        self.foreign_lines, self.unproven = self.foreign_lines + self.unproven, 0
 
     def skip(self, line: int, cause: str) -> None:
         self.skipped += 1

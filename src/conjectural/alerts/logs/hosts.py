@@ -7,8 +7,16 @@ from ipaddress import IPv4Address, IPv6Address, ip_network
 
 from conjectural.support.errors import ConjecturalError, quote
 
-_PRIVATE = [
-    ip_network(block) for block in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7", "fe80::/10")
+# How likely an end is to be the site's, from least to most.
+_MISSING, _NO_MACHINE, _PUBLIC, _NOT_ROUTED, _PRIVATE, _HOME = range(6)
+_BLOCKS = [
+    (ip_network(block), rank)
+    for rank, blocks in (
+        (_PRIVATE, "10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 fc00::/7 fe80::/10"),
+        (_NOT_ROUTED, "100.64.0.0/10 169.254.0.0/16 127.0.0.0/8 ::1"),
+        (_NO_MACHINE, "224.0.0.0/4 255.255.255.255 0.0.0.0 ff00::/8 ::"),
+    )
+    for block in blocks.split()
 ]
 _IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
 _BRACKETED = re.compile(r"\[([^\]]*)\](?::\d*)?")
@@ -79,7 +87,7 @@ class HomeNet:
     def own_end(self, source: str, destination: str, have_ports: bool = False) -> str:
         """The one in a named network, or else the private one. Between equals, the destination."""
         rank, host = self._end(destination, have_ports)
-        if rank == 3 or (rank == 2 and not self._networks):
+        if rank == _HOME or (rank == _PRIVATE and not self._networks):
             return host
         other = self._end(source, have_ports)
         return other[1] if other[0] > rank else host
@@ -87,10 +95,10 @@ class HomeNet:
     def _ranked(self, text: str, has_port: bool) -> tuple[int, str]:
         if (address := _parsed(text, has_port)) is None:
             name = re.sub(r":\d*$", "", text) if has_port else text
-            return (1, name) if name and name not in _NO_ADDRESS else (0, "")
+            return (_PUBLIC, name) if name and name not in _NO_ADDRESS else (_MISSING, "")
         if any(address in network for network in self._networks):
-            return 3, str(address)
-        return 1 + any(address in network for network in _PRIVATE), str(address)
+            return _HOME, str(address)
+        return next((rank for block, rank in _BLOCKS if address in block), _PUBLIC), str(address)
 
 
 @lru_cache(maxsize=8)

@@ -18,15 +18,15 @@ _WHOLE_LINE = msgspec.json.Decoder(Record)
 _DECODER = json.JSONDecoder(strict=False)
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 _HITS = re.compile(r'\{.{0,2000}?"hits"\s*:\s*\{.{0,400}?"hits"\s*:\s*\[', re.DOTALL)
-_MISSING_VALUE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|:(?=\s*+[,}])')
+_MISSING_VALUE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|:(?=\s*+[,}])|\{\s*+,')
+_ESCAPE = re.compile(r'(\\["\\/bfnrtu])|\\')
 _TIMES = ("timestamp", "@timestamp", "ts", "time", "seconds", "_source", "result", "__REALTIME_TIMESTAMP")
 
 
 def records_in_line(line: str) -> Iterable[Record | str]:
     record = _whole(line)
     if record is None:
-        # Snort 3 writes the name of a field for which a packet has no value.
-        record = _whole(_MISSING_VALUE.sub(lambda found: found[1] or ":null", line))
+        record = _whole(_mended(line))
     return _irregular_line(line) if record is None else [record]
 
 
@@ -52,6 +52,12 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
         else:
             yield line, record
         position = _skip_between(text, end)
+
+
+def _mended(line: str) -> str:
+    """Snort 3 may write a name or a comma for a field that has no value, and keeps a rule's backslashes."""
+    line = _MISSING_VALUE.sub(lambda found: found[1] or (":null" if found[0] == ":" else "{"), line)
+    return _ESCAPE.sub(lambda found: found[1] or "\\\\", line)
 
 
 def _whole(text: str) -> Record | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from conjectural.alerts.logs import json_text
-from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.collector import Carried, Collector, Origin
 from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, FIELD_ENVELOPES, TEXT_ENVELOPES
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 from conjectural.alerts.logs.records import (
@@ -48,19 +48,29 @@ def read_row(row: Row, origin: Origin, collector: Collector) -> None:
     """Named fields that are no envelope."""
     form, names, chosen = _form(row.names), row.names, collector.chosen
     has_chosen = bool(chosen) and all(names[plain(name)] for name in chosen.values())
-    if has_chosen and "signature" in chosen and form in (zeek, elastic, splunk) and not form.alert(row):
-        form = table if row.text(plain(chosen["signature"])) else form
+    alert, carried = form.alert(row), collector.carried
+    is_named = has_chosen and "signature" in chosen and row.text(plain(chosen["signature"]))
+    if is_named and not alert and form in (zeek, elastic, splunk, table):
+        form, alert = table, table.as_alert(row)
     if form is not table:
-        collector.carried.has_sensor = True
-    elif not (has_chosen or table.names_alerts(names)) and (
-        origin.stream or (collector.carried.has_sensor and not names[_OWN_SIGNATURE])
-    ):
+        carried.has_sensor = True
+    elif not has_chosen and _is_stranger(names, origin, carried):
         if row.text("eventtype"):
             collector.other_events += 1
         else:
             collector.foreign_lines += 1
         return
-    add_alert(form.alert(row), row, form.NAME, origin, collector)
+    is_unproven = form is table and collector.unproven == len(collector.kind) and not has_chosen
+    add_alert(alert, row, form.NAME, origin, collector)
+    if is_unproven and not names[_OWN_SIGNATURE] and not table.names_alerts(names):
+        collector.unproven = len(collector.kind)
+
+
+def _is_stranger(names: Names, origin: Origin, carried: Carried) -> bool:
+    """Whether fields of no sensor's form are another program's, or a packet's, and so no row of a table."""
+    if origin.stream or (carried.has_sensor and carried.is_trailing):
+        return not table.names_alerts(names) or table.is_diary(names)
+    return carried.has_sensor and not (names[_OWN_SIGNATURE] or table.names_alerts(names))
 
 
 def finish(collector: Collector) -> None:
@@ -72,6 +82,8 @@ def finish(collector: Collector) -> None:
     for stream, parts in list(carried.begun.items()):
         envelopes = next((around for around, form in collector.forms if form == parts[0]), ())
         LONG_RECORDS[parts[0]].close(Origin(line, envelopes, stream=stream), collector)
+    if carried.has_sensor and collector.unproven:
+        collector.drop_unproven(table.NAME)
 
 
 def _read_text(line: str, origin: Origin, collector: Collector) -> bool:
@@ -112,12 +124,13 @@ def _account_for(line: str, origin: Origin, collector: Collector) -> None:
     """A line of no form is another program's, a packet below an alert, or damage."""
     if not line.strip():
         return
+    is_dump = packet_dump.is_dump(line)
     if origin.stream:
-        if snort_syslog.START.match(line.lstrip()) or "[**]" in line:
+        if snort_syslog.START.match(line.lstrip()) or ("[**]" in line and not is_dump):
             collector.skip(origin.line, CUT_SHORT)
         else:
             collector.foreign_lines += 1
-    elif packet_dump.is_dump(line) and "[**] " not in line:
+    elif is_dump:
         collector.carried.is_trailing = True
     elif line.rstrip()[-1] != "}" and (rest := _NEXT_RECORD.search(line, 1)):
         collector.skip(origin.line, CUT_SHORT)
@@ -180,16 +193,19 @@ def _read_line_or_fields(
     if len(unread) < len(lines) and (collector.foreign_lines == foreign or len(lines) > 1):
         return
     collector.foreign_lines = foreign
-    if form is table or has_signature or form.alert(row):
+    if form in (table, zeek) or has_signature or form.alert(row):
         read_row(row, origin, collector)
-    else:
+    elif unread:
         _account_for(text.strip() or name, inner, collector)
+    else:
+        collector.foreign_lines += 1
 
 
 def _inside(origin: Origin, name: str, wrapped: Wrapped) -> Origin:
     envelopes = origin.envelopes
     stream = f"{origin.stream}/{wrapped.stream}" if wrapped.stream else origin.stream
-    return Origin(origin.line, (*envelopes, name), wrapped.time or origin.shipped, stream)
+    relayed = origin.relayed or (origin.shipped if wrapped.time else None)
+    return Origin(origin.line, (*envelopes, name), wrapped.time or origin.shipped, stream, relayed)
 
 
 def _lines(text: str) -> list[str]:

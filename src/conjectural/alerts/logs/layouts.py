@@ -17,12 +17,12 @@ HEAD_LINES = 60
 JSON_DOCUMENT = re.compile(
     r'\s*(?:\[\s*[{\]]|\{\s*\n|\{[^\n]{0,2000}?"hits"\s*:\s*\{|\{\s*"preview"[^\n]{0,20000}?"results"\s*:\s*\[)'
 )
-_FLAGS = (
+FLAGS = (
     "If it is a table or JSON, name its fields with --time-column, --signature-column, --host-column and "
     "--priority-column, and say how its times are written with --time-format."
 )
 _NO_FORM = "this is no log of Suricata, Snort, Wazuh or Zeek, no CEF, and no table with a time column."
-UNKNOWN_FORMAT = f"{_NO_FORM} {_FLAGS}"
+UNKNOWN_FORMAT = f"{_NO_FORM} {FLAGS}"
 
 
 class Layout(NamedTuple):
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
 
 def unknown_form(head: str) -> str:
-    return f"{_NO_FORM} Its first line is {quote(first_line(head))}. {_FLAGS}"
+    return f"{_NO_FORM} Its first line is {quote(first_line(head))}. {FLAGS}"
 
 
 def first_line(head: str) -> str:
@@ -80,7 +80,7 @@ def check_readable(collector: Collector) -> None:
     if collector.skipped and not (collector.seconds or collector.other_events or collector.foreign_lines):
         line, cause = collector.problems[0]
         start = f" Its first line is {quote(collector.first_line)}." * bool(collector.first_line)
-        remedy = f" {_FLAGS}" * ("time" in cause and "--" not in cause)
+        remedy = f" {FLAGS}" * ("time" in cause and "--" not in cause)
         raise ConjecturalError(
             f"none of its {collector.skipped} records can be read. At line {line}, {cause}.{start}{remedy}"
         )

@@ -130,15 +130,16 @@ def _drop(file: FileAlerts, other: FileAlerts, keys: _Keys, notes: list[str]) ->
     own, theirs = keys.sides(file, other)
     if not (len(own.place) and len(theirs.place)):
         return False
-    unit = 0.001 if file.has_fractions and other.has_fractions else 1
+    ways = [1] * _is_late(file, other) + [-1] * _is_late(other, file)
+    unit = 0.001 if file.has_fractions and other.has_fractions and not ways else 1
     if file.forms == other.forms:
         same = _matches(own, theirs, 0, unit)[0]
         if not _is_most(same, own, theirs, 0) or _merely_meet(file, own, theirs):
             return False
         file.kept[own.place[same]] = False
         return True
-    shift, before = _clock_difference(own, theirs, unit, file.assumed | other.assumed), file.kept.sum()
-    delays = _SHIPPING_DELAYS * file.has_shipping_times
+    delays, before = tuple(way * delay for delay in _SHIPPING_DELAYS for way in ways), file.kept.sum()
+    shift = _clock_difference(own, theirs, unit, file.assumed | other.assumed, delays)
     seasons = _SUMMER_TIME * bool((file.assumed ^ other.assumed) & Lacks.ZONE)
     for step in (0, *(-delay for delay in delays), *seasons):
         same, taken = _matches(own, theirs, shift + step, unit)
@@ -152,6 +153,11 @@ def _drop(file: FileAlerts, other: FileAlerts, keys: _Keys, notes: list[str]) ->
             f"{moved.name}: its times were moved by {by / 3600:+g} hours, to agree with {guide.name}."
         )
     return bool(file.kept.sum() < before)
+
+
+def _is_late(file: FileAlerts, other: FileAlerts) -> bool:
+    """Whether its times are those at which it was told of an alert, and may be later than the other's."""
+    return file.has_shipping_times or (file.is_of("Wazuh") and not other.is_of("Wazuh"))
 
 
 def _matches(
@@ -191,21 +197,25 @@ def _merely_meet(file: FileAlerts, own: _Side, theirs: _Side) -> bool:
     return bool(end == start and first < last and (first < end or start < last))
 
 
-def _clock_difference(own: _Side, theirs: _Side, unit: float, assumed: int) -> float:
+def _clock_difference(own: _Side, theirs: _Side, unit: float, assumed: int, delays: tuple[int, ...]) -> float:
     """What to add to the own times. It is not 0 where one log is in local time, or in a guessed year."""
     if not assumed:
         return 0
     votes, period = Counter[float](), round(_ZONE_STEP / unit)
     phase = np.floor(theirs.seconds / unit + 5e-4) % period
     for at in np.unique(np.linspace(0, len(own.key) - 1, _VOTERS).astype(np.int64)).tolist():
-        alike = (theirs.key == own.key[at]) & (phase == np.floor(own.seconds[at] / unit + 5e-4) % period)
+        alike = np.flatnonzero(theirs.key == own.key[at])
+        phases = (np.floor(own.seconds[at] / unit + 5e-4) - np.array([0, *delays])) % period
+        alike = alike[np.isin(phase[alike], phases)]
         shifts = np.unique(np.round((theirs.seconds[alike] - own.seconds[at]) / _ZONE_STEP)) * _ZONE_STEP
         years = np.round(shifts / _YEAR) * bool(assumed & Lacks.YEAR)
         reach = _WIDEST_ZONE * bool(assumed & Lacks.ZONE) + DAY * (years != 0)
         votes.update(shifts[np.abs(shifts - years * _YEAR) <= reach].tolist())
     shift = min(votes, key=lambda one: (-votes[one], abs(one)), default=0)
-    same = _matches(own, theirs, shift, unit)[0] if shift else None
+    if not shift:
+        return 0
+    same = np.logical_or.reduce([_matches(own, theirs, shift - delay, unit)[0] for delay in (0, *delays)])
     # Two logs of one sensor share much of the shorter one. A periodic alert would agree with any shift.
-    if same is None or 2 * same.sum() <= min(len(own.key), len(theirs.key)) * (unit == 1):
+    if 2 * same.sum() <= min(len(own.key), len(theirs.key)) * (unit == 1):
         return 0
     return shift if _is_most(same, own, theirs, shift) else 0

@@ -87,9 +87,8 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
     named = [kind_of(*key) for key in kinds]
     files = _without_strangers(files, named, notes)
     if not files:
-        raise ConjecturalError(
-            f"{', '.join(map(str, paths))}: no log can be read. {' '.join(notes[:3]) or 'It is empty.'}"
-        )
+        causes = " ".join(_shortened(notes[:3])) or "It is empty."
+        raise ConjecturalError(f"{', '.join(map(str, paths))}: no log can be read. {causes}")
     alerts, year = _settle_times(files, settings, zone)
     notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
     seconds = np.concatenate([one.seconds[one.kept] for one in alerts])
@@ -171,19 +170,22 @@ def _read_document(blocks: Iterator[bytes], collector: Collector) -> None:
 def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[str]) -> list[_File]:
     """Leave out what only lies beside the logs, such as a sensor's own diary."""
 
-    def is_hostless_table(one: Collector) -> bool:
-        is_table = {record for _, record in one.forms} == {table.NAME}
-        return is_table and not any(kinds[kind].host for kind in set(one.kind))
+    def lack_of_table(one: Collector) -> str:
+        if {record for _, record in one.forms} != {table.NAME}:
+            return ""
+        if not any(kinds[kind].host for kind in set(one.kind)):
+            return "host"
+        return "signature" * (one.unproven == len(one.kind))
 
-    has_sensor, kept = any(one.carried.has_sensor and one.seconds for _, one in files), []
+    has_sensor, kept = any(one.carried.has_sensor for _, one in files), []
     is_quiet = any(one.seconds or one.other_events or one.skipped for _, one in files)
     for member, one in files:
         if one.foreign_lines and not is_quiet:
             if not member.is_one_of_many:
                 raise ConjecturalError(f"{member.name}: {layouts.unknown_form(one.first_line)}")
             notes.append(f"{member.name} was left out: {layouts.unknown_form(one.first_line)}")
-        elif has_sensor and member.is_one_of_many and is_hostless_table(one):
-            notes.append(f"{member.name} was left out: it names no host. To read it, give its own name.")
+        elif has_sensor and member.is_one_of_many and (lack := lack_of_table(one)):
+            notes.append(f"{member.name} was left out: it names no {lack}. To read it, give its own name.")
         else:
             kept.append(_File(member, one))
     return kept
@@ -207,6 +209,9 @@ def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
 
 
 def _shortened(notes: list[str]) -> list[str]:
+    """A sensor's folder has many files of no known form, and one remedy is enough for all."""
+    first = next((at for at, note in enumerate(notes) if layouts.FLAGS in note), 0) + 1
+    notes = notes[:first] + [note.removesuffix(f" {layouts.FLAGS}") for note in notes[first:]]
     more = len(notes) - _LISTED_NOTES
     return notes if more <= 1 else [*notes[:_LISTED_NOTES], f"{more:,} more such notes are not shown."]
 

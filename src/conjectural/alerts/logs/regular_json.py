@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -17,7 +18,7 @@ from conjectural.support.arrays import Floats
 
 
 class _EveAlert(msgspec.Struct, gc=False):
-    signature: str
+    signature: Annotated[str, msgspec.Meta(min_length=1)]
     severity: int | None = None
 
 
@@ -44,8 +45,10 @@ class _Named(msgspec.Struct, gc=False):
 class _Data(msgspec.Struct, gc=False):
     src_ip: str = ""
     dest_ip: str = ""
+    alert: msgspec.Raw = msgspec.Raw()
     # Other network sensors' fields send a block the slow way.
     dst_addr: None = None
+    ts: None = None
     note: None = None
 
 
@@ -185,7 +188,7 @@ def _read_wazuh(block: bytes, collector: Collector) -> bool:
         if one.data and one.data.dest_ip:
             host = home.own_end(one.data.src_ip, one.data.dest_ip)
         else:
-            is_sensor = one.decoder and one.decoder.name == "snort"
+            is_sensor = (one.decoder and one.decoder.name == "snort") or (one.data and one.data.alert)
             host = quoted_host(one.full_log, home) or ("" if is_sensor else one.agent.name.strip())
         if not host:
             return False

@@ -29,7 +29,8 @@ _WRITTEN = re.compile(rf"(\d{{1,4}})([-/.])(\d\d?)\2(\d{{1,4}}),?[ T]+{_CLOCK} ?
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 # As syslog, CEF, Kibana and ctime write it: the year before the clock, after it, or not at all.
 _MONTH_FIRST = re.compile(
-    rf"(?:[a-z]{{3}} )??({'|'.join(_MONTHS)}) +(\d\d?),? +(?:(\d{{4}}),? +(?:@ )?)?{_CLOCK}"
+    rf"(?:[a-z]{{3}} )??({'|'.join(_MONTHS)})[a-z]{{0,6}} +(\d\d?)(?:st|nd|rd|th)?,? +"
+    rf"(?:(\d{{4}}),? +(?:@ )?)?{_CLOCK}"
     r"(?: ?([ap]m))?(?: (\d{4}))? ?(\S*)",
     re.IGNORECASE | re.ASCII,
 )
@@ -145,11 +146,12 @@ def completed(seconds: float, lacks: int, shipped: Any, stated: int) -> tuple[fl
     if not isinstance(shipped, str | int | float) or not (envelope := _envelope_time(shipped)):
         return seconds, lacks
     sent, offset = envelope
+    dated = seconds + _years_between(seconds // DAY, sent // DAY) if lacks & Lacks.YEAR else seconds
     if lacks & ~stated & Lacks.YEAR:
-        seconds, lacks = seconds + _years_between(seconds // DAY, sent // DAY), lacks & ~Lacks.YEAR
-    lacks_only_zone = lacks & ~stated == lacks == Lacks.ZONE
-    if lacks_only_zone and offset is not None and abs(seconds - offset - sent) < _SHIPPING_SECONDS:
-        return seconds - offset, Lacks.NOTHING
+        seconds, lacks = dated, lacks & ~Lacks.YEAR
+    needs_zone = lacks & ~stated == Lacks.ZONE
+    if needs_zone and offset is not None and abs(dated - offset - sent) < _SHIPPING_SECONDS:
+        return seconds - offset, lacks & ~Lacks.ZONE
     return seconds, lacks
 
 

@@ -50,7 +50,7 @@ class Meter:
     def __init__(self) -> None:
         self._taken: Callable[[], float] = lambda: inf
         self._given = self._read = 0
-        self._ratio = limit("EXPANSION")
+        self.ratio = limit("EXPANSION")
 
     def source(self, file: IO[bytes]) -> IO[bytes]:
         """The outermost file."""
@@ -91,9 +91,14 @@ class Meter:
 
     def expect(self, more: int) -> None:
         """Refuse the file if it would be past the limit after so many more bytes."""
-        if self._given + more > _FREE_BYTES:
-            ratio = int((self._given + more) / max(self._taken(), 1))
+        self.allows(self._given + more, self._taken())
+
+    def allows(self, given: int, taken: float) -> bool:
+        """Whether a stretch of the file is within the limit. A long one that is not is refused."""
+        ratio = int(given / max(taken, 1))
+        if given > _FREE_BYTES:
             _check("EXPANSION", ratio, "the ratio of its unpacked size to its packed size")
+        return ratio <= self.ratio
 
     def charge_member(self) -> None:
         self._given += _MEMBER_BYTES
@@ -107,9 +112,7 @@ class Meter:
         ahead = deque[bytes]()
         while block := file.read(_BLOCK_BYTES):
             ahead.append(block)
-            while len(ahead) > _BLOCKS_AHEAD * is_packed and self._given <= (self._ratio + 1) * max(
-                self._taken(), 1
-            ):
+            while len(ahead) > _BLOCKS_AHEAD * is_packed and self.allows(self._given, self._taken()):
                 yield ahead.popleft()
         yield from ahead
 

@@ -13,6 +13,7 @@ from conjectural.alerts.logs.envelopes import (
     shipper,
     splunk,
     syslog,
+    wazuh_archive,
 )
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 
@@ -37,6 +38,6 @@ class FieldEnvelope(Protocol):
 
 
 # The first that fits is taken.
-TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, prefix)
+TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, wazuh_archive, prefix)
 FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (journal, docker, elasticsearch, splunk, shipper)
 ENVELOPE_KEYS = frozenset[str]().union(*(one.KEYS for one in FIELD_ENVELOPES))

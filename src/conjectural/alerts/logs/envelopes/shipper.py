@@ -6,14 +6,15 @@ from conjectural.alerts.logs.collector import Carried
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 
 NAME = "a shipper's message"
-_LINES = ("event.original", "message", "Message", "_source.message", "log")
+_LINES = ("event.original", "message", "Message", "MESSAGE", "short_message", "_source.message", "log")
+_TIMES = ("@timestamp", "timestamp", "time", "Time", "date", "ISODATE")
 KEYS = frozenset([*_LINES, "event", "json"])
 
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
-    time = next(
-        (record[key] for key in ("@timestamp", "timestamp", "time", "Time", "date") if key in record), None
-    )
+    if "ts" in record and "uid" in record:
+        return None  # Zeek's own record of a message that it saw on the wire
+    time = next((record[key] for key in _TIMES if key in record), None)
     if isinstance(time, list):
         time = time[0] if time else None
     if "@timestamp" in record:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from conjectural.alerts.logs.collector import Carried
-from conjectural.alerts.logs.envelopes.wrapped import Wrapped
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped, named_rows
 
 NAME = "Splunk's export"
 KEYS = frozenset(["_raw", "result", "results", "rows", "preview", "sourcetype"])
@@ -24,6 +24,5 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     ):
         return [Wrapped(one if isinstance(one, dict) else {}) for one in results]
     if isinstance(rows := record.get("rows"), list) and isinstance(fields := record.get("fields"), list):
-        names = [str(one.get("name") if isinstance(one, dict) else one) for one in fields]
-        return [Wrapped(dict(zip(names, row, strict=False)) if isinstance(row, list) else {}) for row in rows]
+        return named_rows(fields, rows)
     return [] if {"preview", "lastrow", "offset", "messages"}.issuperset(record) else None

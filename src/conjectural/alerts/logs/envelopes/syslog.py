@@ -19,8 +19,9 @@ _WORD = rf'(?!CEF:|\d\d/\d\d|\[(?:\d+:|\*|\w+\] \[)|\*\*|<\d|#|{_MONTH} +\d|\d{{
 _TAGGED = rf"(?:{_WORD} +){{0,4}}?{_WORD}(?<=:)"
 _BSD = re.compile(
     rf"(?:{_AS_SENT}?(?:[A-Z][a-z]{{2}} )??({_TIME}):?[ \t]+|{_AS_SENT})"
-    rf"(?:({_TAGGED}) ?|((?:{_WORD} +){{0,6}})(?:{_DATA} )?)"
+    rf"(?:({_TAGGED}) ?|((?:{_WORD}[ \t]+){{0,6}})(?:(?=\[[^\s\]]++ [^\s=]++=){_DATA} )?)"
 )
+_LENGTH = re.compile(rb"(\d{1,6}) (?=<\d{1,3}>)")
 _PROCESS = re.compile(r"\[\d+\]")
 _REPEATED = re.compile(r" ?message repeated (\d{1,5}) times: \[ ?(.*)\]$")
 _LAST_REPEATED = re.compile(r"last message repeated (\d{1,5}) times?(?: ---)?$")
@@ -28,6 +29,8 @@ _JOURNALS_REMARK = re.compile(r"-- .* --$")
 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
+    if " <" in line[:8] and len(frames := _frames(line)) > 1:
+        return [Wrapped(frame) for frame in frames]
     if (wrapped := _opened(line)) is None:
         return [] if _JOURNALS_REMARK.match(line) else None
     text, count = str(wrapped.content), 1
@@ -45,6 +48,17 @@ def message_of(line: str) -> str:
     return str(wrapped.content) if (wrapped := _opened(line)) else line
 
 
+def _frames(line: str) -> list[str]:
+    """On TCP, messages may follow one another with no newline, each after its length in bytes."""
+    data, frames, at = line.encode(errors="replace"), list[bytes](), 0
+    while found := _LENGTH.match(data, at):
+        at = found.end() + int(found[1])
+        if not _LENGTH.match(data, at):
+            at = len(data)
+        frames.append(data[found.end() : at])
+    return [frame.decode() for frame in frames]
+
+
 def _opened(line: str) -> Wrapped | None:
     if found := _RFC_5424.match(line):
         time, writer = None if found[1] == "-" else found[1], found[2]
@@ -52,4 +66,7 @@ def _opened(line: str) -> Wrapped | None:
         time, writer = found[1], _PROCESS.sub("", found[2] or "")
     else:
         return None
-    return Wrapped(line[found.end() :].removeprefix("\ufeff"), time, writer or NAME)
+    message = line[found.end() :].removeprefix("\ufeff")
+    if writer.endswith(" CEF"):
+        message = f"CEF:{message.lstrip().removeprefix('CEF:')}"  # A relay took its start for the program.
+    return Wrapped(message, time, writer or NAME)

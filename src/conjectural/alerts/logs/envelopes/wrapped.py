@@ -16,6 +16,12 @@ class Wrapped(Struct, gc=False):
     loss: str = ""  # why the content is missing
 
 
+def named_rows(columns: list[Any], rows: list[Any]) -> list[Wrapped]:
+    """A table in JSON, which names its columns once."""
+    names = [str(one.get("name") if isinstance(one, dict) else one) for one in columns]
+    return [Wrapped(dict(zip(names, row, strict=False)) if isinstance(row, list) else {}) for row in rows]
+
+
 def joined(piece: str, is_partial: bool, time: Any, stream: str, carried: Carried) -> list[Wrapped]:
     """Runtimes split a long line. This keeps its pieces until the last has come."""
     text = carried.pieces.pop(stream, "") + piece

@@ -51,7 +51,8 @@ def _rule(body: re.Match[str], is_suricata: bool) -> tuple[str, str | None, bool
 def _add(record: str, origin: Origin, collector: Collector) -> None:
     start = _START.match(record)
     body = start and _BODY.match(record, start.end())
-    if not (start and body):
+    # Suricata's dns.log and http.log have the same marks, but more of them and no rule.
+    if not (start and body) or (not body[1] and "[**]" in body[7]):
         collector.skip(origin.line, "it is cut short, or is no alert")
         return
     protocol, source, destination, rest = body.groups()[3:]

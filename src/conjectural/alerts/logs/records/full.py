@@ -2,6 +2,8 @@
 
 import re
 
+from msgspec.structs import replace
+
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.records import rule_text
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT, DATE, PRIORITY, WITH_PORTS
@@ -12,6 +14,7 @@ _HEADING = re.compile(r"\[\*\*\] ?(?:\[(\d+:\d+):\d+\])?(.*)\[\*\*\]\s*")
 _TIME = re.compile(rf"({DATE}-\S+)\s*(.*)")
 _ENDS = re.compile(r"(\S+) -> (\S+)\s*(\S*)")
 _LINK_HEADER = re.compile(r"(?:\w+\(\w+\): *)?(?:[\dA-Fa-f]{1,2}:){5}[\dA-Fa-f]{1,2} ->|.*\bVLAN|[<>] l/l")
+_OTHER_HEADER = re.compile(r"(?!.* -> |.*TTL:).*: ?0x.*")  # MPLS, or the rest of Linux's own
 _LINE, _MESSAGE, _RULE, _PRIORITY, _WHEN, _ADDRESSES = range(1, 7)
 
 
@@ -36,7 +39,7 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
         parts[_WHEN], line = timed.groups()
         if not line:
             return True
-    if _LINK_HEADER.match(line):
+    if _LINK_HEADER.match(line) or (not parts[_ADDRESSES] and _OTHER_HEADER.fullmatch(line)):
         return True
     parts[_ADDRESSES] = f"{parts[_ADDRESSES]} {line}".strip()
     ends = _ENDS.fullmatch(line.strip())
@@ -48,7 +51,7 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
 
 def close(origin: Origin, collector: Collector) -> None:
     parts = collector.carried.begun.pop(origin.stream)
-    origin = Origin(int(parts[_LINE]), origin.envelopes, origin.shipped, origin.stream)
+    origin = replace(origin, line=int(parts[_LINE]))
     ends = _ENDS.match(parts[_ADDRESSES])
     if not parts[_WHEN] or (ends and rule_text.is_cut_in_address(ends[1], ends[2])):
         collector.skip(origin.line, CUT_SHORT)

@@ -13,4 +13,5 @@ _DUMP = re.compile(
 
 
 def is_dump(line: str) -> bool:
-    return bool(_DUMP.match(line))
+    """The end of a cut time can look like a byte, but a rule's number follows it."""
+    return bool(_DUMP.match(line)) and "[**] [" not in line

@@ -1,19 +1,14 @@
 """A network sensor's alert that a Wazuh alert quotes as the line which set it off."""
 
-from contextlib import suppress
-
-import msgspec
+import re
 
 from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering, Origin
 from conjectural.alerts.logs.envelopes import syslog
 from conjectural.alerts.logs.hosts import HomeNet
 from conjectural.alerts.logs.records import fast, snort_csv, snort_syslog
 
-
-class _Eve(msgspec.Struct):
-    event_type: str
-    src_ip: str = ""
-    dest_ip: str = ""
+# Wazuh may cut a line of eve.json short. The alert's own addresses come before those of its flow.
+_ENDS = [re.compile(rf'"{name}" ?: ?"([^"]*)"') for name in ("src_ip", "dest_ip")]
 
 
 def may_quote_alert(line: str) -> bool:
@@ -25,9 +20,9 @@ def quoted_host(line: str, home: HomeNet) -> str:
     if not may_quote_alert(line):
         return ""
     line = syslog.message_of(line)
-    with suppress(msgspec.MsgspecError, UnicodeError, RecursionError):
-        eve = msgspec.json.decode(line, type=_Eve)
-        return home.own_end(eve.src_ip, eve.dest_ip)
+    if line.lstrip()[:1] == "{":
+        source, destination = (found[1] if (found := end.search(line)) else "" for end in _ENDS)
+        return home.own_end(source, destination) if destination else ""
     trial = Collector(LogOptions(), Numbering())
     trial.home = home
     any(form.read(line, Origin(0, shipped=1), trial) for form in (fast, snort_syslog, snort_csv))

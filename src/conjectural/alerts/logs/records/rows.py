@@ -20,13 +20,13 @@ ALERT_NAME = "alertsignature signature ruledescription rulename note alertname"
 SIGNATURE = f"{ALERT_NAME} msg name alert rule description message title event sid signatureid"
 HOST = "agentname host hostname agent computer device asset ip"
 PRIORITY = "alertseverity rulelevel priority severity level"
-SOURCE = "srcip srcaddr src sourceip sourceaddress idorigh srcap"
-DESTINATION = "destip dstip dstaddr dst destinationip destinationaddress dest idresph dstap"
+SOURCE = "srcip srcaddr src sourceip sourceaddress idorigh srcap clientip"
+DESTINATION = "destip dstip dstaddr dst destinationip destinationaddress dest idresph dstap serverip"
 _ENDS = f"{SOURCE} {DESTINATION}"
 _DETAIL = "flowid srcip destip srcport id uid sourceip sourceport srcap"
 _SHIPPERS_OWN = frozenset(["@timestamp", "_time", "sourcetype"])
 _NOTHING = ("", "-", "(empty)")
-_AROUND_NAME = re.compile(r"^(?:_source|json|result)\.|\.keyword$")
+_AROUND_NAME = re.compile(r"^(?:_source|json|result|ids_attacks)\.|\.keyword$")
 
 
 def plain(name: str) -> str:
@@ -80,7 +80,8 @@ class Row:
             if type(value) is list:
                 value = value[0] if value else None
             if value is not None and (text := str(value).strip()) not in _NOTHING:
-                return text
+                # Splunk's CSV has a list as lines.
+                return text.partition("\n")[0] if "\n" in text and "_time" in self.names.exact else text
         return ""
 
     def time(self, wanted: str = TIME) -> Any:

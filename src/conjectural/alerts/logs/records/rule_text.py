@@ -10,7 +10,8 @@ PRIORITY = re.compile(r"\[Priority: *(\d+)\]")
 CUT_SHORT = "it is cut short"
 # Suricata writes ports for every protocol, and only it spells the last of these so.
 WITH_PORTS = ("TCP", "UDP", "SCTP", "IPv6-ICMP")
-_INTERFACE = re.compile(r"^<(?:any|lo|[a-z]{2}[\w:.-]*\d[a-z]*)>\s+")
+INTERFACE = r"<(?:any|lo|[a-z]{2}[\w:.-]{0,40}\d[a-z]{0,9})>"
+_INTERFACE = re.compile(rf"^{INTERFACE}\s+")
 
 
 class Message(NamedTuple):

@@ -29,10 +29,11 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
             alert = Alert(row[0], row[8], home.own_end(row[6], row[7], True), year_first=True, detail=record)
             collector.add(origin, NAME, alert)
         elif len(row) >= 10 and all(field.isdigit() for field in row[1:4]):
-            is_pfsense = len(row) in _PFSENSE_COLUMNS and row[12].isdigit()
-            signature, priority = row[4] or f"{row[1]}:{row[2]}", row[12] if is_pfsense else None
+            # The class before the priority is not quoted, and may hold a comma.
+            priority = next(filter(str.isdigit, row[12:14]), None) if len(row) in _PFSENSE_COLUMNS else None
+            signature = row[4] or f"{row[1]}:{row[2]}"
             alert = Alert(row[0], signature, home.own_end(row[6], row[8]), priority, detail=record)
-            collector.add(origin, "pfSense's Snort log" if is_pfsense else NAME, alert)
+            collector.add(origin, "pfSense's Snort log" if priority else NAME, alert)
         else:
             collector.skip(
                 origin.line, "it is cut short, or its columns are not Snort's default and need a header"

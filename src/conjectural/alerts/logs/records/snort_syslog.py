@@ -4,13 +4,13 @@ import re
 
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.records import rule_text
-from conjectural.alerts.logs.records.rule_text import PRIORITY, WITH_PORTS
+from conjectural.alerts.logs.records.rule_text import INTERFACE, PRIORITY, WITH_PORTS
 
 NAME = "syslog form of Snort or Suricata"
 START = re.compile(r"(?:\[\w+\] +)?(?:\[\*\*\] +)?\[(\d+:\d+):\d+\]:? ")
 _TAGS = r"(?:\[(?:Classification|Priority|AppID|Impact): [^\]]{0,200}\]:? *(?:<[\w:.-]+> *)?){0,4}+"
 _END = re.compile(
-    rf" (?=[\[{{])(?:\[\*\*\] +)?({_TAGS})"
+    rf" (?=[\[{{<])(?:\[\*\*\] +|{INTERFACE} )?({_TAGS})"
     r"(?:\{([^{}]{0,40})\} *(?:(\S{0,99}) -> (\S{0,99}))?"
     r"|(?:\[\*\*\] )?\[Raw pkt: [^\]]{0,999}\][^{]{0,99})?\s*$"
 )

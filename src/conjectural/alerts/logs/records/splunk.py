@@ -21,4 +21,4 @@ def alert(row: Row) -> Alert | None:
     ):
         return None
     host = row.own_end() if is_sensor or row.text(DESTINATION) else row.text(HOST) or row.own_end()
-    return Alert(row.time(), signature, host, row.text(PRIORITY), row.scale())
+    return Alert(row.time(), signature, host, row.text(f"{PRIORITY} severityid"), row.scale())

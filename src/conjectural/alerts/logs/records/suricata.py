@@ -15,7 +15,7 @@ def fits(names: Names) -> bool:
 
 
 def alert(row: Row) -> Alert | None:
-    kind, signature = row.text(_TYPE).partition("\n")[0], row.text(_SIGNATURE)
+    kind, signature = row.text(_TYPE), row.text(_SIGNATURE)
     if not signature and (rule := row.text("alertsignatureid")):
         signature = f"{row.text('alertgid') or 1}:{rule}"
     if kind.lower() != "alert" and (kind or not signature):

@@ -13,6 +13,7 @@ from conjectural.alerts.logs.records.rows import (
 )
 
 NAME = "table"
+_TITLE = " ".join(name for name in SIGNATURE.split() if name not in ("msg", "message", "event"))
 _PLACE = f"{HOST} {SOURCE} {DESTINATION}"
 
 
@@ -21,10 +22,13 @@ def fits(names: Names) -> bool:
 
 
 def alert(row: Row) -> Alert | None:
-    signature, host = row.text(SIGNATURE, 1), row.text(HOST, 1)
-    if (kind := row.text("eventtype")) and kind.lower() != "alert" and _is_event(row, kind, signature):
-        return None
-    return Alert(row.time(), signature, host or row.own_end(), row.text(PRIORITY, 1), row.scale())
+    found, kind = as_alert(row), row.text("eventtype")
+    return None if kind and kind.lower() != "alert" and _is_event(row, kind, found.signature) else found
+
+
+def as_alert(row: Row) -> Alert:
+    host = row.text(HOST, 1) or row.own_end()
+    return Alert(row.time(), row.text(SIGNATURE, 1), host, row.text(PRIORITY, 1), row.scale())
 
 
 def names_alerts(names: Names) -> bool:
@@ -32,9 +36,14 @@ def names_alerts(names: Names) -> bool:
     return bool(names[ALERT_NAME] or (names[SIGNATURE] and names["priority severity"] and names[_PLACE]))
 
 
+def is_diary(names: Names) -> bool:
+    """Whether it has only a message and no connection, as the JSON that any program logs about itself."""
+    return not (names[_TITLE] or names[SOURCE] or names[DESTINATION])
+
+
 def _is_event(row: Row, kind: str, signature: str) -> bool:
-    """Suricata's events keep their details under the name of their type, and have no signature."""
+    """Suricata's events keep their details under the name of their type. Only a drop repeats a signature."""
     names = row.names
-    if kind in names.exact or any(name.startswith(f"{kind}.") for name in names.exact):
+    if kind == "drop" or kind in names.exact or any(name.startswith(f"{kind}.") for name in names.exact):
         return True
-    return not signature and bool(names[SIGNATURE] or names[SOURCE] or names[DESTINATION])
+    return not signature and bool(names[f"{SIGNATURE} {SOURCE} {DESTINATION} proto appproto"])

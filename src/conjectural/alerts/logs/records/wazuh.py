@@ -17,13 +17,17 @@ def alert(row: Row) -> Alert | None:
     level = row.text("rulelevel")
     if not (level or row.text("ruledescription ruleid")):
         return None
-    signature = row.text("ruledescription") or row.text(SIGNATURE, 1) or row.text("ruleid")
-    host = _sensors_host(row) or row.text(HOST) or row.own_end()
+    signature = row.text("ruledescription rulecomment") or row.text(SIGNATURE, 1) or row.text("ruleid")
+    host = _sensors_host(row)
+    if not (host or row.text("dataalertsignature")):
+        host = row.text(HOST) or row.own_end()
     return Alert(row.time(), signature, host, level, "level")
 
 
 def _sensors_host(row: Row) -> str:
     """The agent that read a network sensor's alert is the sensor."""
+    if row.text("datanote") and (host := row.home.own_end(row.text("datasrc"), row.text("datadst"))):
+        return host
     exact = row.names.exact
     if not exact.isdisjoint(_DESTINATIONS) and (
         destination := row.text("datadestip datadstaddr dataidresph")

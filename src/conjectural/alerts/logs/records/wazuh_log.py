@@ -6,6 +6,8 @@ an empty line the log that set the alert off.
 
 import re
 
+from msgspec.structs import replace
+
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.records.quoted_alert import quoted_host
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT
@@ -20,15 +22,17 @@ _LABELLED = re.compile(r"(?:Src|Dst) (?:IP|Port|Location): |User: ")
 _IN_SYSLOG = re.compile(
     r"Alert Level: (\d+); Rule: \d+ - (.*?); Location: ([^;]*);(?: ?[\w ]{1,30}: [^;]*;)* *(.*)"
 )
-_LINE, _FIRST, _HOST, _LEVEL, _SIGNATURE = range(1, 6)
+# What Wazuh decoded of Suricata's record, up to its addresses.
+_DECODED = re.compile(r"(timestamp|flow_id|pcap_cnt|in_iface|event_type|vlan|src_ip|src_port|dest_ip): (.*)")
+_LINE, _FIRST, _HOST, _LEVEL, _SIGNATURE, _SOURCE = range(1, 7)
 
 
 def read(line: str, origin: Origin, collector: Collector) -> bool:
     if _HEADING.match(line):
-        collector.carried.begun[origin.stream] = [NAME, str(origin.line), line, "", "", ""]
+        collector.carried.begun[origin.stream] = [NAME, str(origin.line), line, "", "", "", ""]
         collector.carried.is_trailing = True
     elif sent := _IN_SYSLOG.match(line):
-        host = quoted_host(sent[4], collector.home) or _agent(sent[3])
+        host = quoted_host(sent[4], collector.home) or agent_of(sent[3])
         collector.add(
             origin, "Wazuh's syslog form", Alert(None, sent[2], host, sent[1], "level", detail=line)
         )
@@ -49,9 +53,14 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
         return True  # the quoted log, which may look like any other record
     if not parts[_LEVEL]:
         if place := _PLACE.match(line):
-            parts[_HOST] = _agent(place[1])
+            parts[_HOST] = agent_of(place[1])
         elif rule := _RULE.fullmatch(line):
             parts[_LEVEL], parts[_SIGNATURE] = rule.groups()
+    elif decoded := _DECODED.match(line):
+        if decoded[1] == "src_ip":
+            parts[_SOURCE] = decoded[2].strip()
+        elif decoded[1] == "dest_ip":
+            parts[_HOST] = collector.home.own_end(parts[_SOURCE], decoded[2].strip())
     elif not _LABELLED.match(line):
         parts[_HOST] = quoted_host(line, collector.home) or parts[_HOST]
         close(origin, collector)
@@ -63,7 +72,7 @@ def close(origin: Origin, collector: Collector) -> None:
     parts = collector.carried.begun.pop(origin.stream)
     if len(parts) == 1:
         return
-    origin = Origin(int(parts[_LINE]), origin.envelopes, origin.shipped, origin.stream)
+    origin = replace(origin, line=int(parts[_LINE]))
     if parts[_LEVEL] and (heading := _HEADING.match(parts[_FIRST])):
         alert = Alert(heading[1], parts[_SIGNATURE].strip(), parts[_HOST], parts[_LEVEL], "level")
         alert.detail = parts[_FIRST]
@@ -72,7 +81,7 @@ def close(origin: Origin, collector: Collector) -> None:
         collector.skip(origin.line, CUT_SHORT)
 
 
-def _agent(place: str) -> str:
+def agent_of(place: str) -> str:
     """From `(agent) address->file`, or `host->file` for what the manager read itself."""
     found = _AGENT.match(place)
     return (found[1] or found[2] or "").strip() if found else ""
