@@ -35,7 +35,7 @@ def _rows(known):
 def _row(name, game, opponent, entry):
     learner = Learner(game, 0, opponent and [Conjecture("true", opponent)], rng=np.random.default_rng(0))
     others = [Fixed(game, 1, opponent)] if opponent else []
-    set_up, (solution,) = timed(lambda: learner.solutions.values())
+    set_up, (solution,) = timed(lambda: learner.setup.base.solutions.values())
     results = simulate(
         game,
         [learner, *others],

@@ -10,7 +10,7 @@ import numpy as np
 from bench.cases import SLOW, as_printed, defender, spread_game, step_seconds
 from bench.tools import ask_peer, duration, forget_plans, seconds_per_call, table, timed, times, verdict
 from conjectural import Feedback
-from conjectural.learning.belief import update_belief
+from conjectural.inference.belief import update_belief
 
 _OBSERVATION = 12_000
 _ROLLOUT_TIMEOUT = 400
@@ -113,7 +113,7 @@ def _decisions():
         ),
         (
             "set-up: the game and its observation classes",
-            timed(lambda: defender(spread_game(10)).information_lost)[0],
+            timed(lambda: defender(spread_game(10)).setup.information_lost)[0],
             None,
         ),
     ]

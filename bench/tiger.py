@@ -24,7 +24,7 @@ def run():
         return
     game = read_model(SHARED / "data/models/tiger_95.pomdp")
     model, learner = Model.of(game), Learner(game, 0, rng=np.random.default_rng(0))
-    set_up, (solution,) = timed(lambda: learner.solutions.values())
+    set_up, (solution,) = timed(lambda: learner.setup.base.solutions.values())
     vectors = solution.stage(None).value.vectors
 
     def pouct(settings, episodes, steps, seed):

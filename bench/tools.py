@@ -48,7 +48,7 @@ def seconds_per_call(function, calls, rounds=7):
 
 def forget_plans(learner):
     """Leave the learner no cached graph, value or decision."""
-    learner._memo.clear()
+    learner.setup.planner.memo.clear()
 
 
 def ask_peer(script, request, arrays, timeout):

@@ -86,14 +86,14 @@ class Plain:
             costs = np.einsum("s...a,sa->s...", costs, rule)
         return costs
 
-    def blind_value(self, seat, rules):
+    def blind_value(self, seat, rules, steps=400):
         """`[state]`, by iteration."""
         matrix = np.zeros((self.states, self.states))
         for state in range(self.states):
             for chance, _, arrived, _ in self.outcomes(state, rules):
                 matrix[state, arrived] += chance
         value, costs = np.zeros(self.states), self.stage_costs(seat, rules)
-        for _ in range(400):
+        for _ in range(steps):
             value = costs + self.discount * matrix @ value
         return value
 
@@ -177,22 +177,27 @@ def constant(rule):
     return lambda _: rule
 
 
-def random_game(rng, structure, players=2, states=3, discount=0.9, observations=2):
+def random_game(
+    rng, structure, players=2, states=3, discount=0.9, observations=2, seat=0, by_state_alone=False
+):
+    """`seat` sees what the structure's first player does. Observations may depend on the state alone."""
     actions, seen = [2] * players, [observations] + [2] * (players - 1)
-    sees = [STRUCTURES[structure][min(seat, 1)] for seat in range(players)]
+    sees = [STRUCTURES[structure][other != seat] for other in range(players)]
     start, repeated = simplex(rng, states), structure == "repeated"
     transition = simplex(rng, states, *actions, states)
     if repeated:
         transition = np.broadcast_to(start, transition.shape)
     own = [
-        simplex(rng, *([] if repeated or seat else actions), states, count) for seat, count in enumerate(seen)
+        simplex(rng, *([] if repeated or by_state_alone or i else actions), states, count)
+        for i, count in enumerate(seen)
     ]
     kernel = np.ones((*actions, states, *seen))
-    for seat, one in enumerate(own):
-        kernel = kernel * one.reshape(*one.shape[:-1], *(n if i == seat else 1 for i, n in enumerate(seen)))
+    for other, one in enumerate(own):
+        kernel = kernel * one.reshape(*one.shape[:-1], *(n if i == other else 1 for i, n in enumerate(seen)))
     correlated = structure == "correlated"
     if correlated:
-        kernel = simplex(rng, *actions, states, int(np.prod(seen))).reshape(kernel.shape)
+        joint = simplex(rng, *([] if by_state_alone else actions), states, int(np.prod(seen)))
+        kernel = np.broadcast_to(joint.reshape(*joint.shape[:-1], *seen), kernel.shape)
     costs = rng.normal(size=(players, states, *actions))
     seats = [
         Player(

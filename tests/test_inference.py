@@ -56,7 +56,8 @@ def test_per_conjecture_beliefs_are_exact_bayes(structure, players, tremble):
         [constant(plain.blind(rng, seat, by_state)) for seat in range(players)] for by_state in (False, True)
     ]
     given_as = [[one(None) for one in profile] for profile in profiles]
-    if "state" not in plain.sees[0]:
+    # The oracle's beliefs are first-order, so it is no judge of a learner who can follow the others' own.
+    if "state" not in plain.sees[0] and structure != "common":
         profiles.append([plain.reactive(rng, seat, by_state=True) for seat in range(players)])
         given_as.append(profiles[-1])
     prior = rng.random(len(profiles))
@@ -166,20 +167,20 @@ def test_a_strategy_keyed_by_observation_is_summed_out_through_its_kernel():
     assert second["keyed"] / second["coin"] == pytest.approx(1.3 * (0.8 * 0.1 + 0.3 * 0.6) / 1.1 / 0.5)
 
 
-def test_an_informed_player_rebuilds_the_other_players_belief():
+def test_an_informed_player_follows_the_belief_of_one_who_expects_its_published_base():
     rng = np.random.default_rng(5)
     plain = random_game(rng, "informed")
-    learner = Learner(plain.game, 0, [Conjecture("c")], rng=rng, base="uniform", tremble=0.2)
+    learner = Learner(plain.game, 0, [Conjecture("c")], rng=rng, base=[0.9, 0.1])
     belief, state = plain.start, 0
     learner.reset(state=state)
     for _ in range(5):
-        played = [np.broadcast_to(learner.turn().rule[0], (3, 2)), np.full((3, 2), 0.5)]
+        played = [np.broadcast_to(learner.rule()[0], (3, 2)), np.full((3, 2), 0.5)]
         actions, state, seen = plain.sample(rng, state, played)
-        expected = plain.taking([0.8 * played[0] + 0.1, played[1]], 1, actions[1])
+        expected = plain.taking([np.tile([0.896, 0.104], (3, 1)), played[1]], 1, actions[1])
         belief = plain.joint(1, belief, expected)[plain.feedback(1, state, actions, seen)]
         learner.observe(plain.feedback(0, state, actions, seen))
         belief /= belief.sum()
-        assert learner.knowledge.views[0] == pytest.approx(belief)
+        assert learner.state.memories[0].followed == pytest.approx(belief)
 
 
 def defender(*conjectures, **settings):

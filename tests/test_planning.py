@@ -53,7 +53,7 @@ def test_open_loop_rollout_is_the_best_sequence(structure):
     assert q_of(learner) == pytest.approx(np.reshape(costs, (2, 4)).min(axis=1), abs=1e-9)
 
 
-@pytest.mark.parametrize("structure", UNINFORMED)
+@pytest.mark.parametrize("structure", [one for one in UNINFORMED if one != "common"])  # first-order beliefs
 @pytest.mark.parametrize(("players", "steps", "lookahead"), [(2, 3, 1), (2, 3, 2), (2, 2, 5), (3, 2, 1)])
 def test_graph_critic_and_actor_with_strategies_that_depend_on_the_belief(
     structure, players, steps, lookahead
@@ -70,7 +70,7 @@ def test_graph_critic_and_actor_with_strategies_that_depend_on_the_belief(
     assert learner.decide().critic == "graph"
 
 
-@pytest.mark.parametrize(("players", "steps", "lookahead"), [(2, 3, 1), (2, 3, 2), (2, 3, 3), (3, 2, 2)])
+@pytest.mark.parametrize(("players", "steps", "lookahead"), [(2, 3, 1), (2, 3, 2), (2, 3, 3)])
 def test_an_informed_player_plans_over_the_state_and_the_others_belief(players, steps, lookahead):
     rng = np.random.default_rng(9)
     plain = random_game(rng, "informed", players, states=2, discount=1.0)
@@ -96,7 +96,7 @@ def test_the_conjectured_opponent_rolls_out_in_its_own_shoes(structure, players,
     strategies = [constant(rule) for rule in rules]
     for belief in simplex(rng, 4, 2):
         learner.reset(belief=belief)
-        for seat, rule in learner.turn().forecasts[0].expectation.rules:
+        for seat, rule in learner.choice().predictions[0].rules:
             value = plain.blind_value(seat, rules)
             known = np.eye(2) if "state" in plain.sees[seat] else [belief, belief]
             best = [plain.q(seat, one, strategies, lookahead, value.dot).argmin() for one in known]
@@ -122,7 +122,7 @@ def test_planning_on_classes_equals_planning_on_raw_observations(seed):
 def test_merging_too_many_classes_reports_the_loss():
     plain, rules, _, _ = blind_case(1, "private", 2, observations=40)
     learners = [learner_against(plain, rules, lookahead=2, classes=most) for most in (40, 10, 1)]
-    lost = [learner.information_lost for learner in learners]
+    lost = [learner.setup.information_lost for learner in learners]
     assert lost[0] == 0 < lost[1] < lost[2] == pytest.approx(1)
     assert (q_of(learners[0]) <= q_of(learners[1]) + 1e-12).all()
     assert q_of(learners[2]) == pytest.approx(

@@ -75,14 +75,14 @@ def test_a_fixed_agent_keeps_to_legal_actions(load):
 def test_a_conjecture_changes_only_the_keys_of_the_game_that_it_names(load):
     change = {"players": {"sailor": {"observation_kernel": [[1, 0], [0, 1]]}}}
     scenario = load(GAME + PLAYERS, {"players.sailor.conjectures.1.game": change})
-    version = scenario.agents[0].candidates[1].game
+    version = scenario.agents[0].models[1].game
     assert (version.own_kernel(0) == np.eye(2)).all()
     assert (version.costs == scenario.game.costs).all()
 
 
 def test_a_learners_base_is_known_to_all_but_a_fixed_agents_strategy_is_not():
     def expected_attack(overrides):
-        return load_scenario("intrusion", overrides).agents[0].candidates[0].bases[1].table[0, 0, 1]
+        return load_scenario("intrusion", overrides).agents[0].models[0].bases[1].table[0, 0, 1]
 
     assert expected_attack({"players.attacker.base": [0.7, 0.3]}) == 0.3
     assert expected_attack({"players.attacker": {"agent": "fixed", "strategy": [0.7, 0.3]}}) == 0.05

@@ -9,7 +9,7 @@ from conjectural import Conjecture, Learner, intrusion_game, read_model
 
 def solved(game, strategy=None, **settings):
     learner = Learner(game, 0, [Conjecture("c", strategy)], rng=np.random.default_rng(0), **settings)
-    return learner, learner.solutions["c"]
+    return learner, learner.setup.base.solutions["c"]
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

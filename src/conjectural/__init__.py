@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from conjectural.game.feedback import Feedback
     from conjectural.game.game import Game, Player
     from conjectural.game.notation import Batched
-    from conjectural.learning.actor import Actor
+    from conjectural.inference.forecaster import Forecaster
     from conjectural.learning.conjecture import Conjecture, Opponent
-    from conjectural.learning.critic import Critic
-    from conjectural.learning.forecaster import Forecaster
-    from conjectural.learning.learner import Decision, Learner
-    from conjectural.learning.problem import Problem
+    from conjectural.learning.learner import Learner
+    from conjectural.learning.state import Decision
+    from conjectural.planning.actor import Actor
+    from conjectural.planning.critic.linear import Critic
+    from conjectural.planning.problem import Problem
     from conjectural.report.folder import save_results
     from conjectural.report.study import run_study
     from conjectural.report.timeline import save_timeline
@@ -50,12 +51,13 @@ _HOMES = {
     "game.feedback": ["Feedback"],
     "game.game": ["Game", "Player"],
     "game.notation": ["Batched"],
-    "learning.actor": ["Actor"],
+    "planning.actor": ["Actor"],
     "learning.conjecture": ["Conjecture", "Opponent"],
-    "learning.critic": ["Critic"],
-    "learning.forecaster": ["Forecaster"],
-    "learning.learner": ["Decision", "Learner"],
-    "learning.problem": ["Problem"],
+    "planning.critic.linear": ["Critic"],
+    "inference.forecaster": ["Forecaster"],
+    "learning.learner": ["Learner"],
+    "learning.state": ["Decision"],
+    "planning.problem": ["Problem"],
     "report.folder": ["save_results"],
     "report.study": ["run_study"],
     "simulation.agents": ["Agent", "Fixed", "Scheduled", "Threshold"],

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from conjectural.analysis.feedback_model import FeedbackModel, feedback_model
 from conjectural.game.feedback import describe, reveal
 from conjectural.game.game import Game
-from conjectural.learning.conjecture import Candidate
 from conjectural.learning.learner import Learner
+from conjectural.learning.opponents import OpponentModel, Prediction
 from conjectural.support.arrays import Bools, Floats
 from conjectural.support.errors import quote
 
@@ -23,14 +23,14 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
     `holds` is None where that depends on what a conjectured opponent will plan.
     """
     game, seat, tremble = learner.game, learner.seat, learner.settings.tremble
-    if (tremble or len(game.players) == 1) and any(one.game is game for one in learner.candidates):
+    if (tremble or len(game.players) == 1) and any(one.game is game for one in learner.models):
         return {"holds": True, "why": None}
-    model = feedback_model([game, *(one.game for one in learner.candidates)], seat)
+    model = feedback_model([game, *(one.game for one in learner.models)], seat)
     if model is None:
         return {"holds": None, "why": "the game is too large to check"}
     anything = np.ones(len(game.moves.state))
-    certain = [one for one in learner.candidates if tremble or _is_fixed(one, seat)]
-    allowed = [_by_state(model, one.game, anything if tremble else _weights(one, seat)) for one in certain]
+    certain = [one for one in learner.models if tremble or _is_fixed(one)]
+    allowed = [_by_state(model, one.game, anything if tremble else _weights(one)) for one in certain]
     feasible = _by_state(model, game, anything * _reachable(game)[game.moves.state]).sorted_indices().tocoo()
     covered = sum((one[feasible.row, feasible.col] for one in allowed), np.zeros(feasible.nnz)) > 0
     if (missed := np.flatnonzero(~covered & (feasible.data > 0))).size == 0:
@@ -38,7 +38,7 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
     joint, arrived, observation = model.examples[feasible.col[missed[0]]].tolist()
     state = quote(game.states[int(feasible.row[missed[0]])])
     witness = f"in state {state}, the feedback ({_in_words(game, seat, joint, arrived, observation)})"
-    if len(certain) < len(learner.candidates):
+    if len(certain) < len(learner.models):
         return {
             "holds": None,
             "why": f"{witness} may be impossible under every conjecture, as `tremble` is 0",
@@ -48,15 +48,15 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
 
 def equivalent_conjectures(learner: Learner) -> list[list[str]]:
     """Groups of fixed conjectures that agree on the feedback and the next state, wherever they start."""
-    fixed = [one for one in learner.candidates if _is_fixed(one, learner.seat)]
+    fixed = [one for one in learner.models if _is_fixed(one)]
     model = (
         feedback_model([one.game for one in fixed], learner.seat, with_state=True) if len(fixed) > 1 else None
     )
     if model is None:
         return []
-    groups: list[tuple[Candidate, csr_array, list[str]]] = []
+    groups: list[tuple[OpponentModel, csr_array, list[str]]] = []
     for one in fixed:
-        chances = _by_state(model, one.game, _weights(one, learner.seat))
+        chances = _by_state(model, one.game, _weights(one))
         for other, theirs, names in groups:
             if abs(chances - theirs).max() < 1e-12 and np.allclose(one.game.start, other.game.start):
                 names.append(one.name)
@@ -66,16 +66,18 @@ def equivalent_conjectures(learner: Learner) -> list[list[str]]:
     return [names for _, _, names in groups if len(names) > 1]
 
 
-def _is_fixed(candidate: Candidate, seat: int) -> bool:
-    return not any(candidate.lookaheads) and all(
-        base.blind for other, base in enumerate(candidate.bases) if other != seat
-    )
+def _is_fixed(model: OpponentModel) -> bool:
+    """Whether the others play by the state alone, as far as the learner can tell."""
+    return model.is_constant and _first_prediction(model).problem.others_constant
 
 
-def _weights(candidate: Candidate, seat: int) -> Floats:
-    start = candidate.game.start[None]
-    rules = [(other, base.rules(start)) for other, base in enumerate(candidate.bases) if other != seat]
-    return np.asarray(candidate.game.move_weights(rules)[0])
+def _weights(model: OpponentModel) -> Floats:
+    problem = _first_prediction(model).problem.at(0)
+    return np.asarray(problem.others(problem.start[None])[0])
+
+
+def _first_prediction(model: OpponentModel) -> Prediction:
+    return model.predict(model.start(None), model.game.start, 1)
 
 
 def _by_state(model: FeedbackModel, game: Game, weights: Floats) -> csr_array:

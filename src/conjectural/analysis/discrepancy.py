@@ -9,7 +9,7 @@ from scipy.special import rel_entr
 from conjectural.analysis.feedback_model import FeedbackModel
 from conjectural.game.feedback import Feedback
 from conjectural.game.game import Game
-from conjectural.learning.belief import update_belief
+from conjectural.inference.belief import update_belief
 from conjectural.learning.learner import Learner
 from conjectural.support.arrays import Bools, Floats
 
@@ -42,12 +42,12 @@ class Auditor:
             self._work_off()
             self._game = true_game
         known, truth = self._learner.knowledge, self._game.move_weights(true_rules)
-        expected = [forecast.expectation.weights for forecast in self._learner.turn().forecasts]
+        expected = [prediction.weights for prediction in self._learner.choice().predictions]
         self._waiting.append(
             (feedback.action, [known.belief, self._true_belief, *known.beliefs], [truth, truth, *expected])
         )
         update = update_belief(self._game, self._learner.seat, self._true_belief, feedback, truth)
-        self._true_belief = update.belief if update.likelihood else known.belief
+        self._true_belief = update.belief if update.log_likelihood > -np.inf else known.belief
         if len(self._waiting) == self._batch:
             self._work_off()
 
@@ -64,7 +64,7 @@ class Auditor:
         moves, self._waiting = self._game.moves, []
         taken = moves.actions[self._learner.seat] == actions[:, None]
         masses = beliefs[:, :, moves.state] * weights[:, :, 0] * taken[:, None]
-        versions = [self._game, self._game, *(candidate.game for candidate in self._learner.candidates)]
+        versions = [self._game, self._game, *(model.game for model in self._learner.models)]
         chances = np.array(
             [masses[:, i] @ self._model.matrices[version] for i, version in enumerate(versions)]
         )

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from conjectural.game.checks import Axis
+from conjectural.game.feedback import Steps
 from conjectural.game.game import Game, distribution_over
 from conjectural.game.names import Names
 from conjectural.game.strategy import ObservationTable, Strategy
-from conjectural.learning.conjecture import Candidate
+from conjectural.inference.tracks import rule_track
 from conjectural.learning.learner import Learner
+from conjectural.learning.opponents import OpponentModel
 from conjectural.support.arrays import Bools, Floats, Ints, sums_by
 from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.limits import check_limit
@@ -152,21 +154,33 @@ class Stage:
         beliefs = self._beliefs(seat, self.game)
         return np.asarray((beliefs[:, :, None] * strategy.rules(beliefs)).sum(axis=1))
 
+    def _rules(self, seat: int, version: Game, beliefs: Floats, other: int, strategy: Strategy) -> Floats:
+        """`[type or 1, state or 1, action]`: another's play, given what the type says of its observation."""
+        if isinstance(strategy, ObservationTable) and (
+            track := rule_track(version, seat, other, strategy.by_observation, strategy.table[0])
+        ):
+            shape = [len(self.game.states), *map(len, self.game.observations)]
+            observations = np.column_stack(np.unravel_index(self._type_keys[seat], shape)[1:])
+            rules = track.follow(beliefs, beliefs, Steps(0 * observations, observations))
+            return rules.reshape(len(beliefs), -1, len(self.game.actions[other]))
+        return strategy.rules(beliefs)
+
     def _mind(self, learner: Learner) -> Mind:
-        parts = [self._conceive(learner.seat, one, learner.settings.tremble) for one in learner.candidates]
+        parts = [self._conceive(learner.seat, one, learner.settings.tremble) for one in learner.models]
         return Mind(
-            tuple(one.name for one in learner.candidates),
+            tuple(one.name for one in learner.models),
             *(np.array(part) for part in zip(*parts, strict=True)),
         )
 
-    def _conceive(self, seat: int, candidate: Candidate, tremble: float) -> tuple[Floats, Floats, Floats]:
-        game = candidate.game
-        if any(candidate.lookaheads):
+    def _conceive(self, seat: int, model: OpponentModel, tremble: float) -> tuple[Floats, Floats, Floats]:
+        game = model.game
+        if any(model.lookaheads):
             raise ConjecturalError(
-                f"conjecture {quote(candidate.name)} plans, but equilibrium needs a fixed strategy."
+                f"conjecture {quote(model.name)} plans, but equilibrium needs a fixed strategy."
             )
         beliefs, joint = self._beliefs(seat, game), self._type_and_state(seat, game)
-        rules = [(other, base.rules(beliefs)) for other, base in enumerate(candidate.bases) if other != seat]
+        others = (pair for pair in enumerate(model.bases) if pair[0] != seat)
+        rules = [(other, self._rules(seat, game, beliefs, other, base)) for other, base in others]
 
         def split(by_move: Floats) -> Floats:
             """`[type, state, action, others]`."""

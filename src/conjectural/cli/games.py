@@ -63,7 +63,7 @@ def inspect(source: Source, overrides: Overrides = None, as_json: Json = False) 
     from conjectural.simulation import inspection
 
     scenario = load(source, overrides)
-    report = inspection.inspect(scenario.game, scenario.agents)
+    report = inspection.inspect(scenario.game, scenario.agents, drift=scenario.drift)
     if as_json:
         print_json(report)
     else:

@@ -1,18 +1,22 @@
 """The command `play`: one learner on a pipe of JSON lines."""
 
+import json
+import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from conjectural.cli.options import Overrides, Seed, Source, Steps, load
 from conjectural.cli.output import print_json
-from conjectural.support.errors import ConjecturalError, unknown
-from conjectural.support.files import decode_loosely
+from conjectural.support.errors import ConjecturalError, about, unknown
+from conjectural.support.files import decode_loosely, read_text, replacing
+from conjectural.support.locks import lock
 from conjectural.support.nesting import parse_json
 
 if TYPE_CHECKING:
-    from conjectural.learning.learner import Decision, Learner
+    from conjectural.learning.learner import Learner
 
 _STEP_KEYS = ("observation", "action", "state", "actions", "observations")
 _RESET_KEYS = ("reset", "belief", "state")
@@ -24,6 +28,10 @@ def play(
     seed: Seed = None,
     steps: Steps = None,
     overrides: Overrides = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save each line there first, and go on from it at a start."),
+    ] = None,
     _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:
     """Put one learner on a pipe: it reads feedback and prints decisions, as JSON lines."""
@@ -31,15 +39,34 @@ def play(
 
     scenario = load(source, overrides, seed=seed, steps=steps)
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
-    _print_decision(learner.decide())
+    if state:
+        _resume(learner, state)
+    _show(learner, state)
     for line in sys.stdin.buffer:
         try:
-            _print_decision(_answer(learner, _parse(line)))
+            _take_in(learner, _parse(line))
         except ConjecturalError as error:
             print_json({"error": str(error)})
+        else:
+            _show(learner, state)
 
 
-def _print_decision(decision: "Decision") -> None:
+def _resume(learner: "Learner", path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise ConjecturalError(f"{path}: is not a plain file. Give --state the name of one.")
+    if os.name == "posix":
+        lock(path, "`play`")
+    if path.exists():
+        text = read_text(path)
+        with about(path):
+            learner.load_state(parse_json(text))
+
+
+def _show(learner: "Learner", path: Path | None) -> None:
+    decision = learner.decide()
+    if path:
+        with replacing(path, durable=True) as scratch:
+            scratch.write_text(json.dumps(learner.save_state()) + "\n", encoding="utf-8")
     print_json(vars(decision) | {"belief": decision.belief.tolist()})
 
 
@@ -50,7 +77,7 @@ def _parse(line: bytes) -> dict[str, Any]:
     return message
 
 
-def _answer(learner: "Learner", message: dict[str, Any]) -> "Decision":
+def _take_in(learner: "Learner", message: dict[str, Any]) -> None:
     resets = message.pop("reset", False)
     if not isinstance(resets, bool):
         raise ConjecturalError("`reset` must be true or false.")
@@ -61,7 +88,7 @@ def _answer(learner: "Learner", message: dict[str, Any]) -> "Decision":
             raise ConjecturalError(unknown("key", key, keys))
         if key in ("actions", "observations") and not isinstance(value, dict | None):
             raise ConjecturalError(f"`{key}` must be an object, keyed by player.")
-    if not resets:
-        return learner.step(**message)
-    learner.reset(**message)
-    return learner.decide()
+    if resets:
+        learner.reset(**message)
+    else:
+        learner.step(**message)

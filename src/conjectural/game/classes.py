@@ -14,26 +14,35 @@ DEFAULT_MOST_CLASSES = 256
 @dataclass(frozen=True)
 class Classes:
     likelihood: Floats  # [joint action or 1, next state, class]
-    examples: Ints  # [exact class] its first observation
+    examples: Ints  # [class] its first observation
     exact_count: int  # how many classes lose nothing
     information_lost: float  # the share of the mutual information that merging further gave up
 
 
-def observation_classes(kernel: Floats, most: int | None = None) -> Classes:
-    """Group the proportional columns of `kernel[row, state, observation]`, then neighbours down to `most`."""
+def observation_classes(kernel: Floats, most: int | None = None, labels: Ints | None = None) -> Classes:
+    """Group the proportional columns of `kernel[row, state, observation]`, then neighbours down to `most`.
+
+    Observations whose `labels[observation, label]` differ begin in different classes.
+    """
     columns = kernel.reshape(-1, kernel.shape[2]).T
-    groups = _proportional_groups(columns)
-    exact, examples = _sum_groups(columns, groups), np.unique(groups, return_index=True)[1]
-    merged = exact
+    groups = proportional_groups(columns)
+    if labels is not None:
+        possible = groups >= 0
+        labelled = np.column_stack([labels, groups])[possible]
+        groups[possible] = np.unique(labelled, axis=0, return_inverse=True)[1].ravel()
+    merged = exact = _sum_groups(columns, groups)
+    examples = np.unique(groups, return_index=True)[1][-len(exact) :]
     while most is not None and len(merged) > most:
-        merged = _merge_cheapest_neighbours(merged, len(merged) - most)
+        firsts = _after_merging_neighbours(merged, len(merged) - most)
+        merged, examples = np.add.reduceat(merged, firsts), examples[firsts]
     lost = 0.0
     if merged is not exact and (information := _information(exact).sum()) > 0:
         lost = float(1 - _information(merged).sum() / information)
-    return Classes(merged.T.reshape(*kernel.shape[:2], -1), examples[-len(exact) :], len(exact), lost)
+    likelihood = np.ascontiguousarray(merged.T.reshape(*kernel.shape[:2], -1))
+    return Classes(likelihood, examples, len(exact), lost)
 
 
-def _proportional_groups(columns: Floats) -> Ints:
+def proportional_groups(columns: Floats) -> Ints:
     """`[observation]`: its class, numbered by first appearance, or -1 if it never occurs."""
     totals = columns.sum(axis=1)
     possible = np.flatnonzero(totals > 0)
@@ -63,7 +72,8 @@ def _information(columns: Floats) -> Floats:
     return np.asarray(xlogy(columns, columns).mean(axis=1) - xlogy(mean, mean))
 
 
-def _merge_cheapest_neighbours(columns: Floats, excess: int) -> Floats:
+def _after_merging_neighbours(columns: Floats, excess: int) -> Ints:
+    """Where each class begins, once the pairs that lose the least information are joined."""
     information = _information(columns)
     losses = information[1:] + information[:-1] - _information(columns[1:] + columns[:-1])
     starts = np.ones(len(columns), dtype=np.bool_)
@@ -72,4 +82,4 @@ def _merge_cheapest_neighbours(columns: Floats, excess: int) -> Floats:
         if not (taken[left] or taken[left + 1]):
             taken[left : left + 2] = True
             starts[left + 1] = False
-    return np.add.reduceat(columns, np.flatnonzero(starts))
+    return np.flatnonzero(starts)

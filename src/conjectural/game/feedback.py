@@ -3,8 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from conjectural.game.game import SIGHTS, Game
 from conjectural.game.names import Names
+from conjectural.support.arrays import Bools, Ints
 from conjectural.support.errors import ConjecturalError, quote
 
 Name = str | int
@@ -34,14 +38,65 @@ def reveal(
     )
 
 
-def observation_column(game: Game, feedback: Feedback) -> int:
-    """Where the feedback stands on the last axis of `game.seen_kernel`."""
-    if feedback.observations is None:
-        return feedback.observation
-    column = 0
-    for names, observation in zip(game.observations, feedback.observations, strict=True):
-        column = column * len(names) + observation
-    return column
+class Steps(NamedTuple):
+    """Many steps at once, as far as one player knows them. What it does not know is 0."""
+
+    actions: Ints  # [step, player]
+    observations: Ints  # [step, player]
+
+    def seen_actions(self, game: Game, seat: int) -> Ints:
+        """`[step]`: the player's own action, or the joint action if it sees that."""
+        return _seen(self.actions, game.actions, seat, "actions" in game.sees[seat])
+
+    def seen_observations(self, game: Game, seat: int) -> Ints:
+        """`[step]`: where each stands on the last axis of `game.seen_kernel`."""
+        return _seen(self.observations, game.observations, seat, "observations" in game.sees[seat])
+
+
+def _seen(indices: Ints, spaces: Sequence[Names], seat: int, sees_all: bool) -> Ints:
+    if not sees_all:
+        return indices[:, seat].copy()
+    return np.asarray(np.ravel_multi_index(tuple(indices.T), [len(names) for names in spaces]))
+
+
+def by_player(seen: Ints, spaces: Sequence[Names], seat: int, sees_all: bool) -> Ints:
+    """`[step, player]` from the indices that `Steps.seen_actions` or `Steps.seen_observations` give."""
+    shape = [len(names) if sees_all or other == seat else 1 for other, names in enumerate(spaces)]
+    return np.column_stack(np.unravel_index(seen, shape))
+
+
+def flat_feedback(game: Game, seat: int, feedback: Feedback) -> tuple[int, int]:
+    """One feedback's seen action and seen observation, as in `Steps`. Compiled loops rely on its checks."""
+    sees = game.sees[seat]
+    if (
+        ("actions" in sees) != (feedback.actions is not None)
+        or ("observations" in sees) != (feedback.observations is not None)
+        or not 0 <= (feedback.state or 0) < len(game.states)
+    ):
+        raise ConjecturalError(f"{feedback} is not what {quote(game.players[seat])} sees.")
+    return (
+        _flat("action", game.actions, seat, feedback.action, feedback.actions),
+        _flat("observation", game.observations, seat, feedback.observation, feedback.observations),
+    )
+
+
+def _flat(kind: str, spaces: Sequence[Names], seat: int, own: int, everyone: tuple[int, ...] | None) -> int:
+    flat = 0
+    for names, index in ((spaces[seat], own),) if everyone is None else zip(spaces, everyone, strict=True):
+        if not 0 <= index < len(names):
+            raise ConjecturalError(f"the feedback's {kind} is out of range: {index}.")
+        flat = flat * len(names) + index
+    return flat
+
+
+def checked_legal(game: Game, seat: int, legal: ArrayLike) -> Bools:
+    """`[action]`, from a caller's word on which of a player's actions are allowed now."""
+    allowed = np.asarray(legal, dtype=np.bool_)
+    if allowed.shape != game.legal[seat].shape[1:] or not np.count_nonzero(allowed):
+        raise ConjecturalError(
+            f"`legal` needs {len(game.actions[seat])} truth values, of which one must be true."
+        )
+    return allowed
 
 
 def feedback_by_name(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from conjectural.support.arrays import Bools, Floats, Ints
-from conjectural.support.jit import kernel
+from conjectural.support.jit import compiled
 
 
 class Moves(NamedTuple):
@@ -40,7 +40,7 @@ def list_moves(transition: csr_array, costs: Floats, allowed: Bools, action_coun
     )
 
 
-@kernel
+@compiled
 def weigh_moves(
     weights: Floats, rules: Floats, legal: Bools, tremble: float, first: Ints, action: Ints
 ) -> None:

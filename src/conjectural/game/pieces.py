@@ -7,7 +7,7 @@ A belief b lies in the piece whose selector has the least product with b. That o
 import numpy as np
 
 from conjectural.support.arrays import Floats, Ints
-from conjectural.support.jit import kernel
+from conjectural.support.jit import compiled
 
 # With many beliefs over few states a matrix product is quicker than skipping the zeros.
 _DENSE_STATES = 128
@@ -16,8 +16,9 @@ _BLOCK_ENTRIES = 2**14
 
 
 def nearest_selectors(nodes: Floats) -> Floats:
-    """`[state, node]`. As b sums to 1, argmin ‖b − n‖² is argmin b·(‖n‖²/2 − n)."""
-    return np.ascontiguousarray((0.5 * (nodes * nodes).sum(axis=1)[:, None] - nodes).T)
+    """`[state, node]`. Where every b has the sum c, argmin ‖b − n‖² is argmin b·(‖n‖²/2c − n)."""
+    lengths = np.einsum("ij,ij->i", nodes, nodes) * (0.5 / round(nodes[0].sum()))
+    return np.ascontiguousarray(lengths - nodes.T)
 
 
 def pieces_of(beliefs: Floats, selectors: Floats) -> Ints:
@@ -29,7 +30,7 @@ def pieces_of(beliefs: Floats, selectors: Floats) -> Ints:
     return np.concatenate([(some @ selectors).argmin(axis=1) for some in blocks])
 
 
-@kernel
+@compiled
 def least_products(beliefs: Floats, selectors: Floats, count: int) -> tuple[Ints, Floats]:
     """For each belief, which of the first `count` selectors gives the least product, and that product."""
     pieces = np.empty(len(beliefs), np.int64)

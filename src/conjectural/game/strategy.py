@@ -3,20 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conjectural.game.pieces import pieces_of
-from conjectural.support.arrays import Floats
+from conjectural.support.arrays import Floats, Ints, digest
 from conjectural.support.errors import ConjecturalError
+
+# The share of uniform play that a filter allows for: a learner's by default, and every other agent's.
+DEFAULT_TREMBLE = 0.01
 
 
 class Strategy(ABC):
     """A rule for every belief. A rule is `[state, action]`, or `[1, action]` if it ignores the state."""
 
-    blind = False  # whether the rule is the same at every belief
+    is_constant = False  # whether the rule is the same at every belief
+    reads_belief = True  # false also where the rule changes only with the last observation
+    may_change = False  # whether it calls a user's function, which may answer otherwise at the next step
 
     @abstractmethod
     def rules(self, beliefs: Floats) -> Floats:
@@ -34,9 +38,10 @@ class Table(Strategy):
     def __init__(self, table: Floats, selectors: Floats | None = None) -> None:
         if table.shape[1] > 1 and (table == table[:, :1]).all():
             table = table[:, :1]
-        self.blind = selectors is None or bool((table == table[0]).all())
-        self.table = np.ascontiguousarray(table[:1] if self.blind else table)
-        self.selectors = None if self.blind else selectors
+        self.is_constant = selectors is None or bool((table == table[0]).all())
+        self.reads_belief = not self.is_constant
+        self.table = np.ascontiguousarray(table[:1] if self.is_constant else table)
+        self.selectors = None if self.is_constant else selectors
 
     def rules(self, beliefs: Floats) -> Floats:
         if self.selectors is None:
@@ -45,14 +50,11 @@ class Table(Strategy):
 
     @cached_property
     def key(self) -> Hashable:
-        digest = blake2b(self.table.tobytes(), digest_size=16)
-        if self.selectors is not None:
-            digest.update(self.selectors.tobytes())
-        return self.table.shape, digest.digest()
+        return digest(self.table) if self.selectors is None else digest(self.table, self.selectors)
 
 
 class ObservationTable(Table):
-    """`by_observation[observation, action]`. Others sum it out through `kernel[state, observation]`."""
+    """`by_observation[observation, action]`. Its table is for those who know nothing of the observation."""
 
     def __init__(self, by_observation: Floats, kernel: Floats) -> None:
         super().__init__((kernel @ by_observation)[None])
@@ -61,6 +63,8 @@ class ObservationTable(Table):
 
 class Function(Strategy):
     """A user's function from `beliefs[belief, state]` to `[belief, action]` or `[belief, state, action]`."""
+
+    may_change = True
 
     def __init__(self, function: Callable[[Floats], ArrayLike], states: int, actions: int) -> None:
         self._function = function
@@ -78,28 +82,38 @@ class Function(Strategy):
         return rules.reshape(len(beliefs), -1, rules.shape[-1])
 
 
-class Pinned(Strategy):
-    """A table over belief nodes, with the exact rule at one belief that need not be a node."""
+class OnColumns(Strategy):
+    """A strategy that reads only some columns of the rows that it is given."""
 
-    def __init__(self, strategy: Strategy, belief: Floats, rule: Floats) -> None:
-        self._strategy, self._belief, self._rule = strategy, belief, rule
+    def __init__(self, strategy: Strategy, columns: Ints) -> None:
+        self._strategy, self._columns = strategy, columns
+        self.reads_belief, self.may_change = strategy.reads_belief, strategy.may_change
 
     def rules(self, beliefs: Floats) -> Floats:
-        here = (beliefs == self._belief).all(axis=1)
-        return np.where(here[:, None, None], self._rule, self._strategy.rules(beliefs))
+        return self._strategy.rules(beliefs.take(self._columns, axis=1))
 
     @cached_property
     def key(self) -> Hashable:
-        return self._strategy.key, self._belief.tobytes(), blake2b(self._rule.tobytes()).digest()
+        return self._strategy.key, self._columns.tobytes()
+
+
+def on_columns(strategy: Strategy, columns: Ints, width: int) -> Strategy:
+    """The strategy for rows of `width` numbers, of which `columns` are what it acts on."""
+    return strategy if strategy.is_constant or len(columns) == width else OnColumns(strategy, columns)
 
 
 def uniform(actions: int) -> Table:
     return Table(np.full((1, 1, actions), 1 / actions))
 
 
+def without_observation(strategy: Strategy) -> Strategy:
+    """The strategy as it looks to one who knows nothing of the player's last observation."""
+    return Table(strategy.table) if isinstance(strategy, ObservationTable) else strategy
+
+
 def at_known_state(strategy: Strategy, states: int) -> Strategy:
     """What a strategy plays when the belief is always certain of the true state."""
-    if strategy.blind:
+    if strategy.is_constant:
         return strategy
     rules = strategy.rules(np.eye(states))
     rules = np.broadcast_to(rules, (states, states, rules.shape[2]))

@@ -1,7 +1,9 @@
 """A game as a PettingZoo environment, and one seat of it as a Gymnasium environment."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any, Literal
+from weakref import WeakValueDictionary
 
 import gymnasium
 import numpy as np
@@ -12,13 +14,17 @@ from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.game import Game
 from conjectural.interop.views import BeliefView, FeedbackView, View
 from conjectural.learning.conjecture import Conjecture
+from conjectural.learning.copying import copy_of
 from conjectural.simulation.agents import Agent
+from conjectural.simulation.legality import Offer, legal_instead
 from conjectural.simulation.observer import Observer
-from conjectural.simulation.world import Drift, World, legal_instead
+from conjectural.simulation.world import Drift, World
 from conjectural.support.arrays import Bools, Floats
 from conjectural.support.errors import ConjecturalError, quote, unknown
 
 Observe = Literal["feedback", "belief"]
+# By the id of an agent, the environment that it plays in.
+_seats: "WeakValueDictionary[int, SeatEnv]" = WeakValueDictionary()
 
 
 class _Table:
@@ -41,12 +47,13 @@ class _Table:
 
     def begin(self, rng: np.random.Generator) -> None:
         self._rng, self._t, self._state = rng, 0, self._world.first_state(rng)
+        self._offers = [Offer(self._world.at(0), seat) for seat in range(len(self._game.players))]
 
     def seen_state(self, seat: int) -> int | None:
         return self._state if "state" in self._game.sees[seat] else None
 
     def legal(self, seat: int) -> Bools:
-        return np.asarray(self._game.legal[seat][self._state])
+        return self._offers[seat].actions(self._state)
 
     def info(self, seat: int) -> dict[str, Any]:
         return {"action_mask": self.legal(seat).astype(np.int8)}
@@ -58,13 +65,17 @@ class _Table:
             if not 0 <= action < len(names):
                 raise ConjecturalError(f"player {quote(player)} has no action {action}.")
         actions = tuple(
-            legal_instead(action, self.legal(seat), self._rng) for seat, action in enumerate(chosen)
+            legal_instead(action, legal[self._state], self._rng)
+            for action, legal in zip(chosen, self._game.legal, strict=True)
         )
         costs, self._state, observations = self._world.step(self._t, self._state, actions, self._rng)
-        self._t += 1
-        return costs, [
+        feedback = [
             reveal(self._game, seat, self._state, actions, observations) for seat in range(len(actions))
         ]
+        for offer, own in zip(self._offers, feedback, strict=True):
+            offer.observe(self._world.at(self._t), own)
+        self._t += 1
+        return costs, feedback
 
 
 def _view(game: Game, seat: int, observe: Observe, conjectures: Sequence[Conjecture] | None) -> View:
@@ -147,7 +158,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         drift: Drift = (),
     ) -> None:
         self._game, self._seat, self._table = game, game.seat(player), _Table(game, steps, drift)
-        self._opponents = {game.seat(name): agent for name, agent in (opponents or {}).items()}
+        self._opponents = {game.seat(name): self._seated(agent) for name, agent in (opponents or {}).items()}
         if sorted([self._seat, *self._opponents]) != list(range(len(game.players))):
             raise ConjecturalError(
                 "`opponents` needs one agent for each other player, and none for this one."
@@ -157,6 +168,12 @@ class SeatEnv(gymnasium.Env[Any, Any]):
             self._view.space,
             spaces.Discrete(len(game.actions[self._seat])),
         )
+
+    def _seated(self, agent: Agent) -> Agent:
+        """The agent, or a copy if another environment has it: their episodes would disturb each other."""
+        if _seats.setdefault(id(agent), self) is self:
+            return agent
+        return copy(agent) if hasattr(agent, "__copy__") else copy_of(agent)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)

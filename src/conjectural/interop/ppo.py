@@ -20,8 +20,8 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 
 from conjectural.game.feedback import Feedback, Name
 from conjectural.interop.views import BeliefView
+from conjectural.simulation.legality import legal_instead
 from conjectural.simulation.observer import Observer
-from conjectural.simulation.world import legal_instead
 from conjectural.support.arrays import Bools, draw
 
 # The paper's table. It gives no rollout length: a short one suits learning online.

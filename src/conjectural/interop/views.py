@@ -67,5 +67,5 @@ class BeliefView:
         return self._now()
 
     def _now(self) -> NDArray[np.float32]:
-        parts: list[Floats] = [self._observer.view, *[self._observer.knowledge.belief] * self._informed]
+        parts: list[Floats] = [self._observer.acted_on, *[self._observer.knowledge.belief] * self._informed]
         return np.concatenate(parts, dtype=np.float32)

@@ -1,1 +1,1 @@
-"""Algorithm 1: belief, forecaster, critic, actor and learner."""
+"""Algorithm 1: conjectures, the opponents that each predicts, and the learner."""

@@ -10,6 +10,9 @@ from conjectural.game.game import Game
 from conjectural.game.names import make_names
 from conjectural.game.notation import StrategyLike, as_strategy, known_base
 from conjectural.game.strategy import Strategy
+from conjectural.inference.filter import Filter
+from conjectural.learning.opponents import OpponentModel, Standpoint
+from conjectural.learning.planning_opponents import PlanningOpponents
 from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.limits import check_limit
 
@@ -44,63 +47,70 @@ class Conjecture:
     game: Game | None = None
     prior: float = 1.0
 
+    def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
+        """The conjecture, checked against the game. Another kind of conjecture overrides this."""
+        game, seat = self.game or standpoint.game, standpoint.seat
+        with within("game"):
+            check_same_shape(game, standpoint.game)
+        with within("prior"):
+            if not 0 < self.prior < inf:
+                raise ConjecturalError(f"must be a number above 0, not {self.prior}.")
+        named = dict(self.opponents or {})
+        with within("opponents"):
+            if seat in map(game.seat, named):
+                raise ConjecturalError(f"{quote(game.players[seat])} is the learner itself.")
+        if len(game.players) == 1 and (self.strategy is not None or self.lookahead):
+            raise ConjecturalError("a game of one player has no opponent to give a strategy or a lookahead.")
+        bases, lookaheads = list(standpoint.published), [0] * len(game.players)
+        for other, name in enumerate(game.players):
+            if other == seat:
+                bases[seat] = standpoint.base
+                continue
+            opponent = named.get(name, Opponent(self.strategy, self.lookahead))
+            path = ("opponents", name) if name in named else ()
+            with within(*path, "lookahead"):
+                if opponent.lookahead < 0:
+                    raise ConjecturalError(f"must be 0 or more, not {opponent.lookahead}.")
+                check_limit("LOOKAHEAD", opponent.lookahead, "the lookahead")
+                lookaheads[other] = opponent.lookahead
+            if opponent.strategy is not None:
+                with within(*path, "strategy"):
+                    bases[other] = as_strategy(opponent.strategy, game, other)
+        if any(lookaheads):
+            return PlanningOpponents(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
+        return OpponentModel(self.name, self.prior, game, tuple(bases), standpoint)
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A conjecture, checked against a game. The learner's own seat holds its known base and 0."""
 
-    name: str
-    game: Game
-    bases: tuple[Strategy, ...]  # [player]
-    lookaheads: tuple[int, ...]  # [player]
-    prior: float
-
-
-def bind(
-    conjectures: Sequence[Conjecture], game: Game, seat: int, bases: Mapping[str, StrategyLike]
-) -> tuple[Candidate, ...]:
-    """`bases` gives other players' base strategies by name, where they differ from the game's."""
-    known = [known_base(game, other) for other in range(len(game.players))]
-    for name, base in bases.items():
+def published_bases(game: Game, known_bases: Mapping[str, StrategyLike]) -> tuple[Strategy, ...]:
+    """What everyone knows each player to start from: the game's base, unless `known_bases` names another."""
+    published = [known_base(game, seat) for seat in range(len(game.players))]
+    for name, base in known_bases.items():
         with within("known_bases", name):
-            known[game.seat(name)] = as_strategy(base, game, game.seat(name))
-    candidates = []
+            published[game.seat(name)] = as_strategy(base, game, game.seat(name))
+    return tuple(published)
+
+
+def opponent_models(conjectures: Sequence[Conjecture], standpoint: Standpoint) -> tuple[OpponentModel, ...]:
+    models = []
     with within("conjectures"):
         make_names([conjecture.name for conjecture in conjectures], "conjectures")
         for index, conjecture in enumerate(conjectures):
             with within(index):
-                candidates.append(_bind(conjecture, game, seat, known))
-    return tuple(candidates)
+                models.append(conjecture.opponent_model(standpoint))
+    return tuple(models)
 
 
-def _bind(conjecture: Conjecture, true_game: Game, seat: int, known: Sequence[Strategy]) -> Candidate:
-    game = conjecture.game or true_game
-    with within("game"):
-        check_same_shape(game, true_game)
-    with within("prior"):
-        if not 0 < conjecture.prior < inf:
-            raise ConjecturalError(f"must be a number above 0, not {conjecture.prior}.")
-    named = dict(conjecture.opponents or {})
-    with within("opponents"):
-        if seat in map(game.seat, named):
-            raise ConjecturalError(f"{quote(game.players[seat])} is the learner itself.")
-    if len(game.players) == 1 and (conjecture.strategy is not None or conjecture.lookahead):
-        raise ConjecturalError("a game of one player has no opponent to give a strategy or a lookahead.")
-    bases, lookaheads = list(known), [0] * len(known)
-    for other, name in enumerate(game.players):
-        if other == seat:
-            continue
-        opponent = named.get(name, Opponent(conjecture.strategy, conjecture.lookahead))
-        path = ("opponents", name) if name in named else ()
-        with within(*path, "lookahead"):
-            if opponent.lookahead < 0:
-                raise ConjecturalError(f"must be 0 or more, not {opponent.lookahead}.")
-            check_limit("LOOKAHEAD", opponent.lookahead, "the lookahead")
-            lookaheads[other] = opponent.lookahead
-        if opponent.strategy is not None:
-            with within(*path, "strategy"):
-                bases[other] = as_strategy(opponent.strategy, game, other)
-    return Candidate(conjecture.name, game, tuple(bases), tuple(lookaheads), conjecture.prior)
+def filter_for(models: Sequence[OpponentModel], standpoint: Standpoint) -> Filter:
+    settings = standpoint.settings
+    return Filter(
+        standpoint.game,
+        standpoint.seat,
+        versions=[one.game for one in models],
+        priors=[one.prior for one in models],
+        separate=settings.beliefs == "per-conjecture",
+        forgetting=settings.forgetting,
+        trembles=settings.tremble > 0,
+    )
 
 
 def check_same_shape(version: Game, game: Game) -> None:

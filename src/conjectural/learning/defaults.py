@@ -6,11 +6,11 @@ import numpy as np
 
 from conjectural.game.game import Game, Player
 from conjectural.game.strategy import uniform
-from conjectural.learning.adversary import is_one_sided
 from conjectural.learning.conjecture import Conjecture, Opponent
-from conjectural.learning.graph import reachable_graph
-from conjectural.learning.problem import Problem
-from conjectural.learning.solve.solver import solve_on_graph
+from conjectural.planning.graph import one_node
+from conjectural.planning.problem import Problem
+from conjectural.planning.solvers.reply import is_one_sided
+from conjectural.planning.solvers.solver import solve_on_graph
 
 _MOST_HABITS = 6
 # At discount 1 a team would have no reason to hurry.
@@ -31,8 +31,8 @@ def _teamwork(game: Game, seat: int) -> Conjecture:
     joint = Game(
         game.states, [team], game.transition, discount=_TEAM_DISCOUNT if game.discount == 1 else game.discount
     )
-    problem = Problem(joint, 0, (uniform(game.costs.shape[2]),), None)
-    plan = solve_on_graph(problem, reachable_graph(problem)).stages[0].strategy.table[0].argmax(axis=1)
+    problem = Problem(joint, 0, ((uniform(game.costs.shape[2]),),))
+    plan = solve_on_graph(problem, one_node(problem)).schedule[0].rules(joint.start[None])[0].argmax(axis=1)
     parts = np.unravel_index(
         np.broadcast_to(plan, len(game.states)), [len(actions) for actions in game.actions]
     )

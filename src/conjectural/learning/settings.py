@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from conjectural.game.classes import DEFAULT_MOST_CLASSES
+from conjectural.game.strategy import DEFAULT_TREMBLE
 
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
@@ -21,7 +22,7 @@ class Settings(BaseModel):
     open_loop: bool = False
     update: Literal["base", "latest", "average"] = "base"
     first_action: Literal["plan", "base"] = "plan"
-    tremble: Share = 0.01
+    tremble: Share = DEFAULT_TREMBLE
     forgetting: Share = 0.0
     beliefs: Literal["shared", "per-conjecture"] = "shared"
     decide: Literal["sample", "mix"] = "sample"

@@ -157,7 +157,7 @@ def _learning(outcome: Outcome) -> Iterator[list[object]]:
         ("posterior", outcome.stacked.posteriors),
         ("discrepancy", outcome.stacked.discrepancies),
     ):
-        for candidate, own in zip(outcome.arm.point.learner.candidates, series.T, strict=False):
+        for candidate, own in zip(outcome.arm.point.learner.models, series.T, strict=False):
             for t, samples in enumerate(own):
                 values = estimate(samples).values() if np.isfinite(samples).all() else (np.inf, None)
                 yield [outcome.arm.name, measure, candidate.name, t, *values]

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from copy import copy, deepcopy
 from itertools import accumulate
 from typing import Protocol
 
@@ -11,8 +12,9 @@ from conjectural.game.feedback import Feedback, Name
 from conjectural.game.game import Game
 from conjectural.game.notation import StrategyLike, as_strategy
 from conjectural.game.strategy import ObservationTable, Strategy, Table
+from conjectural.inference.perspective import first_rule
 from conjectural.learning.conjecture import Conjecture
-from conjectural.learning.problem import Problem
+from conjectural.planning.problem import Problem
 from conjectural.simulation.observer import Observer
 from conjectural.support.arrays import Bools, Floats, draw
 from conjectural.support.errors import ConjecturalError, quote, within
@@ -25,7 +27,7 @@ class Agent(Protocol):
         """Begin an episode. `state` names the first state, for a player who sees it."""
 
     def act(self, legal: Bools) -> int:
-        """An action's index. `legal[action]` says which are allowed now."""
+        """An action's index. `legal[action]` says which it may take, as far as its feedback can tell."""
 
     def observe(self, feedback: Feedback) -> None:
         """Take in what the step revealed."""
@@ -53,7 +55,7 @@ class Scheduled:
         self.strategies = self._read(phases)
         self._ends = list(accumulate(steps for steps, _ in phases))
         self._observer = Observer(game, self.seat, conjectures, known_bases, forgetting)
-        self._needs_belief = not all(strategy.blind for strategy in self.strategies)
+        self._needs_belief = not all(strategy.is_constant for strategy in self.strategies)
         self.reset(np.random.default_rng(0))
 
     def _read(self, phases: Sequence[tuple[int, StrategyLike]]) -> list[Strategy]:
@@ -75,6 +77,11 @@ class Scheduled:
         self._observation: int | None = None
         self._observer.reset(self._state)
 
+    def __copy__(self) -> "Scheduled":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _rng=deepcopy(self._rng), _observer=copy(self._observer))
+        return twin
+
     def phase(self, t: int) -> int:
         """Which strategy it plays at step `t`, from 0."""
         return min(bisect_right(self._ends, t % self._ends[-1] if self._repeat else t), len(self._ends) - 1)
@@ -82,24 +89,22 @@ class Scheduled:
     def _strategy(self) -> Strategy:
         return self.strategies[self.phase(self._t)]
 
-    def frozen(self) -> Problem:
+    def policy(self) -> Problem:
         """Its present strategy, against the conjecture that it finds most probable."""
         if isinstance(strategy := self._strategy(), ObservationTable):
             raise ConjecturalError(
                 "exploitability needs a strategy of the belief, not of the last observation."
             )
-        return self._observer.likeliest.playing(strategy)
+        return self._observer.problem(strategy)
 
     def rule(self) -> Floats:
         """`[1, state or 1, action]`: how it plays the present step, given what it has seen."""
         strategy = self._strategy()
         if isinstance(strategy, ObservationTable):
             if self._observation is None:
-                return np.asarray((self._observer.knowledge.belief[:, None] * strategy.table[0]).sum(axis=0))[
-                    None, None
-                ]
+                return first_rule(self.game, self.seat, strategy)[None]
             return strategy.by_observation[None, None, self._observation]
-        rule = strategy.rules(self._observer.view[None])
+        rule = strategy.rules(self._observer.acted_on[None])
         _check_sight(rule, self.game, self.seat)
         return rule
 
@@ -110,7 +115,7 @@ class Scheduled:
 
     def observe(self, feedback: Feedback) -> None:
         if self._needs_belief:
-            self._observer.observe(feedback, self.rule())
+            self._observer.observe(feedback, self._strategy())
         self._t, self._state, self._observation = self._t + 1, feedback.state, feedback.observation
 
 

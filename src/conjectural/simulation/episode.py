@@ -13,6 +13,7 @@ from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.game import Game
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent
+from conjectural.simulation.legality import Offer
 from conjectural.simulation.world import Drift, World
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
@@ -64,7 +65,7 @@ class Match:
         if self.steps < 1 or self.seeds < 1 or self.seed < 0:
             raise ConjecturalError("`steps` and `seeds` must be 1 or more, and `seed` must not be negative.")
         thoughts = sum(
-            4 * len(one.candidates) + self.beliefs * len(game.states) for one in self.learners.values()
+            4 * len(one.models) + self.beliefs * len(game.states) for one in self.learners.values()
         )
         entries = self.steps * self.seeds * (3 * len(agents) + thoughts)
         check_limit("ENTRIES", entries, "entries of the record (steps × seeds × values)")
@@ -84,12 +85,10 @@ class Match:
             return {}
         return {
             seat: feedback_model(
-                [self.game, *self._world.versions, *(one.game for one in learner.candidates)], seat
+                [self.game, *self._world.versions, *(one.game for one in learner.models)], seat
             )
             for seat, learner in self.learners.items()
-            if len(self.agents) > 1
-            or self.drift
-            or any(one.game is not self.game for one in learner.candidates)
+            if len(self.agents) > 1 or self.drift or any(one.game is not self.game for one in learner.models)
         }
 
     def play(self, index: int, progress: Callable[[int], object] | None = None, lap: int = 0) -> Episode:
@@ -112,8 +111,10 @@ class Match:
         payments = [(seat, agent.pay) for seat, agent in enumerate(agents) if hasattr(agent, "pay")]
         states, costs = np.empty(steps, dtype=np.int64), np.empty((steps, len(agents)))
         taken, observed = np.empty((2, steps, len(agents)), dtype=np.int64)
+        offers = [Offer(self._world.at(0), seat) for seat in range(len(agents))]
         for t in range(steps):
-            actions = tuple(agent.act(legal[state]) for agent, legal in zip(agents, game.legal, strict=True))
+            each = zip(agents, offers, strict=True)
+            actions = tuple(offer.taken(agent.act(offer.actions(state)), state, rng) for agent, offer in each)
             states[t], taken[t] = state, actions
             costs[t], state, observations = self._world.step(t, state, actions, rng)
             observed[t] = observations
@@ -122,8 +123,9 @@ class Match:
                 diary.audit(self._world.at(t), agents, feedback[seat])
             for seat, pay in payments:
                 pay(float(costs[t, seat]))
-            for agent, own in zip(agents, feedback, strict=True):
+            for agent, offer, own in zip(agents, offers, feedback, strict=True):
                 agent.observe(own)
+                offer.observe(self._world.at(t), own)
             for diary in diaries.values():
                 diary.note(t + 1)
             if progress:
@@ -136,7 +138,7 @@ class _Diary:
     def __init__(self, learner: Learner, steps: int, beliefs: bool, model: FeedbackModel | None) -> None:
         self._learner, self._auditor = learner, Auditor(learner, model) if model else None
         self._beliefs = np.empty((steps + 1 if beliefs else 0, len(learner.game.states)))
-        self._posteriors, self._log_likelihoods = np.empty((2, steps + 1, len(learner.candidates)))
+        self._posteriors, self._log_likelihoods = np.empty((2, steps + 1, len(learner.models)))
         self.note(0)
 
     def note(self, t: int) -> None:
@@ -151,6 +153,6 @@ class _Diary:
             self._auditor.note(truth, rules, feedback)
 
     def finish(self) -> Learning:
-        names = tuple(candidate.name for candidate in self._learner.candidates)
+        names = tuple(model.name for model in self._learner.models)
         discrepancy = self._auditor.finish() if self._auditor else None
         return Learning(names, self._beliefs, self._posteriors, self._log_likelihoods, discrepancy)

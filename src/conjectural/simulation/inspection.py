@@ -6,22 +6,23 @@ from typing import Any
 import numpy as np
 
 from conjectural.analysis.assumption import check_assumption, equivalent_conjectures
+from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.classes import observation_classes
 from conjectural.game.game import Game
-from conjectural.learning.critic import uniform_play_cost
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent
+from conjectural.simulation.world import Drift
 
 
-def inspect(game: Game, agents: Sequence[Agent] = ()) -> dict[str, Any]:
+def inspect(game: Game, agents: Sequence[Agent] = (), *, drift: Drift = ()) -> dict[str, Any]:
     """What `conjectural inspect --json` prints. Classes hold under every model that `agents` conjecture."""
     learners = {agent.seat: agent for agent in agents if isinstance(agent, Learner)}
-    players = [_player(game, seat, learners.get(seat)) for seat in range(len(game.players))]
+    players = [_player(game, seat, learners.get(seat), drift) for seat in range(len(game.players))]
     return {"states": len(game.states), "discount": game.discount, "players": players}
 
 
-def _player(game: Game, seat: int, learner: Learner | None) -> dict[str, Any]:
-    models = dict.fromkeys([game, *(one.game for one in learner.candidates)] if learner else [game])
+def _player(game: Game, seat: int, learner: Learner | None, drift: Drift) -> dict[str, Any]:
+    models = dict.fromkeys([game, *(one.game for one in learner.models)] if learner else [game])
     kernel = np.concatenate([model.own_kernel(seat) for model in models])
     return {
         "name": game.players[seat],
@@ -29,7 +30,7 @@ def _player(game: Game, seat: int, learner: Learner | None) -> dict[str, Any]:
         "observations": len(game.observations[seat]),
         "observation_classes": observation_classes(kernel).exact_count,
         "sees": sorted(game.sees[seat]),
-        "uniform_play_cost": None if game.discount == 1 else uniform_play_cost(game, seat),
+        "uniform_play_cost": None if game.discount == 1 else uniform_play_cost(game, seat, drift=drift),
         **(preview(learner) if learner else {}),
     }
 
@@ -37,7 +38,7 @@ def _player(game: Game, seat: int, learner: Learner | None) -> dict[str, Any]:
 def preview(learner: Learner) -> dict[str, Any]:
     """What is known of a learner's prospects before it plays."""
     return {
-        "information_lost": learner.information_lost,
+        "information_lost": learner.setup.information_lost,
         "assumption_1": check_assumption(learner),
         "indistinguishable": equivalent_conjectures(learner),
     }

@@ -1,22 +1,26 @@
 """A belief for an agent that does not plan."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from conjectural.game.feedback import Feedback
 from conjectural.game.game import Game
 from conjectural.game.notation import StrategyLike
-from conjectural.learning.conjecture import Conjecture, bind
-from conjectural.learning.forecast import expect, frame
-from conjectural.learning.forecaster import BayesForecaster
-from conjectural.learning.problem import Problem
+from conjectural.game.strategy import Strategy, without_observation
+from conjectural.inference.forecaster import BayesForecaster
+from conjectural.learning.conjecture import Conjecture, filter_for, opponent_models, published_bases
+from conjectural.learning.opponents import OpponentModel, Prediction, Standpoint
 from conjectural.learning.settings import Settings
-from conjectural.learning.tracker import Tracker
+from conjectural.planning.problem import Problem
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, within
 
 
 class Observer:
-    """Filters with conjectures that do not plan either. By default the others play their base strategies."""
+    """Filters with conjectures that do not plan either. By default the others play their base strategies.
+
+    One who sees everything follows the other's belief, supposing that its own strategy was foreseen.
+    """
 
     def __init__(
         self,
@@ -26,31 +30,55 @@ class Observer:
         known_bases: Mapping[str, StrategyLike] | None = None,
         forgetting: float = 0.0,
     ) -> None:
-        self.game, self.seat = game, seat
-        candidates = bind(conjectures or [Conjecture("lookahead-0")], game, seat, known_bases or {})
-        with within("conjectures"):
-            if any(any(candidate.lookaheads) for candidate in candidates):
-                raise ConjecturalError('only an agent that plans (agent = "col") can conjecture a lookahead.')
+        self.game, self.seat, self._conjectures = game, seat, conjectures or [Conjecture("lookahead-0")]
+        published = published_bases(game, known_bases or {})
         settings = Settings(beliefs="per-conjecture", forgetting=forgetting)
-        self._problems = [frame(candidate, seat, candidate.bases, None, settings) for candidate in candidates]
-        self._tracker = Tracker(game, seat, candidates, settings, BayesForecaster())
+        self._standpoint = Standpoint(game, seat, settings, published, published[seat], follows_beliefs=False)
+        self._by_own_strategy: dict[Strategy, tuple[OpponentModel, ...]] = {}
+        with within("conjectures"):
+            if any(any(model.lookaheads) for model in self._models(None)):
+                raise ConjecturalError('only an agent that plans (agent = "col") can conjecture a lookahead.')
+        self._filter = filter_for(self._models(None), self._standpoint)
         self.reset(None)
 
     def reset(self, state: int | None) -> None:
-        self.knowledge = self._tracker.start(None, state)
+        self.knowledge, self._t = self._filter.start(None, state), 1
+        self._memories = [model.start(None) for model in self._models(None)]
 
     @property
-    def view(self) -> Floats:
-        """The belief that the player's strategy acts on: the other's, rebuilt, if it sees everything."""
-        return self.knowledge.views[0] if "state" in self.game.sees[self.seat] else self.knowledge.belief
+    def acted_on(self) -> Floats:
+        """The belief that the player's strategy acts on: the other's, if it sees everything."""
+        if "state" not in self.game.sees[self.seat]:
+            return self.knowledge.belief
+        likeliest = int(self.knowledge.posterior.argmax())
+        if self._models(None)[likeliest].perspective().holder is None:
+            return self.knowledge.belief
+        return self._memories[likeliest].followed[: len(self.game.states)]
 
-    @property
-    def likeliest(self) -> Problem:
-        return self._problems[int(self.knowledge.posterior.argmax())]
+    def problem(self, own: Strategy) -> Problem:
+        """Its problem if it plays `own`, under the conjecture that it finds most probable."""
+        return self._predict(self._models(own))[int(self.knowledge.posterior.argmax())].problem
 
-    def observe(self, feedback: Feedback, own_rule: Floats | None = None) -> None:
-        """`own_rule` is how the others take this player to have played. By default its base strategy."""
-        if own_rule is None:
-            own_rule = self._problems[0].strategies[self.seat].rules(self.view[None])
-        expected = [expect(*pair) for pair in zip(self._problems, self.knowledge.views, strict=True)]
-        self.knowledge = self._tracker.update(self.knowledge, feedback, expected, None, own_rule)
+    def observe(self, feedback: Feedback, own: Strategy | None = None) -> None:
+        """`own` is the strategy that it played. By default its base strategy."""
+        predictions = self._predict(models := self._models(own))
+        expected = [prediction.weights for prediction in predictions]
+        self.knowledge = self._filter.update(self.knowledge, feedback, expected, BayesForecaster())
+        self._memories = [
+            model.observe(one, feedback) for model, one in zip(models, predictions, strict=True)
+        ]
+        self._t += 1
+
+    def _predict(self, models: Sequence[OpponentModel]) -> list[Prediction]:
+        each = zip(models, self._memories, self.knowledge.beliefs, strict=True)
+        return [model.predict(memory, belief, self._t) for model, memory, belief in each]
+
+    def _models(self, own: Strategy | None) -> tuple[OpponentModel, ...]:
+        me, own = self._standpoint, own or self._standpoint.base
+        if own not in self._by_own_strategy:
+            base = without_observation(own)
+            published = (*me.published[: me.seat], base, *me.published[me.seat + 1 :])
+            self._by_own_strategy[own] = opponent_models(
+                self._conjectures, replace(me, published=published, base=base)
+            )
+        return self._by_own_strategy[own]

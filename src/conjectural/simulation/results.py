@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
 from conjectural.analysis.discrepancy import consistency_gap, consistent
+from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.game import Game
-from conjectural.learning.critic import uniform_play_cost
 from conjectural.learning.learner import Learner
 from conjectural.simulation.episode import Episode
+from conjectural.simulation.world import Drift
 from conjectural.support.arrays import Floats
 from conjectural.support.text import finite
 
@@ -29,6 +30,7 @@ class Results:
     episodes: Sequence[Episode]
     planning: dict[str, dict[str, Any]]
     equilibrium: dict[str, Any] | None = None  # in a repeated game: the empirical profile, and how near it is
+    drift: Drift = ()
 
     def summary(self) -> dict[str, Any]:
         """What `conjectural run --json` prints."""
@@ -74,7 +76,7 @@ class Results:
         summary: dict[str, Any] = {
             "discounted_cost": estimate(costs @ self.game.discount ** np.arange(costs.shape[1])),
             "cost_per_step": estimate(costs.mean(axis=1)),
-            "uniform_play_cost": uniform_play_cost(self.game, seat, costs.shape[1]),
+            "uniform_play_cost": uniform_play_cost(self.game, seat, costs.shape[1], self.drift),
             "action_frequency": dict(zip(actions, frequency.tolist(), strict=True)),
             "posterior": {},
             "indistinguishable": [],
@@ -119,7 +121,9 @@ def estimate(samples: Floats) -> dict[str, float | None]:
 
 def base_report(learner: Learner) -> dict[str, Any]:
     return {
-        "optimal_cost_bounds": {name: [one.lower, one.upper] for name, one in learner.solutions.items()},
+        "optimal_cost_bounds": {
+            name: [one.lower, one.upper] for name, one in learner.setup.base.solutions.items()
+        },
         "temperature": learner.temperature,
-        "information_lost": learner.information_lost,
+        "information_lost": learner.setup.information_lost,
     }

@@ -52,7 +52,7 @@ def simulate(
     equilibrium = (
         empirical_report(game, agents, episodes) if game.repeated and match.learners and not drift else None
     )
-    return Results(game, seed, episodes, planning, equilibrium)
+    return Results(game, seed, episodes, planning, equilibrium, drift)
 
 
 def _play_in_workers(

@@ -70,7 +70,7 @@ def best_response(agent: Learner | Scheduled, *, hostile: bool = False, nodes: i
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game
     that is the same. `nodes` is the most beliefs that stand for the strategy.
     """
-    return respond(agent.game, agent.frozen(), hostile, nodes)
+    return respond(agent.game, agent.policy(), hostile, nodes)
 
 
 def empirical_report(game: Game, agents: Sequence[Agent], episodes: Sequence[Episode]) -> dict[str, Any]:

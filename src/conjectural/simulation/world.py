@@ -9,7 +9,7 @@ import numpy as np
 
 from conjectural.game.game import Game
 from conjectural.learning.conjecture import check_same_shape
-from conjectural.support.arrays import Bools, Floats, draw, draw_cumulative
+from conjectural.support.arrays import Floats, draw, draw_cumulative
 from conjectural.support.errors import ConjecturalError, quote, within
 
 # Versions of a game that are the true one in turn, each for a number of steps. The last holds on.
@@ -65,8 +65,3 @@ class World:
 def _cumulative_kernels(game: Game) -> list[Floats]:
     kernels = [game.joint_kernel] if game.correlated else map(game.own_kernel, range(len(game.players)))
     return [kernel.cumsum(axis=2) for kernel in kernels]
-
-
-def legal_instead(action: int, legal: Bools, rng: np.random.Generator) -> int:
-    """For agents that know nothing of legality: an illegal action becomes a random legal one."""
-    return action if legal[action] else draw(legal.astype(np.float64), rng)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from conjectural.game.game import Game
-from conjectural.learning.adversary import informed_seat
 from conjectural.learning.learner import Learner
+from conjectural.planning.solvers.reply import informed_seat
 from conjectural.simulation.agents import Agent, Scheduled
 from conjectural.simulation.episode import Match
 from conjectural.simulation.results import estimate

@@ -1,6 +1,7 @@
 """Names for the array types in use. Shapes are given where an array is declared."""
 
-from typing import TypeAlias, TypeVar, cast
+from hashlib import blake2b
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,3 +36,11 @@ def grown(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
     larger = np.empty((rows, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def digest(*arrays: NDArray[Any]) -> bytes:
+    """A short key that is equal only for equal arrays."""
+    hashed = blake2b(repr([array.shape for array in arrays]).encode(), digest_size=16)
+    for array in arrays:
+        hashed.update(array.tobytes())
+    return hashed.digest()

@@ -11,10 +11,10 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _FLAGS = {"reassoc", "contract", "nsz"}
 
 
-def kernel(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
     try:
-        compiled = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
+        loop = numba.njit(function, cache=True, fastmath=_FLAGS, error_model="numpy")
     except RuntimeError:
-        compiled = numba.njit(function, fastmath=_FLAGS, error_model="numpy")
-    return cast(Function, compiled)
+        loop = numba.njit(function, fastmath=_FLAGS, error_model="numpy")
+    return cast(Function, loop)

@@ -1,5 +1,6 @@
 """A defence that can be saved, and that can be told later what was really done."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from conjectural.alerts.site_game import site_defender
 from conjectural.alerts.unusualness import Seen
 from conjectural.alerts.windows import Window
 from conjectural.game.feedback import Feedback
-from conjectural.learning.tracker import Knowledge
+from conjectural.inference.filter import Knowledge
 
 # So at least 1,440 windows can be revised, and a revision filters at most 1,800 again.
 _PAGE_WINDOWS = 360
@@ -107,6 +108,7 @@ class Journal:
         learner, self._defence.action = self._defence.learner, saved.action
         beliefs, log_posterior = list(map(np.array, saved.by_conjecture)), np.array(saved.log_posterior)
         learner.reset()
-        learner.knowledge = Knowledge(
-            np.array(saved.belief), beliefs, beliefs, np.exp(log_posterior), log_posterior, 0 * log_posterior
+        known = Knowledge(
+            np.array(saved.belief), beliefs, np.exp(log_posterior), log_posterior, 0 * log_posterior
         )
+        learner.state = replace(learner.state, knowledge=known)

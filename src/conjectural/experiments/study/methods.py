@@ -64,7 +64,7 @@ def choose_methods(
     if wanted:
         return list(dict.fromkeys(wanted)), []
     game, several = scenario.game, sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
-    forecasts = len(learner.candidates) > 1
+    forecasts = len(learner.models) > 1
     applies = {
         "col": True,
         "col-paper": forecasts
@@ -110,7 +110,7 @@ def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
             game=one.game,
             prior=one.prior,
         )
-        for one in learner.candidates
+        for one in learner.models
         if not any(one.lookaheads)
     ]
 
@@ -118,7 +118,7 @@ def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
 def _best_observer(learner: Learner) -> Observer:
     """An adaptive belief for PPO, from the learner's conjectures, or the default ones if those plan."""
     conjectures = _fixed_conjectures(learner)
-    if len(conjectures) < len(learner.candidates):
+    if len(conjectures) < len(learner.models):
         conjectures = default_conjectures(learner.game, learner.seat)
     return Observer(
         learner.game, learner.seat, conjectures, forgetting=learner.settings.forgetting or _PPO_FORGETTING

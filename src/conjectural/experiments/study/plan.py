@@ -43,7 +43,7 @@ class Point:
             json.dumps([version("conjectural"), described, self.learner.seat], default=str).encode()
         )
         conjectured = [
-            one.game for agent in scenario.agents if isinstance(agent, Learner) for one in agent.candidates
+            one.game for agent in scenario.agents if isinstance(agent, Learner) for one in agent.models
         ]
         for game in dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)]):
             digest.update(_arrays(game))

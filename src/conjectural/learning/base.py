@@ -1,0 +1,100 @@
+"""The strategy that a learner's rollout improves: given, solved, or built from earlier rollouts."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from conjectural.learning.opponents import OpponentModel, Standpoint
+from conjectural.planning.improvement import mix
+from conjectural.planning.planner import Planner
+from conjectural.planning.problem import Problem, Schedule
+from conjectural.planning.solvers.solution import Solution
+from conjectural.planning.solvers.solver import default_budget
+
+Built = tuple[Schedule | None, ...]  # [conjecture] what earlier rollouts left to build on, if anything
+
+
+class OnBase(NamedTuple):
+    """The learner's problem under one conjecture, with its base in its own seat."""
+
+    problem: Problem
+    solution: Solution | None  # if the base is that
+
+
+class Base:
+    def __init__(self, standpoint: Standpoint, models: Sequence[OpponentModel], is_solved: bool) -> None:
+        self._standpoint, self._models, self.is_solved = standpoint, models, is_solved
+
+    @property
+    def solutions(self) -> dict[str, Solution]:
+        """For a solved base, the answer to what each conjecture predicts at the start, by name."""
+        return {one.name: self._solved[i].solution for i, one in enumerate(self._models) if self.is_solved}
+
+    def under(self, conjecture: int, predicted: Problem, built: Built) -> OnBase:
+        if built[conjecture] is not None or not self.is_solved:
+            return OnBase(predicted.playing(built[conjecture]), None)
+        first, solution = self._solved[conjecture]
+        if self._models[conjecture].may_change or not predicted.continues(first):
+            solution = self._standpoint.planner.solve(predicted.at(predicted.stage), self._budget)
+        return OnBase(predicted.playing(solution.schedule), solution)
+
+    def build(
+        self,
+        planner: Planner,
+        bases: Mapping[int, OnBase],
+        weights: Mapping[int, float],
+        built: Built,
+        t: int,
+        rng: np.random.Generator,
+    ) -> Built:
+        """What the next step builds on. Conjectures whose positions mean other things keep what they had."""
+        me, count = self._standpoint, self._standpoint.rollouts_before(t)
+        if me.settings.update == "base" or count is None:
+            return built
+        leading = max(weights, key=weights.__getitem__)
+        alike = self._alike[leading]
+        # A finite game is rolled out at every stage, since another may follow it.
+        tops = {i: one.problem.at(me.stage(1) or one.problem.stage) for i, one in bases.items() if i in alike}
+        improvements = [
+            planner.improve(top, me.settings.lookahead, _if_it_covers(bases[i].solution, top), rng)
+            for i, top in tops.items()
+        ]
+        improvement = mix(improvements, [weights[i] for i in tops])
+        if not improvement.changes_nothing:
+            schedule = improvement.next_base(me.settings.update, count)
+            return tuple(schedule if i in alike else one for i, one in enumerate(built))
+        if (solution := bases[leading].solution) is None or len(tops) > 1:
+            return built
+        return tuple(solution.schedule if i in alike and i != leading else one for i, one in enumerate(built))
+
+    @cached_property
+    def _alike(self) -> list[set[int]]:
+        layouts = [one.perspective().layout for one in self._models]
+        return [{i for i, other in enumerate(layouts) if other == layout} for layout in layouts]
+
+    @cached_property
+    def _first_problems(self) -> list[Problem]:
+        problems = [one.predict(one.start(None), one.game.start, 1).problem for one in self._models]
+        return [problem.at(problem.stage) for problem in problems]
+
+    @cached_property
+    def _budget(self) -> float:
+        me, distinct = self._standpoint, {problem.key for problem in self._first_problems}
+        return me.settings.solve_budget or default_budget(len(me.game.states), len(distinct))
+
+    @cached_property
+    def _solved(self) -> list["_Solved"]:
+        distinct = {(one.key, one.stage): one for one in self._first_problems}
+        solved = {key: self._standpoint.planner.solve(one, self._budget) for key, one in distinct.items()}
+        return [_Solved(one, solved[one.key, one.stage]) for one in self._first_problems]
+
+
+class _Solved(NamedTuple):
+    problem: Problem
+    solution: Solution
+
+
+def _if_it_covers(solution: Solution | None, problem: Problem) -> Solution | None:
+    return solution if solution and problem.stage < len(solution.values) else None

@@ -1,0 +1,118 @@
+"""A user's own forecaster, critic and actor. They may learn as they go, and then belong to the state."""
+
+import json
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from dataclasses import replace
+from typing import Any
+
+from conjectural.inference.forecaster import BayesForecaster, Forecaster
+from conjectural.learning.copying import checksum_of, copy_of
+from conjectural.planning.planner import Planner
+from conjectural.support.errors import ConjecturalError
+
+_BAYES = BayesForecaster()
+
+
+class Parts:
+    """Use them inside `with`, which notices whether they learn."""
+
+    def __init__(self, **given: object) -> None:
+        self._parts = {role: _Part(one) for role, one in given.items() if one is not None}
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return self._now("forecaster") or _BAYES
+
+    def planner(self, built_in: Planner) -> Planner:
+        return (
+            replace(built_in, critic=self._now("critic"), actor=self._now("actor"))
+            if self._parts
+            else built_in
+        )
+
+    def _now(self, role: str) -> Any:
+        return self._parts[role].now if role in self._parts else None
+
+    def __enter__(self) -> "Parts":
+        for part in self._parts.values():
+            part.before_use()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for part in self._parts.values():
+            part.after_use()
+
+    def __copy__(self) -> "Parts":
+        twin = Parts()
+        twin._parts = {role: copy(part) for role, part in self._parts.items()}
+        for part in twin._parts.values():
+            part.now = copy_of(part.now)
+        return twin
+
+    def reset(self) -> None:
+        for part in self._parts.values():
+            part.reset()
+
+    def afresh(self) -> dict[str, Any]:
+        """By role, the parts for another learner. One that has learned is copied as it was before."""
+        twin = copy(self)
+        twin.reset()
+        return {role: (twin._parts[role] if part.learns else part).now for role, part in self._parts.items()}
+
+    def saved(self) -> dict[str, Any]:
+        return {role: part.saved(role) for role, part in self._parts.items()}
+
+    def load(self, saved: Mapping[str, Any]) -> None:
+        if saved.keys() != self._parts.keys():
+            names = ", ".join(sorted(saved.keys() ^ self._parts.keys()))
+            raise ConjecturalError(f"the state was saved by a learner with another {names}.")
+        for role, part in self._parts.items():
+            part.load(saved[role])
+
+
+class _Part:
+    """One that has `save_state` and `load_state` speaks for itself. Any other is watched for changes."""
+
+    def __init__(self, given: Any) -> None:
+        self.now = given
+        self.learns = self._has_state = hasattr(given, "save_state") and hasattr(given, "load_state")
+        self._first: list[Any] = []  # what an episode starts from, once one has begun
+        self._before: int | None = None
+
+    def before_use(self) -> None:
+        if not self._first:
+            self._first = [deepcopy(self.now.save_state()) if self._has_state else copy_of(self.now)]
+        if not self.learns:
+            self._before = checksum_of(self.now)
+
+    def after_use(self) -> None:
+        self.learns = self.learns or checksum_of(self.now) != self._before
+
+    def reset(self) -> None:
+        if not self.learns:
+            self._first = []
+        elif self._first and self._has_state:
+            self.now.load_state(deepcopy(self._first[0]))
+        elif self._first:
+            self.now = copy_of(self._first[0])
+
+    def saved(self, role: str) -> Any:
+        if not self._has_state:
+            if self.learns or checksum_of(self.now) is None:
+                raise ConjecturalError(
+                    f"the {role} may learn as it goes, so the state cannot be saved without it. "
+                    "Give it the methods `save_state()` and `load_state(state)`."
+                )
+            return None
+        try:
+            return json.loads(json.dumps(self.now.save_state(), allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise ConjecturalError(f"the {role}'s `save_state` must return JSON values: {error}.") from None
+
+    def load(self, state: Any) -> None:
+        if self._has_state:
+            self.before_use()
+            self.now.load_state(deepcopy(state))
+        else:
+            self.reset()

@@ -1,0 +1,52 @@
+"""The part of a learner that changes in an episode. It is a value: a step makes a new one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from conjectural.inference.filter import Knowledge
+from conjectural.learning.base import Built
+from conjectural.learning.opponents import Memory, Prediction
+from conjectural.support.arrays import Floats
+
+
+class Choice(NamedTuple):
+    """The present step's action, with what led to it."""
+
+    action: int
+    rule: Floats  # [1, state or 1, action], of which `action` is the outcome
+    q: Floats  # [state, action]
+    conjecture: int
+    critic: str
+    built: Built  # for the next step
+    predictions: Sequence[Prediction]  # [conjecture]
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerState:
+    t: int
+    knowledge: Knowledge
+    memories: Sequence[Memory]  # [conjecture]
+    built: Built
+    choice: Choice | None = None  # None until it is asked for
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One step of a learner.
+
+    Attributes:
+        t: The step, from 1.
+        belief: `[state]`.
+        q: The expected cost of each legal action, by name.
+        conjecture: The one that was sampled, or the most probable under `decide = "mix"`.
+        critic: The method that valued what follows the lookahead under that conjecture.
+    """
+
+    t: int
+    action: str
+    belief: Floats
+    posterior: dict[str, float]
+    q: dict[str, float]
+    conjecture: str
+    critic: str

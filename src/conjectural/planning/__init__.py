@@ -1,0 +1,1 @@
+"""One player's problem, with the others' strategies held fixed."""

@@ -1,0 +1,183 @@
+"""The actor: an ℓ-step rollout."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from conjectural.game.pieces import nearest_selectors, pieces_of
+from conjectural.inference.signals import Successors
+from conjectural.planning.problem import Problem
+from conjectural.planning.value import Value, Vectors
+from conjectural.support.arrays import Floats, Ints, sums_by
+from conjectural.support.jit import compiled
+from conjectural.support.limits import check_limit
+
+_LEVEL_ENTRIES = 2**23
+_WIDTHS = (16, 1024)
+_DISTINCT_MASSES = 2.0**40
+
+
+class Actor(Protocol):
+    def q_values(
+        self, problem: Problem, value: Value, belief: Floats, lookahead: int, rng: np.random.Generator
+    ) -> Floats:
+        """`[state, action]`: the cost of each first action, with `value` after `lookahead` steps.
+
+        A planner who does not see the state uses only its product with the belief.
+        """
+
+
+class _Level(NamedTuple):
+    problem: Problem  # at this depth's stage
+    positions: Floats  # [position, column]
+    others: Floats  # [position or 1, move]
+    child: Ints | None  # [position, holder's action, signal] in the next level, None if all are alike
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """argmin E[Σ γʲ c(Sⱼ, Aⱼ) + γ^ℓ Ĵ(B_ℓ)], over plans that react to signals or, open-loop, over sequences.
+
+    `width` is the most positions at one depth. Past it they are sampled by their chance, and the others
+    follow the plan of the nearest. By default it suits the game's size.
+    """
+
+    open_loop: bool = False
+    width: int | None = None
+
+    def q_values(
+        self,
+        problem: Problem,
+        value: Value,
+        position: Floats,
+        lookahead: int,
+        rng: np.random.Generator | None,
+    ) -> Floats:
+        """Without `rng`, what is sampled is the same each time."""
+        levels, values = self._tree(problem, value, position, lookahead, rng)
+        if self.open_loop:
+            return _best_sequences(problem, levels, values)
+        for level in levels[:0:-1]:
+            values = problem.choose(_back_up(level, values), level.positions).values
+        return np.asarray(_back_up(levels[0], values)[0])
+
+    def _tree(
+        self,
+        problem: Problem,
+        value: Value,
+        position: Floats,
+        lookahead: int,
+        rng: np.random.Generator | None,
+    ) -> tuple[list[_Level], Floats]:
+        """The positions at each depth, and `[leaf, state]`, the values after the last."""
+        levels: list[_Level] = []
+        positions = position[None]
+        chance: Floats = np.ones(1)
+        while True:
+            others, last = problem.others(positions), len(levels) == lookahead - 1
+            if last and isinstance(value, Vectors) and value.selectors is None:
+                return [*levels, _Level(problem, positions, others, None)], value.vectors
+            child, following, given_parent = _successors(problem, positions, others)
+            if last and isinstance(value, Vectors) and value.selectors is not None:
+                piece = pieces_of(following, value.selectors)
+                return [*levels, _Level(problem, positions, others, piece[child])], value.vectors
+            inherited = sums_by(child.ravel() + 1, chance.repeat(child[0].size), len(following) + 1)[1:]
+            width = self.width or _default_width(problem)
+            following, chance, kept = _thin(following, inherited * given_parent, width, rng)
+            levels.append(_Level(problem, positions, others, kept[child]))
+            if last:
+                return levels, np.ascontiguousarray(value(following), dtype=np.float64)
+            problem, positions = problem.after(1), following
+
+
+def _back_up(level: _Level, values: Floats) -> Floats:
+    q = level.problem.back_up(values, level.child, level.others)
+    return q if len(q) == len(level.positions) else q.repeat(len(level.positions), axis=0)
+
+
+def _successors(problem: Problem, positions: Floats, others: Floats) -> Successors:
+    """An informed planner can surprise the holder, who filters as it really would: with a tremble."""
+    if not problem.informed:
+        return problem.branch(positions, others)
+    if problem.ignores_position:
+        return Successors(np.arange(len(positions)).reshape(-1, 1, 1), positions, np.ones(len(positions)))
+    child, following, chance = problem.branch(positions, problem.expected(positions))
+    surprise_of = np.broadcast_to(problem.signals.surprises.child, child.shape)
+    if not (surprising := (child < 0) & (surprise_of >= 0)).any():
+        return Successors(child, following, chance)
+    needed, place = np.unique(surprise_of[surprising], return_inverse=True)
+    child[surprising] = len(following) + place
+    rarely = np.full(len(needed), chance.min())
+    return Successors(
+        child,
+        np.concatenate([following, problem.surprises.positions[needed]]),
+        np.concatenate([chance, rarely]),
+    )
+
+
+def _default_width(problem: Problem) -> int:
+    per_position = problem.signals.surprises.positions.size + len(problem.game.moves.state)
+    return min(max(_LEVEL_ENTRIES // per_position, _WIDTHS[0]), _WIDTHS[1])
+
+
+def _thin(
+    positions: Floats, chance: Floats, width: int, rng: np.random.Generator | None
+) -> tuple[Floats, Floats, Ints]:
+    """Merge equal positions, and sample `width` of them if more remain. Also says which stands for each."""
+    examples, group = _group_equal(positions)
+    positions, chance = positions[examples], sums_by(group, chance, len(examples))
+    if len(positions) <= width:
+        return positions, chance, group
+    arrival_times = (rng or np.random.default_rng(0)).exponential(size=len(chance)) / np.maximum(
+        chance, 1e-200
+    )
+    sampled = positions[np.sort(np.argpartition(arrival_times, width)[:width])]
+    nearest = pieces_of(positions, nearest_selectors(sampled))
+    return sampled, sums_by(nearest, chance, width), nearest[group]
+
+
+@compiled
+def _group_equal(beliefs: Floats) -> tuple[Ints, Ints]:
+    """One member of each group of equal beliefs, and each belief's group, by a hash table."""
+    slots = np.zeros(2 * len(beliefs) + 1, np.int64)
+    hashes = np.empty(len(beliefs), np.int64)
+    examples = np.empty(len(beliefs), np.int64)
+    group = np.empty(len(beliefs), np.int64)
+    count = 0
+    for i in range(len(beliefs)):
+        code = 0
+        for state in range(beliefs.shape[1]):
+            if beliefs[i, state] > 0:
+                code = (
+                    code ^ (int(beliefs[i, state] * _DISTINCT_MASSES + 0.5) + (state << 42))
+                ) * 6364136223846793005
+                code ^= code >> 29
+                code += 1
+        slot = code % len(slots)
+        while slots[slot] and hashes[slots[slot] - 1] != code:
+            slot = (slot + 1) % len(slots)
+        if not slots[slot]:
+            hashes[count], examples[count] = code, i
+            count += 1
+            slots[slot] = count
+        group[i] = slots[slot] - 1
+    return examples[:count], group
+
+
+def _best_sequences(problem: Problem, levels: list[_Level], leaves: Floats) -> Floats:
+    """`[state, action]`: each first action, followed by the best fixed sequence."""
+    actions = len(problem.game.actions[problem.seat])
+    check_limit("ENTRIES", actions ** len(levels) * leaves.shape[1] * 100, "work of an open-loop lookahead")
+
+    def sequences(depth: int, values: Floats) -> list[Floats]:
+        q = _back_up(levels[depth], values)
+        if depth == 0:
+            return [q[0]]
+        return [root for action in range(actions) for root in sequences(depth - 1, q[:, :, action].copy())]
+
+    q = np.array(sequences(len(levels) - 1, leaves))  # [sequence, state, action]
+    if problem.informed:
+        return np.asarray(q.min(axis=0))
+    best = (levels[0].positions[0, : q.shape[1]] @ q).argmin(axis=0)
+    return np.ascontiguousarray(q[best, :, np.arange(actions)].T)

@@ -1,0 +1,1 @@
+"""Critics: the cost of following a strategy profile."""

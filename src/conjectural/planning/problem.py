@@ -1,0 +1,306 @@
+"""One player's planning problem: a game, everyone's strategy, and the position that they act on."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from conjectural.game.classes import DEFAULT_MOST_CLASSES
+from conjectural.game.game import Game
+from conjectural.game.strategy import Strategy, Table
+from conjectural.inference.perspective import Rules, can_follow, follow_tracks
+from conjectural.inference.signals import Signals, Successors, signals_of, successors
+from conjectural.inference.tracks import BeliefTrack, Track
+from conjectural.planning import backup
+from conjectural.support.arrays import Floats, Ints
+
+# A player's strategy at each stage, where the last also serves the stages above it. Stages count down to 0.
+Schedule: TypeAlias = tuple[Strategy, ...]
+
+
+class Best(NamedTuple):
+    actions: Ints  # [position, state]
+    values: Floats  # [position, state]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a critic evaluates and an actor improves.
+
+    Attributes:
+        seat: The player who plans.
+        schedules: One per player. The planner's is what its rollout builds on.
+        tracks: What a position is made of. The first is the belief of `holder`, if there is one.
+        stage: How many steps remain until the game ends, if it is `finite`, or else until no strategy
+            changes any more.
+        present: The others' rules in the first step, if those are known better than their schedules say.
+    """
+
+    game: Game
+    seat: int
+    schedules: tuple[Schedule, ...]
+    tracks: tuple[Track, ...] = ()
+    holder: int | None = None
+    stage: int = 0
+    finite: bool = False
+    ties: str = "first"
+    most_classes: int = DEFAULT_MOST_CLASSES
+    present: Rules | None = None
+
+    @property
+    def steps(self) -> int | None:
+        """How many steps remain if the discount is 1, and None otherwise."""
+        return self.stage if self.finite else None
+
+    @cached_property
+    def strategies(self) -> tuple[Strategy, ...]:
+        """Each player's strategy at the present stage."""
+        return tuple(at_stage(schedule, self.stage) for schedule in self.schedules)
+
+    @cached_property
+    def informed(self) -> bool:
+        return "state" in self.game.sees[self.seat]
+
+    @cached_property
+    def start(self) -> Floats:
+        """The position at the start of the game."""
+        return (
+            np.concatenate([track.start for track in self.tracks])
+            if len(self.tracks) > 1
+            else self.game.start
+        )
+
+    @cached_property
+    def others_constant(self) -> bool:
+        """Whether the others' rules are the same at every position."""
+        return all(one.is_constant for schedule in self._others for one in schedule)
+
+    @cached_property
+    def constant(self) -> bool:
+        return self.others_constant and all(one.is_constant for one in self.schedules[self.seat])
+
+    @cached_property
+    def ignores_position(self) -> bool:
+        """Whether the planner's best play depends on the state alone."""
+        return self.informed and (self.constant or (self.holder is None and len(self.tracks) <= 1))
+
+    @cached_property
+    def changing(self) -> list[Strategy]:
+        """The strategies that call a user's function."""
+        groups = [*self.schedules, *(track.expects for track in self.tracks)]
+        return [one for group in groups for one in group if one.may_change]
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for problems that differ at most in `stage` and `present`."""
+        schedules = tuple(map(keys, self.schedules))
+        tracks = tuple(track.key for track in self.tracks)
+        return self.game, self.seat, schedules, tracks, self.holder, self.finite, self.ties
+
+    @property
+    def others_key(self) -> Hashable:
+        """Equal where the others play alike at the present stage."""
+        return keys([at_stage(schedule, self.stage) for schedule in self._others])
+
+    @cached_property
+    def _others(self) -> Sequence[Schedule]:
+        return self.schedules[: self.seat] + self.schedules[self.seat + 1 :]
+
+    @cached_property
+    def others_staged(self) -> bool:
+        return any(len(schedule) > 1 for schedule in self._others)
+
+    @cached_property
+    def signals(self) -> Signals:
+        """What moves the position: the holder's feedback if that is enough, and else the planner's."""
+        holder, followed = self.holder, self.tracks[1:]
+        if self.ignores_position:
+            return self.silence
+        if self.informed and (
+            holder is None or not all(can_follow(self.game, holder, one.holder) for one in followed)
+        ):
+            return signals_of(self.game, self.seat, self.most_classes, self.tracks[holder is None :])
+        return signals_of(self.game, holder, self.most_classes, followed)
+
+    @cached_property
+    def silence(self) -> Signals:
+        """The signals to use where what follows does not depend on the position."""
+        return signals_of(self.game, None, self.most_classes)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Signals are told apart by identity, so a copy in another process finds its own."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def at(self, stage: int) -> "Problem":
+        return (
+            self if stage == self.stage and self.present is None else replace(self, stage=stage, present=None)
+        )
+
+    def after(self, steps: int) -> "Problem":
+        return self.at(max(self.stage - steps, 0))
+
+    def playing(self, schedule: Schedule | None) -> "Problem":
+        """The same problem with other strategies for the planner, if any are given."""
+        if schedule is None:
+            return self
+        # Asked for again, it is the same object, which has its key and its signals at hand.
+        last: Problem | None = vars(self).get("_last_played")
+        if last is None or last.schedules[self.seat] is not schedule:
+            schedules = (*self.schedules[: self.seat], schedule, *self.schedules[self.seat + 1 :])
+            last = vars(self)["_last_played"] = replace(self, schedules=schedules)
+        return last
+
+    def continues(self, earlier: "Problem") -> bool:
+        """Whether the others play from here on as they do from the same stage of an earlier problem."""
+        if self.stage > earlier.stage:
+            return False
+        return all(
+            own is other or keys(shortened(own[: self.stage + 1])) == keys(shortened(other[: self.stage + 1]))
+            for own, other in zip(self._others, earlier._others, strict=True)
+        )
+
+    def rules(self, positions: Floats) -> Rules:
+        """The rules of the planner's opponents."""
+        if self.present is not None:
+            return self.present
+        return [(seat, one.rules(positions)) for seat, one in enumerate(self.strategies) if seat != self.seat]
+
+    def others(self, positions: Floats) -> Floats:
+        """`[position or 1, move]`: the chance that the planner's opponents take their parts in each move."""
+        return (
+            self._constant_others if self.others_constant else self.game.move_weights(self.rules(positions))
+        )
+
+    @cached_property
+    def _constant_others(self) -> Floats:
+        return self.game.move_weights(self.rules(self.start[None]))
+
+    def everyone(self, positions: Floats) -> Floats:
+        """The same, with the planner's own part."""
+        return self.game.move_weights(
+            (seat, one.rules(positions)) for seat, one in enumerate(self.strategies)
+        )
+
+    def expected(self, positions: Floats) -> Floats:
+        """The weights, with its tremble, that the holder filters with."""
+        if self.informed:
+            return self._first_track.weights(positions)
+        return self.game.move_weights(self.rules(positions), self.tremble)
+
+    @property
+    def tremble(self) -> float:
+        return self._first_track.tremble
+
+    @property
+    def _first_track(self) -> BeliefTrack:
+        assert isinstance(self.tracks[0], BeliefTrack)
+        return self.tracks[0]
+
+    def branch(self, positions: Floats, weights: Floats) -> Successors:
+        """Every position that can follow, where the holder's belief is filtered with `weights`."""
+        signals = self.signals
+        if signals.holder == self.holder:
+            ahead = Successors(*successors(positions, weights, self.game.moves, signals.arrivals))
+            if len(self.tracks) <= 1:
+                return ahead
+        else:
+            ahead = signals.surprises
+        child = np.broadcast_to(ahead.child, (len(positions), *ahead.child.shape[1:]))
+        # An informed planner can surprise the holder, so it needs the signals that the holder excludes too.
+        possible = (child >= 0) | (self.informed & (signals.surprises.child >= 0))
+        parent, action, signal = np.nonzero(possible)
+        following = self.advance(
+            positions[parent], action, signal, weights[np.minimum(parent, len(weights) - 1)]
+        )
+        chance = np.append(ahead.chance, ahead.chance.min())[child[possible]]
+        return Successors(
+            np.where(possible, possible.cumsum().reshape(possible.shape) - 1, -1), following, chance
+        )
+
+    def advance(self, positions: Floats, actions: Ints, signals: Ints, weights: Floats) -> Floats:
+        """Each position after the holder's action and signal beside it. `weights` is as in `branch`."""
+        game, holder, states = self.game, self.signals.holder, len(self.game.states)
+        assert holder is not None
+        steps, classes = self.signals.steps(game, actions, signals), self.signals.classes
+        if len(self.tracks) > 1 and "actions" not in game.sees[holder]:
+            for seat, rule in self.rules(positions):
+                if seat != holder:
+                    steps.actions[:, seat] = rule[:, 0].argmax(axis=1)
+        if holder == self.holder:
+            taken, seen = steps.seen_actions(game, holder), signals % len(classes.examples)
+            parts = [
+                self._first_track.update(positions[:, :states], taken, seen, weights, classes.likelihood)
+            ]
+        else:
+            parts = [positions[:, :states]] if self.holder is None else []
+        if len(parts) < len(self.tracks):
+            parts.append(follow_tracks(self.tracks, len(parts), positions, steps))
+        return np.hstack(parts)
+
+    @cached_property
+    def surprises(self) -> Successors:
+        """Where a position goes on a signal that its belief excludes."""
+        child, beliefs, chance = self.signals.surprises
+        if len(self.tracks) <= 1:
+            return Successors(child, beliefs, chance)
+        _, action, signal = np.nonzero(child >= 0)
+        positions = self.advance(
+            np.tile(self.start, (len(action), 1)), action, signal, self.expected(self.start[None])
+        )
+        if self.signals.holder == self.holder:
+            positions[:, : len(self.game.states)] = beliefs
+        return Successors(child, positions, chance)
+
+    def back_up(self, values: Floats, child: Ints | None, others: Floats) -> Floats:
+        """`[position, state, action]`. With no `child`, `values[1, state]` holds after every signal."""
+        game, signals = self.game, self.silence if child is None else self.signals
+        if child is None:
+            child = np.zeros((len(others), 1, 1), dtype=np.int64)
+        legal = game.legal[self.seat]
+        return backup.back_up(
+            values, child, others, game.discount, self.seat, legal, game.moves, signals.arrivals
+        )
+
+    def choose(self, q: Floats, positions: Floats) -> Best:
+        legal = self.game.legal[self.seat]
+        return Best(*backup.choose(q, positions, legal, self.informed, self.ties == "last"))
+
+    def rule(self, q: Floats, position: Floats, temperature: float = 0.0) -> Floats:
+        """`[1, state or 1, action]` from `q[state, action]`: the best, or ∝ exp(−Q / temperature)."""
+        legal = self.game.legal[self.seat]
+        if not temperature:
+            actions = self.choose(q[None], position[None]).actions
+            return _certain(legal.shape[1])[actions if self.informed else actions[:, :1]]
+        costs = (
+            np.where(legal, q, np.inf) if self.informed else backup.expected_costs(q, position, legal)[None]
+        )
+        chances = np.exp((costs.min(axis=1, keepdims=True) - costs) / temperature)
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))[None]
+
+    def pure(self, actions: Ints, selectors: Floats | None = None) -> Table:
+        """The planner's strategy that takes `actions[piece, state]`."""
+        certain = _certain(len(self.game.actions[self.seat]))
+        return Table(certain[actions if self.informed else actions[:, :1]], selectors)
+
+
+@cache
+def _certain(actions: int) -> Floats:
+    return np.eye(actions)
+
+
+def at_stage(schedule: Schedule, stage: int) -> Strategy:
+    return schedule[min(stage, len(schedule) - 1)]
+
+
+def keys(strategies: Sequence[Strategy]) -> tuple[Hashable, ...]:
+    return tuple(one.key for one in strategies)
+
+
+def shortened(schedule: Sequence[Strategy]) -> Schedule:
+    """The same schedule, without last stages that only repeat the one below."""
+    length = len(schedule)
+    while length > 1 and schedule[length - 1].key == schedule[length - 2].key:
+        length -= 1
+    return tuple(schedule[:length])

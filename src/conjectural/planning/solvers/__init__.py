@@ -1,0 +1,1 @@
+"""Solvers: the best strategy against the others', worked out beforehand."""

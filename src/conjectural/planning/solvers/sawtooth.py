@@ -1,0 +1,100 @@
+"""A lower bound that rises as beliefs are backed up, and interpolates between them by concavity."""
+
+import numpy as np
+
+from conjectural.support.arrays import Floats, Ints, grown
+from conjectural.support.jit import compiled
+
+
+class Sawtooth:
+    """Starts from `informed[state, action]`, and takes in one belief, a point, at a time."""
+
+    def __init__(self, informed: Floats) -> None:
+        self._informed = informed
+        self._corners = informed.min(axis=1)
+        self._points: dict[bytes, int] = {}
+        self._gains = np.empty(0)  # [point] its bound, less its product with the corners
+        self._masks = np.empty(0, dtype=np.int64)  # [point] a bit for each possible state, modulo 63
+        self._first = np.zeros(1, dtype=np.int64)  # [point + 1] where its entries begin
+        self._states = np.empty(0, dtype=np.int64)  # [entry], the likeliest first
+        self._inverse_masses = np.empty(0)  # [entry]
+        self.work = 0
+
+    def __call__(self, beliefs: Floats) -> Floats:
+        gains = self._gains[: len(self._points)]
+        floors = (beliefs @ self._informed).min(axis=1)
+        bounds, work = _interpolate(
+            beliefs,
+            floors,
+            self._corners,
+            gains,
+            self._masks,
+            self._first,
+            self._states,
+            self._inverse_masses,
+        )
+        self.work += work
+        return bounds
+
+    def raise_to(self, belief: Floats, bound: float) -> None:
+        key, gain = belief.tobytes(), bound - belief @ self._corners
+        if (point := self._points.get(key)) is not None:
+            self._gains[point] = max(self._gains[point], gain)
+            return
+        states = np.flatnonzero(belief)
+        states = states[np.argsort(-belief[states])]
+        point = self._points[key] = len(self._points)
+        begin, end = self._first[point], self._first[point] + len(states)
+        if point == len(self._gains):
+            self._gains, self._masks = (
+                grown(self._gains, 2 * point + 1),
+                grown(self._masks, 2 * point + 1),
+            )
+            self._first = grown(self._first, 2 * point + 2)
+        if end > len(self._states):
+            self._states, self._inverse_masses = (
+                grown(self._states, 2 * end),
+                grown(self._inverse_masses, 2 * end),
+            )
+        self._states[begin:end], self._inverse_masses[begin:end] = (
+            states,
+            1 / np.maximum(belief[states], 1e-300),
+        )
+        self._gains[point], self._first[point + 1] = gain, end
+        self._masks[point] = np.bitwise_or.reduce(1 << (states % 63))
+
+
+@compiled
+def _interpolate(
+    beliefs: Floats,
+    floors: Floats,
+    corners: Floats,
+    gains: Floats,
+    masks: Ints,
+    first: Ints,
+    states: Ints,
+    inverse_masses: Floats,
+) -> tuple[Floats, int]:
+    """V(b) ≥ b·corners + max over points p of (V(p) − p·corners) min_s b(s) / p(s). Also returns the work."""
+    bounds = np.empty(len(beliefs))
+    work = 0
+    for i in range(len(beliefs)):
+        belief, flat, mask = beliefs[i], 0.0, 0
+        for state in range(len(belief)):
+            if belief[state] > 0:
+                flat += belief[state] * corners[state]
+                mask |= 1 << (state % 63)
+        best = max(floors[i] - flat, 0.0)
+        work += len(gains)
+        for point in range(len(gains) - 1, -1, -1):
+            if masks[point] & ~mask:
+                continue
+            ratio = 1.0
+            for entry in range(first[point], first[point + 1]):
+                if ratio * gains[point] <= best:
+                    break
+                ratio = min(ratio, belief[states[entry]] * inverse_masses[entry])
+                work += 4
+            best = max(best, ratio * gains[point])
+        bounds[i] = flat + best
+    return bounds, work
