@@ -3,7 +3,9 @@
 import json
 import os
 import subprocess
+import sys
 import time
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,6 +17,7 @@ from bench.tools import ALERTS, ROOT, measure, table, times, verdict
 _SITE = ROOT / "tests/samples/site-1.json"
 _RATE = 50_000
 _IDLE_SECONDS = 130
+_SCHEDULES = 10_000
 
 
 def run():
@@ -25,6 +28,28 @@ def run():
         rows = _year(folder)
         table("A year with two new signatures and hosts a minute", ["day", "memory", "state file"], rows)
         table("Idle, after that year", ["share of a core", "target"], [_idle(folder)])
+    headers = ["layout", "schedules", "alerts", "schedules with a wrong count", "target"]
+    table("Random schedules of writes, rotations and kills", headers, _schedules())
+
+
+def _schedules():
+    """The tests play the first few. The files are in memory, since each save is synced."""
+    sys.path.append(str(ROOT / "tests"))
+    from schedules import LAYOUTS, play
+
+    for first, layout in enumerate(LAYOUTS):
+        totals, seeds = Counter(), range(first, _SCHEDULES, len(LAYOUTS))
+        for seed in seeds:
+            with TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
+                written, counted, losses = play(seed, Path(name))
+            totals.update(alerts=written.total(), wrong=int(written != counted or bool(losses)))
+        yield [
+            layout,
+            f"{len(seeds):,}",
+            f"{totals['alerts']:,}",
+            totals["wrong"],
+            verdict("0", not totals["wrong"]),
+        ]
 
 
 def _watch(folder, state, *flags):

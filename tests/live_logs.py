@@ -66,8 +66,8 @@ class RotatedLog:
 
     WAYS = ("rename", "copy", "link", "wazuh")
 
-    def __init__(self, folder, way, header=""):
-        self.path, self.way, self.header, self.day = folder / "alerts.json", way, header, 10
+    def __init__(self, folder, way, header="", name="alerts.json"):
+        self.path, self.way, self.header, self.day = folder / name, way, header, 10
         self._create()
 
     def _create(self):

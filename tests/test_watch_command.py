@@ -143,6 +143,17 @@ def test_when_the_state_cannot_be_written_the_last_good_one_stays(tmp_path, comm
     assert json.loads(command(*arguments(tmp_path, "--exit-when-idle", 0)).stdout)["action"] == "stop"
 
 
+def test_the_journal_on_a_pipe_is_judged_before_the_pipe_ends(tmp_path):
+    words = arguments(tmp_path)
+    with running("-m", "conjectural", *words[:2], "-", *words[3:]) as watcher:
+        for offset in (0, 1, 130):
+            entry = {"SYSLOG_IDENTIFIER": "suricata", "MESSAGE": record("eve", BEGINS + offset).strip()}
+            print(json.dumps(entry), file=watcher.stdin, flush=True)
+        assert json.loads(watcher.stdout.readline())["alerts"] == 2
+        rest = watcher.communicate(timeout=60)[0].splitlines()
+    assert ([json.loads(line)["alerts"] for line in rest], watcher.returncode) == ([0, 1], 0)
+
+
 def test_metrics_are_served_on_loopback(tmp_path):
     write(tmp_path, 0, 1, 130)
     with watching(tmp_path, "--metrics", 0) as watcher:

@@ -25,7 +25,10 @@ def _seconds(meaning: str) -> Any:
 @reads_logs
 def watch(
     reading: dict[str, Any],
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG", help="The files that the sensors write to.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG", help="Files, quoted patterns, folders, or - for standard input."),
+    ],
     site: SiteFile,
     state: StateFile,
     from_start: Annotated[

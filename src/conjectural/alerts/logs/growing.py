@@ -20,12 +20,12 @@ from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.files import decode_loosely
 
-_ONLY_FOREIGN = (
+ONLY_FOREIGN = (
     "No line of the log so far is an alert, or any other record of a sensor. Check it with `alerts show`."
 )
 
 
-class Reading(Struct):
+class Reading(Struct, omit_defaults=True):
     """What the next piece cannot be read without."""
 
     format: str = ""  # "table", anything else for lines that speak alone, or "" while it is unknown
@@ -34,7 +34,7 @@ class Reading(Struct):
     day_first: set[bool] = field(default_factory=set)
     has_read: bool = False
     carried: Carried = field(default_factory=Carried)
-    record: str = ""  # the form of its latest alert, such as "fast log"
+    form: str = ""  # of its first alert, such as "fast log in syslog"
 
 
 class Batch(NamedTuple):
@@ -43,6 +43,9 @@ class Batch(NamedTuple):
     skipped: int = 0
     problem: str = ""  # why the first was skipped
     notes: tuple[str, ...] = ()
+    form: str = ""
+    assumes_zone: bool = False
+    has_shipping_times: bool = False
 
 
 class GrowingLog:
@@ -62,9 +65,10 @@ class GrowingLog:
         if collector.foreign_lines >= layouts.HEAD_LINES and not (
             collector.seconds or reading.carried.has_sensor
         ):
-            notes += [_ONLY_FOREIGN] * (not reading.has_read)
+            notes += [ONLY_FOREIGN] * (not reading.has_read)
         reading.has_read |= bool(collector.seconds or collector.other_events or collector.foreign_lines)
-        reading.record = next((record for _, record in reversed(collector.forms)), reading.record)
+        forms = (" in ".join([record, *envelopes[::-1]]) for envelopes, record in collector.forms)
+        reading.form = reading.form or next(forms, "")
         kinds, problem = [kind_of(*key) for key in collector.kinds], ""
         if collector.problems:
             line, cause = collector.problems[0]
@@ -77,6 +81,9 @@ class GrowingLog:
             collector.skipped,
             problem,
             tuple(notes),
+            reading.form,
+            times.ASSUMED_ZONE in notes,
+            collector.has_shipping_times,
         )
 
     def learn(self, head: bytes) -> None:
@@ -91,14 +98,15 @@ class GrowingLog:
 
     def first_time(self, head: bytes, near: float | None) -> float | None:
         """About when another file of this log begins. Its first line may be the rest of one."""
-        other = GrowingLog(self._afresh(), self._options)
+        other = GrowingLog(self.afresh(), self._options)
         try:
             first = other.read(head, True, near).seconds[:3]
         except ConjecturalError:
             return None
         return median_high(first) if first else None
 
-    def _afresh(self) -> Reading:
+    def afresh(self) -> Reading:
+        """What holds for the next file of this log too."""
         return Reading(self.reading.format, self.reading.header, carried=_lasting(self.reading.carried))
 
     def _with_layout(self, lines: bytes, begins_file: bool) -> tuple[Reading, bytes]:
@@ -124,7 +132,7 @@ class GrowingLog:
         return reading, lines
 
     def _fits(self, lines: bytes) -> bool:
-        trial = self._collect(replace(self._afresh(), has_read=True), lines)[0]
+        trial = self._collect(replace(self.afresh(), has_read=True), lines)[0]
         return bool(trial.seconds) or not trial.skipped
 
     def _collect(self, reading: Reading, lines: bytes) -> tuple[Collector, bytes]:

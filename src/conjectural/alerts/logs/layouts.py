@@ -22,7 +22,6 @@ FLAGS = (
     "--priority-column, and say how its times are written with --time-format."
 )
 _NO_FORM = "this is no log of Suricata, Snort, Wazuh or Zeek, no CEF, and no table with a time column."
-UNKNOWN_FORMAT = f"{_NO_FORM} {FLAGS}"
 
 
 class Layout(NamedTuple):

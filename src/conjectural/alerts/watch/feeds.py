@@ -1,101 +1,96 @@
 """All followed logs together: read in the order of their times, and watched for silence."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping
 from math import inf
-from os import PathLike
-from pathlib import Path
 
-from conjectural.alerts.logs.collector import LogOptions
 from conjectural.alerts.logs.growing import Batch
 from conjectural.alerts.logs.times import iso
 from conjectural.alerts.watch.intake import Intake
+from conjectural.alerts.watch.lanes import Followed, log_of
+from conjectural.alerts.watch.ledger import Ledger, worth
+from conjectural.alerts.watch.pipe import Pipe
 from conjectural.alerts.watch.silences import Silences
-from conjectural.alerts.watch.source import SavedSource, Source
+from conjectural.alerts.watch.source import Source
 from conjectural.alerts.watch.state import State
-from conjectural.support.errors import ConjecturalError
 
 _REPORT_SECONDS = 10
 
 
-def checked_paths(logs: Iterable[str | PathLike[str]]) -> list[Path]:
-    """Links are not resolved, since a link may be what rotates."""
-    paths = list(map(Path, logs))
-    for path in paths:
-        if path == Path("-") or (os.path.exists(path) and not os.path.isfile(path)):  # noqa: PTH110, PTH113
-            raise ConjecturalError(f"{path}: only a regular file can be followed. Give the log's own name.")
-    if not paths:
-        raise ConjecturalError("there is no log to follow.")
-    return list(dict.fromkeys(Path(os.path.normpath(path.absolute())) for path in paths))
-
-
 class Feeds:
-    """All `now` are real time."""
+    """`behind` has the logs that are known to have more. All `now` are real time."""
 
     def __init__(
-        self, state: State, intake: Intake, silences: Silences, warn: Callable[[str], None], now: float
+        self,
+        logs: Mapping[str, Followed],
+        state: State,
+        intake: Intake,
+        silences: Silences,
+        warn: Callable[[str], None],
+        now: float,
     ) -> None:
-        self._state, self._intake, self._silences, self._warn = state, intake, silences, warn
-        self._sources: dict[str, Source] = {}
-        self.behind: set[str] = set()
+        self._logs, self._state, self._intake, self._silences, self._warn = (
+            logs,
+            state,
+            intake,
+            silences,
+            warn,
+        )
+        self.behind, self._lanes_behind = set(logs), set(logs)
         self.grew_at = self._next_report = now
+        self.has_pipe = any(isinstance(log, Pipe) for log in logs.values())
         self._unreported: dict[str, tuple[int, str]] = {}
         self._said: set[str] = set()
+        is_alone = len(logs) == 1 and all(isinstance(log, Source | Pipe) for log in logs.values())
+        self._ledger = None if is_alone else Ledger(state.ledger)
+        silences.follow(logs, now)
 
-    def open(
-        self, paths: Sequence[Path], options: LogOptions, rotated: Sequence[str], from_start: bool
-    ) -> None:
-        saved, clock, names = self._state.sources, self._state.clock, list(map(str, paths))
-        new, gone = [name for name in names if name not in saved], set(saved) - set(names)
-        if len(new) == len(gone) == 1:
-            # The log has moved. Its content shows whether it is the same.
-            saved[new[0]] = saved.pop(old := gone.pop())
-            clock.held = {new[0] if name == old else name: one for name, one in clock.held.items()}
-            new = []
-        for name, path in zip(names, paths, strict=True):
-            own = saved.setdefault(name, SavedSource())
-            self._sources[name] = Source(path, own, options, self._warn, rotated, paths)
-            if name in new:
-                self._sources[name].begin(from_start)
-        self.behind = set(names)
-        self._silences.follow(names, self.grew_at)
+    @property
+    def has_ended(self) -> bool:
+        """Whether nothing more can come."""
+        return all(isinstance(log, Pipe) and log.has_ended for log in self._logs.values())
 
-    def read(self, now: float) -> bool:
-        """Read each log, but none that is ahead of one that is behind. Returns whether a file was left."""
-        newest = self._state.clock.newest_by_log
-        slowest = min((newest.get(name, -inf) for name in self.behind), default=inf)
-        batches, rotated = {}, False
-        for name, source in self._sources.items():
-            if is_due := newest.get(name, -inf) <= slowest:
-                source.near, cursor = self._intake.nearby_time(), source.saved.position.cursor
-                if fresh := source.read():
-                    batches[name], self.grew_at = fresh, now
-                rotated |= source.saved.position.cursor is not cursor
-            if is_due and not source.follower.is_behind:
-                self.behind.discard(name)
-            else:
-                self.behind.add(name)
-        while batches:
-            name, fresh = batches.popitem()
-            unread = [newest.get(other, -inf) for other in [*self.behind, *batches] if other != name]
+    def read(self, now: float, may_put_off: bool) -> bool:
+        """Read each lane, but none that is ahead of one that is behind. Returns whether a file was left."""
+        logs, newest, near = self._logs.values(), self._state.clock.newest_by_log, self._intake.nearby_time()
+        turns = sum(log.turns for log in logs)
+        lanes = {lane.name: lane for log in logs for lane in log.lanes(near, now, may_put_off)}
+        for closed in [name for name in newest if name not in lanes and name != log_of(name)]:
+            del newest[closed]
+        behind = {name for name, lane in lanes.items() if lane.is_behind or name in self._lanes_behind}
+        slowest = min((newest.get(name, -inf) for name in behind), default=inf)
+        batches, self._lanes_behind = {}, set()
+        for name, lane in lanes.items():
+            if (is_due := newest.get(name, -inf) <= slowest) and (fresh := lane.read(near)):
+                batches[name], self.grew_at = fresh, now
+            if lane.is_behind or not is_due:
+                self._lanes_behind.add(name)
+        horizon = min(log.horizon for log in logs)
+        # Of two records of one alert, the first that is taken counts.
+        for name in sorted(batches, key=lambda name: worth(batches[name][-1]), reverse=True):
+            fresh = batches.pop(name)
+            unread = [newest.get(other, -inf) for other in [*self._lanes_behind, *batches] if other != name]
             for batch in fresh:
-                self._take(name, batch, min(unread, default=inf), now)
+                self._take(name, batch, min([horizon, *unread]), now)
+        waiting = {name for name, log in self._logs.items() if log.horizon < inf}
+        self.behind = waiting | set(map(log_of, self._lanes_behind))
         if not self.behind:
             self._intake.tick(now)
         self._silences.pass_time(now, self.behind, has_clock=self._intake.nearby_time() is not None)
         if self._unreported and now >= self._next_report:
             self.report_skipped()
             self._next_report = now + _REPORT_SECONDS
-        return rotated
+        return turns != sum(log.turns for log in logs)
 
     def finish(self, now: float) -> None:
         """Take what is left, and close the last window."""
-        for name, source in self._sources.items():
-            self._take(name, source.finish(), -inf, now)
+        for log in self._logs.values():
+            for lane, batch in log.finish():
+                self._take(lane, batch, -inf, now)
         self._intake.close_all(now)
         for name, held in self._state.clock.held.items():
             self._warn(
-                f"{name}: its last alert has a wild time, {iso(held.seconds)}. It waits for the next one."
+                f"{log_of(name)}: its last alert has a wild time, {iso(held.seconds)}. "
+                "It waits for the next one."
             )
 
     def report_skipped(self) -> None:
@@ -103,10 +98,15 @@ class Feeds:
             self._warn(f"{name}: {count:,} record(s) skipped. The first because {problem}")
         self._unreported.clear()
 
-    def _take(self, name: str, batch: Batch, barrier: float, now: float) -> None:
-        self._intake.add(name, batch.seconds, batch.kinds, barrier, now)
+    def _take(self, lane: str, batch: Batch, barrier: float, now: float) -> None:
+        name, copies = log_of(lane), list[float]()
         if batch.seconds:
             self._silences.hear(name, now)
+            if self._ledger:
+                batch, copies = self._ledger.sift(batch)
+        self._intake.add(lane, batch.seconds, batch.kinds, barrier, now)
+        if copies:
+            self._intake.add_copies(lane, copies)
         self._state.totals.skipped += batch.skipped
         if batch.skipped:
             count, problem = self._unreported.get(name, (0, batch.problem))

@@ -50,6 +50,16 @@ class Follower:
         if self.live and not from_start:
             self.position.cursor = self.live.at_end()
 
+    def pass_over_past(self, files: Collection[Path]) -> None:
+        """Those of `files` that are older than the one that is being read will not be read."""
+        self._open_live()
+        cursor, older = self.position.cursor, [one for one in map(_opened, self._list()) if one and one.head]
+        holder = next((one for one in [self.live, *older] if one and cursor.head and one.holds(cursor)), None)
+        for one in older:
+            is_later = holder and one.status().st_mtime_ns >= holder.status().st_mtime_ns
+            if one.path in files and (holder is self.live or not is_later):
+                self._mark_done(one.head)
+
     @property
     def may_grow_previous(self) -> bool:
         return bool(self._previous and not self._previous.packed)
@@ -134,7 +144,15 @@ class Follower:
         self._passed = passed
         # Of a file and its compressed copy, the copy may not be whole yet.
         distinct = {one.head: one for one in sorted(found, key=lambda one: not one.packed)}
-        chain = self._order([one for one in distinct.values() if not one.is_copy_in_progress()])
+        plain = [one.head for one in found if not one.packed]
+        chain = self._order(
+            [
+                one
+                for one in distinct.values()
+                if not one.is_copy_in_progress()
+                and not (one.damaged and any(head.startswith(one.head) for head in plain))
+            ]
+        )
         return [*chain, self.live] if self.live and self.live.head else chain
 
     def _open_older(self, path: Path) -> Segment | None:

@@ -12,6 +12,7 @@ from msgspec import Struct, field
 
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.watch.lanes import log_of
 from conjectural.alerts.windows import LONGEST_SILENCE, Window, window_of
 
 # A time that is further ahead of the clock than this waits for the log's next record to bear it out.
@@ -25,7 +26,7 @@ class Held(Struct):
 
 
 class Clock(Struct):
-    """Windows are numbered from the epoch. `read_at` is in real time."""
+    """Windows are numbered from the epoch. `read_at` is in real time. Keys are the names of lanes."""
 
     newest: float | None = None
     read_at: float = 0.0
@@ -97,10 +98,19 @@ class Intake:
             self._accept(log, max(seconds[start:end]), kinds[start:end], barrier, now)
             start = end
 
+    def add_copies(self, log: str, seconds: Sequence[float]) -> None:
+        """Alerts that another log has brought show that this one lives, and how far it has been read."""
+        clock = self.clock
+        for number in {int(time // self._length) for time in seconds} & self._open.keys():
+            self._open[number].logs.add(log_of(log))
+        if clock.newest is not None:
+            reached = min(max(seconds), clock.newest)
+            clock.newest_by_log[log] = max(reached, clock.newest_by_log.get(log, -inf))
+
     def tick(self, now: float) -> None:
         """Let real time pass. Call it only when every log has been read to its end."""
         clock = self.clock
-        for log, one in list(clock.held.items()):
+        for log, one in self._held_in_order():
             if clock.newest is None:
                 is_due = one.seconds + now - one.read_at - self._lateness >= self._end_of(one.seconds)
             else:
@@ -111,7 +121,7 @@ class Intake:
 
     def close_all(self, now: float) -> None:
         """A last record that leapt by more than any silence stays held, since nothing has borne it out."""
-        for log, one in list(self.clock.held.items()):
+        for log, one in self._held_in_order():
             if self.clock.newest is None or one.seconds - self.time(now) <= LONGEST_SILENCE:
                 self._accept(log, one.seconds, [self.clock.held.pop(log).kind], -inf, one.read_at)
         if self._open:
@@ -130,6 +140,10 @@ class Intake:
             one = self._open.pop(occupied.pop()) if occupied and number == following else _Open()
             clock.last_judged = number
             yield Closed(window_of((number + 1) * self._length, one.counts, weights), one.late, one.logs)
+
+    def _held_in_order(self) -> Iterator[tuple[str, Held]]:
+        held = self.clock.held
+        return (one for one in sorted(held.items(), key=lambda one: one[1].seconds) if one[0] in held)
 
     def _settle(self, log: str, held: Held, following: float, barrier: float, now: float) -> None:
         leap = held.seconds - self.time(now)
@@ -151,6 +165,10 @@ class Intake:
             clock.newest_by_log[log] = time
             if clock.newest is None or time > clock.newest:
                 clock.newest, clock.read_at = time, read_at
+            # A held time that another lane has reached is borne out, and its own may have no more to say.
+            for other, one in list(clock.held.items()):
+                if time - LONGEST_SILENCE <= one.seconds <= time and not self._is_late(one.seconds):
+                    self._count(other, [clock.held.pop(other).kind], int(one.seconds // self._length))
             self._close_up_to(min(time, barrier))
 
     def _add_misplaced(self, log: str, kinds: Sequence[Kind], present: float) -> None:
@@ -161,7 +179,7 @@ class Intake:
     def _count(self, log: str, kinds: Sequence[Kind], number: int) -> _Open:
         window = self._open.get(number) or self._open.setdefault(number, _Open())
         window.counts.update(kinds)
-        window.logs.add(log)
+        window.logs.add(log_of(log))
         return window
 
     def _is_late(self, time: float) -> bool:

@@ -2,69 +2,128 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from fnmatch import translate
 from functools import cmp_to_key
 from glob import escape, glob
+from math import inf
 from pathlib import Path
-
-from conjectural.alerts.watch.segment import Segment
+from typing import NamedTuple
 
 MOST_FILES = 500
 _DISORDER_SECONDS = 120
 _STAMP = r"(?:[._-]\d[\d._:TZ-]*)"
-_ENDING = r"(?:[._-][a-z-]*\d[\d._:TZ-]*|\.old|\.bak|)"
-_PACKED = r"(?:\.(?:gz|bz2|xz))?"
+ENDING = r"(?:[._-][a-z-]*\d[\d._:TZ-]*|\.old|\.bak|)"
+PACKED = r"(?:\.(?:gz|bz2|xz|zst))?"
+_STAMP_AT_END = re.compile(f"{_STAMP}$")
+_ZEEK_DAYS = 21  # Its hourly files of so many days are about `MOST_FILES`.
 _DATES_OR_LAST_NUMBER = re.compile(r"\d\d+|\d(?=\D*$)")
 
 Listing = dict[Path, os.stat_result]
 
 
+class Glance(NamedTuple):
+    """What tells of a file's age."""
+
+    path: Path
+    packed: bool
+    changed: int
+    first_time: float | None
+
+
 def rotated_files(path: Path, patterns: Sequence[str]) -> Listing:
     """The newest files that are named as logrotate, Snort, Suricata, Zeek or Wazuh name `path`'s past."""
     name, stem, suffix = map(re.escape, (path.name, path.stem, path.suffix))
-    found = [*_named(path.parent, f"(?:{name}{_ENDING}|{stem}{_STAMP}{suffix}){_PACKED}")]
+    found = [*_named(path.parent, f"(?:{name}{ENDING}|{stem}{_STAMP}{suffix}){PACKED}")]
     if path.is_symlink():
         target = Path(os.path.realpath(path))
-        shape = r"\d+".join(map(re.escape, _DATES_OR_LAST_NUMBER.split(target.name)))
-        found += _named(target.parent, f"{shape}{_ENDING}{_PACKED}")
-    wazuh = (
-        f"{escape(str(path.parent))}/[12][0-9][0-9][0-9]/*/ossec-{escape(path.stem)}-*{escape(path.suffix)}"
-    )
-    for pattern in [wazuh, wazuh + ".gz", *patterns]:
+        found += _named(target.parent, shape_of(target))
+    own = escape(path.stem), escape(path.suffix)
+    found += [*wazuh_archive(path.parent, *own), *zeek_archive(path.parent, *own, _ZEEK_DAYS)]
+    for pattern in patterns:
         found += map(Path, glob(pattern))  # noqa: PTH207
-    listing = _listing(one for one in found if one != path)
+    listing = listing_of(one for one in found if one != path)
     return {
         one: listing[one] for one in sorted(listing, key=lambda one: -listing[one].st_mtime_ns)[:MOST_FILES]
     }
 
 
+def shape_of(target: Path) -> str:
+    """A regular expression for the names of a link's other targets."""
+    return r"\d+".join(map(re.escape, _DATES_OR_LAST_NUMBER.split(target.name))) + ENDING + PACKED
+
+
+def wazuh_archive(folder: Path, stem: str, suffix: str) -> list[Path]:
+    """`2025/Mar/ossec-alerts-05.json.gz` for `alerts.json`. The parts of the name are patterns."""
+    months = f"{escape(str(folder))}/[12][0-9][0-9][0-9]/*/ossec-{stem}-*{suffix}"
+    return [Path(one) for ending in ("", ".gz") for one in glob(months + ending)]  # noqa: PTH207
+
+
+def zeek_archive(folder: Path, stem: str, suffix: str, days: int | None = None) -> list[Path]:
+    """`logs/2025-03-05/notice.10:00:00-11:00:00.log.gz` for `notice.log` in `logs/current` or its spool."""
+    if not (logs := _zeek_logs(folder)):
+        return []
+    shape = translate(f"{stem}[._][_0-9]*{suffix}")[:-2] + PACKED
+    dated = sorted(_named(logs, r"\d{4}-\d\d-\d\d"), reverse=True)[:days]
+    return [one for day in [folder / "log-queue", *dated] for one in _named(day, shape)]
+
+
+def _zeek_logs(folder: Path) -> Path | None:
+    if folder.name == "current":
+        return folder.parent
+    return folder.parent.parent / "logs" if folder.parent.name == "spool" else None
+
+
+def fellows(path: Path) -> list[Path]:
+    """Files beside `path` that are named like Suricata's for other threads, hours or days."""
+    if _zeek_logs(path.parent) or not path.suffix or path.is_symlink():
+        return []
+    stem, suffix = _STAMP_AT_END.sub("", path.stem), re.escape(path.suffix)
+    listing = listing_of(_named(path.parent, f"{re.escape(stem)}(?:{_STAMP})?{suffix}"))
+    own = listing.pop(path, None)
+
+    def may_be_live(other: Path, status: os.stat_result) -> bool:
+        if own and os.path.samestat(own, status):
+            return False
+        is_suricatas = stem != path.stem or re.search(r":|\.\d{1,3}$", other.stem)
+        return bool(is_suricatas or not own or status.st_mtime_ns >= own.st_mtime_ns or not own.st_size)
+
+    return sorted(other for other, status in listing.items() if may_be_live(other, status))
+
+
+def pattern_for(path: Path) -> str:
+    """One that matches `path` and its fellows."""
+    return (
+        f"{escape(str(path.with_name(_STAMP_AT_END.sub('', path.stem) or path.stem)))}*{escape(path.suffix)}"
+    )
+
+
 def neighbours(path: Path) -> list[Path]:
     """Where a file may be that was renamed in some other way."""
     folders = {path.parent, Path(os.path.realpath(path)).parent}
-    listing = _listing(one for folder in folders for one in _named(folder, ".*"))
+    listing = listing_of(one for folder in folders for one in _named(folder, ".*"))
     return sorted(listing, key=lambda one: -listing[one].st_mtime_ns)[:MOST_FILES]
 
 
-def in_order(segments: Sequence[Segment], first_time: Callable[[Segment], float | None]) -> list[Segment]:
+def in_order(files: Iterable[Glance]) -> list[Glance]:
     """Oldest first: by their first alerts where those are far apart, and else by last change or by name."""
-    ordered = sorted(segments, key=lambda one: _name_order(one.path))
+    ordered = sorted(files, key=lambda one: _name_order(one.path))
     # A compressor may not keep the time of the last change.
     if not any(one.packed for one in ordered):
-        ordered.sort(key=lambda one: one.status().st_mtime_ns)
-    times = {one: first_time(one) for one in ordered} if len(ordered) > 1 else {}
+        ordered.sort(key=lambda one: one.changed)
 
-    def compare(one: Segment, other: Segment) -> int:
-        early, late = times[one], times[other]
+    def compare(one: Glance, other: Glance) -> int:
+        early, late = one.first_time, other.first_time
         return 0 if early is None or late is None else int((early - late) / _DISORDER_SECONDS)
 
     return sorted(ordered, key=cmp_to_key(compare))
 
 
-def _name_order(path: Path) -> tuple[int, list[int]]:
-    """logrotate's numbers are higher for older files, and dates and other numbers are lower."""
-    rotation = re.search(rf"\.(\d{{1,4}}){_PACKED}$", path.name)
-    return -int(rotation[1]) if rotation else 0, list(map(int, re.findall(r"\d+", path.name)))
+def _name_order(path: Path) -> tuple[int, list[float]]:
+    """logrotate's numbers are higher for older files. Dates are lower, and no date is the newest."""
+    rotation = re.search(rf"\.(\d{{1,4}}){PACKED}$", path.name)
+    return -int(rotation[1]) if rotation else 0, [*map(int, re.findall(r"\d+", str(path))), inf]
 
 
 def _named(folder: Path, pattern: str) -> Iterator[Path]:
@@ -72,7 +131,7 @@ def _named(folder: Path, pattern: str) -> Iterator[Path]:
         yield from (folder / name for name in filter(re.compile(pattern).fullmatch, os.listdir(folder)))  # noqa: PTH208
 
 
-def _listing(paths: Iterable[Path]) -> Listing:
+def listing_of(paths: Iterable[Path]) -> Listing:
     listing = {}
     for path in paths:
         with suppress(OSError):

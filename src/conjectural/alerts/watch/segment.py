@@ -99,11 +99,11 @@ class Segment:
         text = self._as_utf8(self._read(0, size))[0]
         return text[: text.rfind(b"\n") + 1]
 
-    def at_end(self) -> Cursor:
+    def at_end(self, longest_line: int = BLOCK_BYTES) -> Cursor:
         """Past all whole lines that it has now."""
         cursor = Cursor()
-        if not self.packed and (size := self.size()) > 2 * BLOCK_BYTES:
-            offset = (size - BLOCK_BYTES) // 4 * 4
+        if not self.packed and (size := self.size()) > 2 * longest_line:
+            offset = (size - longest_line) // 4 * 4
             cursor = Cursor(self.head, offset, self._read(offset - _TAIL_BYTES, _TAIL_BYTES))
         while text := self.advance(cursor):
             cursor.partial = (cursor.partial + text).rpartition(b"\n")[2]

@@ -1,7 +1,5 @@
 """All that a watcher needs to go on, as one file that is whole or not there."""
 
-import os
-import re
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -12,11 +10,13 @@ from msgspec import Struct, field
 from conjectural.alerts.watch.delivery import Outbox
 from conjectural.alerts.watch.intake import Clock, SavedWindow
 from conjectural.alerts.watch.journal import SavedDefence
+from conjectural.alerts.watch.ledger import SavedLedger
 from conjectural.alerts.watch.migration import from_format_1
+from conjectural.alerts.watch.pattern import SavedPattern
 from conjectural.alerts.watch.silences import Silence
 from conjectural.alerts.watch.source import SavedSource
 from conjectural.support.errors import ConjecturalError
-from conjectural.support.files import make_folder, replacing
+from conjectural.support.files import replacing
 
 FORMAT_VERSION = 2
 _KIND = "conjectural watch state"
@@ -34,6 +34,8 @@ class State(Struct):
     site: str  # its digest
     window_seconds: int
     sources: dict[str, SavedSource] = field(default_factory=dict)
+    patterns: dict[str, SavedPattern] = field(default_factory=dict)
+    ledger: SavedLedger = field(default_factory=SavedLedger)
     silences: dict[str, Silence] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     open_windows: list[SavedWindow] = field(default_factory=list)
@@ -78,25 +80,3 @@ def save_state(state: State, path: Path) -> None:
         # It holds pieces of the logs, so it is no more public than they are.
         scratch.touch(0o600)
         scratch.write_bytes(msgspec.json.encode(envelope) + b"\n")
-
-
-def lock_state(path: Path) -> int:
-    """A descriptor that holds the lock until it is closed, or its process ends."""
-    import fcntl
-
-    make_folder(path.parent)
-    try:
-        lock = os.open(path.with_name(path.name + ".lock"), os.O_RDWR | os.O_CREAT, 0o600)
-    except OSError as error:
-        raise ConjecturalError(f"{path}: cannot be locked: {error.strerror}.") from None
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        os.close(lock)
-        raise ConjecturalError(
-            f"{path}: it is locked by another watcher, which is already running. Give each its own state."
-        ) from None
-    for neighbour in path.parent.iterdir():
-        if re.fullmatch(rf"\.{re.escape(path.name)}\.\d+\.tmp", neighbour.name):
-            neighbour.unlink(missing_ok=True)  # left by a watcher that was killed while it saved
-    return lock

@@ -19,12 +19,14 @@ from conjectural.alerts.logs.collector import LogOptions
 from conjectural.alerts.site import Site
 from conjectural.alerts.watch.confirmations import make_inbox, response_id, waiting_confirmations
 from conjectural.alerts.watch.delivery import Courier, find_program
-from conjectural.alerts.watch.feeds import Feeds, checked_paths
+from conjectural.alerts.watch.feeds import Feeds
 from conjectural.alerts.watch.intake import Closed, Intake
 from conjectural.alerts.watch.journal import Journal
+from conjectural.alerts.watch.opening import open_logs, requests_of
 from conjectural.alerts.watch.silences import Silences
-from conjectural.alerts.watch.state import State, load_state, lock_state, save_state
+from conjectural.alerts.watch.state import State, load_state, save_state
 from conjectural.support.errors import ConjecturalError
+from conjectural.support.locks import lock
 from conjectural.support.validation import validate
 
 Line = dict[str, Any]
@@ -34,6 +36,8 @@ _POLL_SECONDS = 0.2
 # A position that is not saved is only read again, so it need not be saved often.
 _SAVE_SECONDS = 30
 _CATCHING_UP_SECONDS = 1
+# Its writer may only be drawing breath, and what it writes after an exit is lost.
+_SHORTEST_WAIT_FOR_A_PIPE = 2
 _WINDOWS_A_ROUND = 1000
 _SILENCE_FACTOR = 3
 _SHORTEST_SILENCE = 10
@@ -60,6 +64,7 @@ class Watcher:
     """Follows growing logs, and decides on each window as it closes. Use it in a `with` block.
 
     Args:
+        logs: Files, patterns such as "eve*.json", folders, or "-" for standard input.
         state: The file in which it keeps its place and its belief.
         warn: Is given each warning. By default they are logged.
         settings: The flags of `alerts watch` in docs/watch.md, with underscores, and those of `read_logs`.
@@ -79,19 +84,20 @@ class Watcher:
         options = LogOptions(**reading)
         self._settings, self._site, self._warn = validate(_Settings, settings), site, warn
         self._path, self._stopping = Path(state).resolve(), False
-        paths = checked_paths([logs] if isinstance(logs, str | PathLike) else logs)
+        requests = requests_of([logs] if isinstance(logs, str | PathLike) else logs)
         command = None if self._settings.on_response is None else find_program(self._settings.on_response)
         # Real time runs on the monotonic clock, so setting the machine's clock closes no window.
         self._epoch = time.time() - time.monotonic()
-        self._lock = lock_state(self._path)
+        self._lock = lock(self._path, "watcher")
         try:
             self._state = saved = self._load()
             self._intake = Intake(
                 saved.clock, saved.open_windows, site.window_seconds, self._settings.lateness
             )
             self._silences = Silences(saved.silences, self._silence(), site.window_seconds, warn)
-            self._feeds = Feeds(saved, self._intake, self._silences, warn, self._now())
-            self._feeds.open(paths, options, self._settings.rotated, self._settings.from_start)
+            rotated, from_start = self._settings.rotated, self._settings.from_start
+            followed = open_logs(requests, saved, self._path, options, rotated, from_start, warn)
+            self._feeds = Feeds(followed, saved, self._intake, self._silences, warn, self._now())
             self._journal = Journal(site, saved.defence)
             self._save()
             make_inbox(self._path)
@@ -120,14 +126,15 @@ class Watcher:
             os.close(self._lock)
 
     def __iter__(self) -> Iterator[Line]:
-        """A line for each window, until `stop` is called or the logs have been idle for `exit_when_idle`."""
+        """A line for each window, until `stop`, the end of a pipe, or `exit_when_idle` idle seconds."""
         patience = inf if self._settings.exit_when_idle is None else self._settings.exit_when_idle
+        patience = max(patience, _SHORTEST_WAIT_FOR_A_PIPE * self._feeds.has_pipe)
         while not self._stopping:
             asked_at, reads = self._now(), not self._has_backlog
-            yield from self._round(reads)
+            yield from self._round(reads, may_put_off=asked_at - self._feeds.grew_at < patience)
             if self._feeds.behind or self._has_backlog or not reads:
                 continue
-            if (idle := asked_at - self._feeds.grew_at) >= patience:
+            if (idle := asked_at - self._feeds.grew_at) >= patience or self._feeds.has_ended:
                 yield from self._finish()
                 return
             time.sleep(min(_POLL_SECONDS, patience - idle))
@@ -157,10 +164,10 @@ class Watcher:
             lines += self._round(not self._has_backlog)
         return lines
 
-    def _round(self, reads: bool) -> Iterator[Line]:
+    def _round(self, reads: bool, may_put_off: bool = False) -> Iterator[Line]:
         """A line is saved before it is yielded, so after a crash it may come again but not differently."""
         state, self._is_consistent = self._state, False
-        messages, rotated = self._take_confirmations(), reads and self._feeds.read(self._now())
+        messages, rotated = self._take_confirmations(), reads and self._feeds.read(self._now(), may_put_off)
         lines = list(map(self._judge, islice(self._intake.closed(self._site.weights), _WINDOWS_A_ROUND)))
         self._has_backlog, self._is_consistent = len(lines) == _WINDOWS_A_ROUND, True
         state.unprinted += lines

@@ -1,0 +1,86 @@
+"""Which files a pattern stands for: those that match it, and what rotation has made of them."""
+
+import os
+import re
+import stat
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from glob import glob
+from pathlib import Path
+
+from conjectural.alerts.watch.rotations import (
+    ENDING,
+    PACKED,
+    Listing,
+    listing_of,
+    rotated_files,
+    shape_of,
+    wazuh_archive,
+    zeek_archive,
+)
+
+_ROTATED = re.compile(rf"(.*?\.[A-Za-z]+|[^.]*?(?=\.\d{{1,3}}{PACKED}$)|.*?(?={PACKED}$)){ENDING}{PACKED}")
+_OLD_ENDING = re.compile(rf"(?:{ENDING[:-2]}){PACKED}|\.(?:gz|bz2|xz|zst))$")
+_WAZUH_ARCHIVE = re.compile(r"/\d{4}/\w{3}/ossec-([a-z]+)-[\d-]+(\.\w+)$")
+_DATE = re.compile(r"\d{4}-?\d\d-?\d\d(?:[T_.-]?\d\d(?:[:_-]?\d\d){0,2}(?!\d))?|\d{10}|\d\d:\d\d(?::\d\d)?")
+
+
+def unrotated(path: Path) -> Path:
+    """`eve.json` for `eve.json.2.gz` or `eve.json-20250305`."""
+    found = _ROTATED.fullmatch(path.name)
+    return path.with_name(found[1]) if found and found[1].strip(".") else path
+
+
+@lru_cache(maxsize=2**14)
+def series_of(path: Path) -> str:
+    """The same for files whose names differ only by a rotation or a date. A thread's number is kept."""
+    name = os.fsencode(unrotated(path)).decode(errors="backslashreplace")
+    return _DATE.sub("*", _WAZUH_ARCHIVE.sub(r"/\1\2", name))
+
+
+class Matches:
+    """`is_taken` tells the files that are not for this pattern: the state, and those of other logs."""
+
+    def __init__(
+        self,
+        patterns: Sequence[str],
+        rotated: Sequence[str],
+        is_taken: Callable[[], Callable[[Path, os.stat_result], bool]],
+    ) -> None:
+        self._patterns, self._rotated, self._is_taken = patterns, rotated, is_taken
+        self._links: dict[Path, Path] = {}
+
+    def series_of(self, path: Path) -> str:
+        """What a link pointed to, or will, is of the link's series."""
+        for link, target in self._links.items():
+            if path.parent == target.parent and re.fullmatch(shape_of(target), path.name):
+                return series_of(link)
+        return series_of(path)
+
+    def direct(self) -> list[str]:
+        return [one for pattern in self._patterns for one in _glob(pattern)]
+
+    def listing(self) -> Listing:
+        names = self.direct()
+        for pattern in self._patterns:
+            names += filter(_OLD_ENDING.search, _glob(pattern + "[._-]*") if pattern[-1] != "*" else ())
+        paths = [*map(Path, dict.fromkeys(names))]
+        targets = {one: Path(os.path.realpath(one)) for one in paths if one.is_symlink()}
+        self._links = {link: target for link, target in targets.items() if link.name != target.name}
+        for link in self._links:
+            paths += rotated_files(link, ())
+        for own in map(Path, self._patterns):
+            for folder in map(Path, _glob(f"{own.parent}/")):
+                paths += wazuh_archive(folder, own.stem, own.suffix)
+                paths += zeek_archive(folder, own.stem, own.suffix)
+        paths += [Path(one).absolute() for pattern in self._rotated for one in _glob(pattern)]
+        is_taken = self._is_taken()
+        return {
+            path: status
+            for path, status in listing_of(paths).items()
+            if stat.S_ISREG(status.st_mode) and not is_taken(path, status)
+        }
+
+
+def _glob(pattern: str) -> list[str]:
+    return sorted(glob(pattern, recursive=True))  # noqa: PTH207
