@@ -38,6 +38,9 @@ FORMS = {
     "local time inside an export": "_raw,_time\n"
     + row(f"Mar 19 11:04:05 fw snort: {SENT}", "2025-03-19T11:04:05.000+0100"),
     "syslog-ng's JSON": dumps({"ISODATE": TIME, "HOST": "fw", "PRIORITY": "info", "MESSAGE": SENT}),
+    "no-break spaces": (HEADER + SENT).replace(" ", "\xa0"),
+    "a terminal's colours": HEADER.replace("snort", "\x1b[01;31m\x1b[Ksnort\x1b[m\x1b[K") + SENT,
+    "Splunk's columns in capitals": f"_RAW,_TIME,HOST\n{row(EVE, TIME, 'fw')}",
     "GELF": dumps({"host": "fw", "short_message": EVE, "timestamp": BEGINS, "level": 6}),
     "a sensor that speaks late": shipped("a job ran" * 100) * 100 + shipped(EVE),
     "Wazuh's archives.log": f"2025 Mar 19 10:04:05 (fw) any->/var/log/fast.log {fast(ONE)}",
@@ -113,3 +116,8 @@ def test_rows_that_look_like_events_are_alerts_once_their_signature_is_named(rea
     text = f"time,event_type,src_ip\n{BEGINS},login,10.0.0.5\n"
     assert "--signature-column" in read(text).notes[0]
     assert alerts_of(read(text, signature_column="event_type")) == [(BEGINS, "login", "10.0.0.5", "none")]
+
+
+def test_an_alert_behind_a_header_of_no_known_form_is_reported(read):
+    log = read(f"{HEADER}{SENT}\nMar 19 10:04:05 a b c d e f g h {SENT}")
+    assert (len(log.seconds), "line 2: its header is of no known form" in log.problems[0]) == (1, True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from conjectural.alerts.logs import json_text
 from conjectural.alerts.logs.collector import Carried, Collector, Origin
-from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, FIELD_ENVELOPES, TEXT_ENVELOPES
+from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, FIELD_ENVELOPES, TEXT_ENVELOPES, syslog
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 from conjectural.alerts.logs.records import (
     FIELD_RECORDS,
@@ -31,10 +31,16 @@ _MOST_ENVELOPES = 12
 _FLATTENED_DEPTH = 4
 _OWN_SIGNATURE = SIGNATURE.replace(" message", "").replace(" event", "") + " suricataevealertsignature"
 _NEXT_RECORD = re.compile("|".join(form.NEXT.pattern for form in (fast, snort_csv, full, wazuh_log)))
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+_WITHIN_LINE = re.compile(r'CEF: ?\d+\||\[Priority: \d|"event_type" ?: ?"alert"')
 _OF_A_SENSOR = re.compile(r'\{ ?"timestamp" ?:|"(?:event_type|rule|note|pkt_num|src_ap)" ?:')
 
 
 def read_line(line: str, origin: Origin, collector: Collector) -> None:
+    if "\x1b" in line:
+        line = _COLOUR.sub("", line)
+    if "\xa0" in line and " " not in line and line[0] != "{":
+        line = line.replace("\xa0", " ")  # as copied from a web page
     if not _read_text(line, origin, collector):
         _account_for(line, origin, collector)
 
@@ -128,6 +134,8 @@ def _account_for(line: str, origin: Origin, collector: Collector) -> None:
     if origin.stream:
         if snort_syslog.START.match(line.lstrip()) or ("[**]" in line and not is_dump):
             collector.skip(origin.line, CUT_SHORT)
+        elif origin.stream.endswith(f"/{syslog.NAME}") and _WITHIN_LINE.search(line):
+            collector.skip(origin.line, "its header is of no known form")  # and names no program
         else:
             collector.foreign_lines += 1
     elif is_dump:

@@ -86,8 +86,9 @@ def read_regular_json(first: int, block: bytes, collector: Collector) -> bool:
 
 def _read_eve(block: bytes, collector: Collector) -> bool:
     events = _EVE.decode_lines(block)
-    alerts = [event for event in events if event.alert and event.event_type == "alert"]
-    if len(alerts) < len(events) and not all(map(_is_eve, events)):
+    unusual = [event for event in events if event.event_type == "alert" or event.flow_id is None]
+    alerts = [event for event in unusual if event.alert and event.event_type == "alert"]
+    if len(alerts) < len(unusual) and not all(map(_is_eve, unusual)):
         return False
     if (seconds := _seconds([one.timestamp for one in alerts])) is None:
         return False

@@ -28,7 +28,7 @@ def whole_lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
     for block in blocks:
         end = block.rfind(b"\n") + 1
         if end:
-            yield number, rest + block[:end]
+            yield number, rest + memoryview(block)[:end]  # copied once
             rest, number = b"", number + block.count(b"\n")
         rest += block[end:]
         check_limit("LINE_BYTES", len(rest), f"the length of line {number}")

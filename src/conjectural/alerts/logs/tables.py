@@ -17,6 +17,7 @@ _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
 _FIELD_LINES = 200
 _ROLES = (rows.TIME, rows.SIGNATURE, rows.HOST, rows.PRIORITY, rows.SOURCE, rows.DESTINATION, "eventtype raw")
+_SPLUNKS_OWN = {"raw": "_raw", "time": "_time"}  # however a spreadsheet has respelled them
 _OPEN_FIELD = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 
 
@@ -39,9 +40,15 @@ def find_header(head: Sequence[str], options: LogOptions) -> Header | None:
 
 def _names(line: str, delimiter: str) -> list[str]:
     try:
-        return [name.strip() for name in next(csv.reader([line.replace("\r", " ")], delimiter=delimiter), [])]
+        names = [
+            name.strip() for name in next(csv.reader([line.replace("\r", " ")], delimiter=delimiter), [])
+        ]
     except csv.Error:
         return []
+    if "_raw" in map(str.lower, names) or {"raw", "sourcetype"} <= set(map(plain, names)):
+        missing = {key: name for key, name in _SPLUNKS_OWN.items() if name not in names}
+        return [missing.get(plain(name), name) for name in names]
+    return names
 
 
 def read_table(lines: Lines, header: Header, collector: Collector) -> None:
