@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from live_logs import BEGINS, FORMATS, HEADERS, append, burst
-from log_layers import CONTAINERS, ENVELOPES, EXPORTS, RECORDS, Made, eve, parquet, written
+from log_layers import CONTAINERS, ENVELOPES, EXPORTS, RECORDS, Made, written
 from test_exploitability import LOOKING, ROOMS, WAITING
 
 from conjectural import ConjecturalError, Watcher, load_scenario, load_site, read_logs, read_model, replay
@@ -156,11 +156,10 @@ def test_a_log_in_layers_with_an_odd_value(read, data):
     check_log(read, "\n".join(lines))
 
 
-@given(st.sampled_from([*CONTAINERS, "Parquet"]), st.data())
+@given(st.sampled_from(sorted(CONTAINERS)), st.data())
 @fuzz
 def test_a_container_with_odd_bytes(read, name, data):
-    text = written([Made()], "eve").encode()
-    packed = bytearray(parquet([eve(Made())]) if name == "Parquet" else CONTAINERS[name](text))
+    packed = bytearray(CONTAINERS[name](written([Made()], "eve").encode()))
     for _ in range(data.draw(st.integers(1, 3))):
         packed[data.draw(st.integers(0, min(len(packed), 2500) - 1))] = data.draw(st.integers(0, 255))
     check_log(read, bytes(packed))

@@ -87,8 +87,17 @@ def test_an_ordinary_start_does_not_hide_a_stretch_that_expands_too_far(read, mo
 
 def test_parquet_may_be_nested_long_and_in_an_archive(read):
     alerts = [Made(BEGINS + at, port=at) for at in range(400)]
-    data = parquet([*map(eve, alerts), eve(alerts[0]) | {"event_type": "flow", "alert": None}])
+    events = [*map(eve, alerts), eve(alerts[0]) | {"event_type": "flow", "alert": None}]
+    data = parquet([one | {"packets": [{"payload": b"\xff"}]} for one in events])
     assert alerts_of(read(data)) == alerts_of(read(zipped({"a": data}))) == expected(alerts)
+
+
+@pytest.mark.parametrize("keep", [slice(-30), slice(4)])
+def test_a_damaged_parquet_file_is_refused_and_nothing_else_is_printed(read, capfd, keep):
+    data = parquet([eve(Made())])
+    with pytest.raises(ConjecturalError, match="Parquet file is damaged"):
+        read(data[keep] + data[-8:])
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_workbook_is_read_sheet_by_sheet(read):

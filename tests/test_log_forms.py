@@ -79,6 +79,9 @@ FORMS = {
         dumps(eve(ONE) | {"alert": {"signature": "", "signature_id": 7, "severity": 1}}),
         {"signature": "1:7"},
     ),
+    "a table whose time is ts": (f"ts,name,host,ticket\n{TIME},A probe,10.0.0.5,7", {"grade": "none"}),
+    "a table with ts and a uid": f"ts,uid,title,level,host\n{TIME},7,A probe,12,10.0.0.5",
+    "a table whose time is _time": (f"_time,host,priority\n{TIME},10.0.0.5,1", {"signature": ""}),
     "a drop in a table": "timestamp,event_type,dest_ip,signature,severity\n"
     + "".join(f"{TIME},{kind},10.0.0.5,A probe,1\n" for kind in ("alert", "drop")),
     "a message that Zeek saw": dumps({"ts": BEGINS, "uid": "C1", "message": SENT}) + f"\n{EVE}",

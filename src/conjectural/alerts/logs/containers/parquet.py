@@ -1,17 +1,20 @@
-"""Parquet tables, as JSON lines, so that nested columns are read as nested fields are."""
+"""Parquet tables, as JSON lines, so that nested columns are read as nested fields are.
+
+Another process converts them, since some damage makes Polars abort the one that it runs in.
+"""
 
 import io
+import subprocess
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
-
-import polars as pl
 
 from conjectural.alerts.logs.containers.meter import Meter
 from conjectural.support.errors import ConjecturalError
 
-_FIRST_ROWS = 16
-_SLICE_BYTES = 2**25
+_CONVERTER = [sys.executable, "-P", str(Path(__file__).with_name("parquet_converter.py"))]
 _LEAST_ROW_BYTES = 16
 
 
@@ -21,29 +24,22 @@ def name_of(head: bytes) -> str | None:
 
 def members(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
     file = meter.whole(file)
-    with _refusing():
-        table = pl.scan_parquet(file.getvalue() if isinstance(file, io.BytesIO) else file)
-        rows = table.select(pl.len()).collect().item()
-        table = table.with_columns(pl.col(pl.Binary).cast(pl.String, strict=False))
-    meter.expect(rows * _LEAST_ROW_BYTES)
-    done, step = 0, _FIRST_ROWS
-
-    def read(_: int) -> bytes:
-        nonlocal done, step
-        if done >= rows:
-            return b""
-        lines = io.BytesIO()
-        with _refusing():
-            table.slice(done, step).collect().write_ndjson(lines)
-        done, step = done + step, max(1, min(16 * step, _SLICE_BYTES * step // max(lines.tell(), 1)))
-        return lines.getvalue()
-
-    yield "", meter.counted(read)
+    given = subprocess.PIPE if isinstance(file, io.BytesIO) else file
+    with subprocess.Popen(
+        _CONVERTER, stdin=given, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
+        try:
+            if child.stdin:
+                with suppress(BrokenPipeError), child.stdin:
+                    child.stdin.write(file.read())
+            meter.expect(int((child.stdout and child.stdout.readline()) or 0) * _LEAST_ROW_BYTES)
+            yield "", meter.counted(lambda size: _read(child, size))
+        finally:
+            child.kill()
 
 
-@contextmanager
-def _refusing() -> Iterator[None]:
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
-        raise ConjecturalError("the Parquet file is damaged or cut short.") from None
+def _read(child: "subprocess.Popen[bytes]", size: int) -> bytes:
+    lines = child.stdout.read(size) if child.stdout else b""
+    if not lines and child.wait():
+        raise ConjecturalError("the Parquet file is damaged or cut short.")
+    return lines

@@ -14,8 +14,9 @@ def fits(names: Names) -> bool:
 def alert(row: Row) -> Alert | None:
     signature, producer = row.text(SIGNATURE, 1), row.text("sourcetype")
     is_sensor = NETWORK_SENSOR.match(producer)
+    is_graded_table = not row.names[f"{SIGNATURE} raw sourcetype"] and row.text(PRIORITY)
     if (
-        not signature
+        not (signature or is_graded_table)
         or OTHER_ZEEK_LOG.match(producer)
         or (is_sensor and row.text("eventtype") not in ("", "alert"))
     ):

@@ -1,12 +1,21 @@
 """Zeek's logs, as named fields. All of them begin with `ts`, and only a notice is an alert."""
 
 from conjectural.alerts.logs.collector import Alert
-from conjectural.alerts.logs.records import table
-from conjectural.alerts.logs.records.rows import HOST, PRIORITY, SIGNATURE, TIME, Names, Row
+from conjectural.alerts.logs.records.rows import (
+    DESTINATION,
+    HOST,
+    PRIORITY,
+    SIGNATURE,
+    SOURCE,
+    TIME,
+    Names,
+    Row,
+)
 
 NAME = "Zeek's notices"
 _NOTE = "note zeeknoticenote noticenote"
-_OF_A_TABLE = frozenset(f"{TIME} {SIGNATURE} {HOST} {PRIORITY} srcip destip dstip src dst".split())
+_ONLY_ZEEKS = "note idorigh softwaretype unparsedversion versionmajor"
+_OF_A_TABLE = frozenset(f"{TIME} {SIGNATURE} {HOST} {PRIORITY}".split())
 
 
 def fits(names: Names) -> bool:
@@ -14,12 +23,19 @@ def fits(names: Names) -> bool:
         return True
     if "ts" not in names.exact or names["alertsignature signature ruledescription rulename alertname"]:
         return False
-    if names["note uid idorigh"] or "_path" in names.exact:
+    if names[_ONLY_ZEEKS] or "_path" in names.exact:
         return True
-    # A user's own table may call its time `ts` too.
-    is_table = _OF_A_TABLE.issuperset(names.plain) and (names[SIGNATURE] or len(names.plain) == 1)
-    is_table = is_table and set(names.plain) != {"ts", "level", "message"}
-    return not (is_table or table.names_alerts(names))
+    return not _is_table(names)
+
+
+def _is_table(names: Names) -> bool:
+    """A user's own table may call its time `ts` too. It says what happened and where, or how bad it was."""
+    if names["uid"]:
+        return bool(names[SIGNATURE] and names[HOST])
+    if names["priority severity"] or (names[SIGNATURE] and names[f"{HOST} {SOURCE} {DESTINATION}"]):
+        return True
+    is_plain = _OF_A_TABLE.issuperset(names.plain) and set(names.plain) != {"ts", "level", "message"}
+    return is_plain and bool(names[SIGNATURE] or len(names.plain) == 1)
 
 
 def alert(row: Row) -> Alert | None:
