@@ -22,7 +22,7 @@ from conjectural import ConjecturalError, Watcher, load_scenario, load_site, rea
 from conjectural.alerts.incidents import read_incidents
 from conjectural.alerts.logs.collector import LogOptions
 from conjectural.catalog.builtin import scenario_names, scenario_text
-from conjectural.cli.play import _answer, _parse
+from conjectural.cli.play import _parse, _take_in
 
 SAMPLES = Path(__file__).parent / "samples"
 fuzz = settings(max_examples=int(os.environ.get("FUZZ", "120")))
@@ -191,9 +191,8 @@ def test_a_line_of_play_with_an_odd_value(attacker, data):
     }
     line = data.draw(st.sampled_from([step, {"reset": True, "belief": [1] + [0] * 10, "state": "0"}]))
     with suppress(ConjecturalError):
-        assert _answer(
-            attacker, _parse(json.dumps(with_odd_value(line, data)).encode())
-        ).belief.sum() == pytest.approx(1)
+        _take_in(attacker, _parse(json.dumps(with_odd_value(line, data)).encode()))
+        assert attacker.knowledge.belief.sum() == pytest.approx(1)
 
 
 @given(st.sampled_from(FORMATS), st.data())

@@ -86,9 +86,9 @@ def read_regular_json(first: int, block: bytes, collector: Collector) -> bool:
 
 def _read_eve(block: bytes, collector: Collector) -> bool:
     events = _EVE.decode_lines(block)
-    unusual = [event for event in events if event.event_type == "alert" or event.flow_id is None]
-    alerts = [event for event in unusual if event.alert and event.event_type == "alert"]
-    if len(alerts) < len(unusual) and not all(map(_is_eve, unusual)):
+    alerts = [event for event in events if event.event_type == "alert"]
+    is_eve = alerts or collector.carried.has_sensor or all(map(_is_other_event, events))
+    if not (is_eve and all(event.alert for event in alerts)):
         return False
     if (seconds := _seconds([one.timestamp for one in alerts])) is None:
         return False
@@ -98,9 +98,8 @@ def _read_eve(block: bytes, collector: Collector) -> bool:
     return True
 
 
-def _is_eve(event: _Eve) -> bool:
-    if event.event_type == "alert":
-        return event.alert is not None
+def _is_other_event(event: _Eve) -> bool:
+    """Whether it is surely Suricata's, in a log that has not yet shown that. A table may have types too."""
     return event.flow_id is not None or bool(event.stats or event.alert)
 
 
@@ -121,7 +120,7 @@ def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
                     lines.append(number)
                     forms[envelopes] = None
                     continue
-                if _is_eve(event):
+                if event.event_type != "alert" and (alerts or _is_other_event(event)):
                     others += 1
                     continue
         rest.append((number, line))
