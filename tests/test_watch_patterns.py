@@ -5,6 +5,7 @@ import json
 import os
 import resource
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def pipe(monkeypatch):
         yield writer
 
 
-@pytest.mark.parametrize("seed", range(10 * len(LAYOUTS)))
+@pytest.mark.parametrize("seed", [*range(10 * len(LAYOUTS)), 4359])
 def test_a_random_schedule_counts_each_alert_once_in_its_own_window(seed, tmp_path):
     written, counted, losses = play(seed, tmp_path)
     assert (counted, losses) == (written, [])
@@ -191,6 +192,14 @@ def test_a_pattern_without_a_log_is_refused(text, words, watch, logs):
         watch.to_end(logs / "*.json")
 
 
+def test_a_file_that_was_left_out_is_read_once_a_flag_explains_it(watch, logs):
+    (logs / "eve.json").write_text(eve(0))
+    (logs / "odd.csv").write_text("klok,signature,host\n" + f"{BEGINS + 70},A probe,web\n" * 100)
+    assert (counts(watch.to_end(logs)), watch.warned("odd.csv is left out")) == ([(1, 0)], 1)
+    assert counts(watch.to_end(logs, time_column="klok")) == [(100, 0)]
+    assert watch.to_end(logs, time_column="klok") == []
+
+
 def test_a_name_with_brackets_is_no_pattern(watch, logs):
     (logs / "eve[1].json").write_text(eve(0))
     assert counts(watch.to_end(logs / "eve[1].json")) == [(1, 0)]
@@ -269,3 +278,36 @@ def test_the_site_models_home_net_names_the_host(watch):
     append(watch.log, "".join(burst("eve", BEGINS, "198.51.100.9")))
     site = SITE.model_copy(update={"home_net": ("203.0.113.0/24",)})
     assert watch.to_end(site=site)[0]["why"][0]["host"] == "203.0.113.5"
+
+
+def wazuh_log(seconds):
+    return (
+        f"** Alert {int(seconds)}.12: - sample,\n2025 Mar 05 00:00:00 (10.0.0.10) any->/var/log/auth.log\n"
+        "Rule: 7 (level 9) -> 'SAMPLE Failed login'\na made-up line\n\n"
+    )
+
+
+def snort_in_syslog(seconds):
+    moment = datetime.fromtimestamp(seconds + 1, UTC)  # It is shipped a second later.
+    alert = record("fast", seconds).partition("[**] ")[2].replace("[**] ", "")
+    return f"{moment.isoformat()} sensor suricata[7]: {alert}"
+
+
+@pytest.mark.parametrize(
+    ("form", "other"),
+    [
+        ("wazuh", wazuh_log),
+        ("eve", snort_in_syslog),
+        ("eve", lambda seconds: f"Mar  5 00:00:00 sensor suricata[7]: {record('eve', seconds)}"),
+    ],
+)
+def test_an_alert_in_two_forms_counts_once_whichever_comes_first(form, other, watch, logs):
+    times = [BEGINS + offset for offset in (0.25, 0.25, 0.5, 7.125, 20.5, 20.75)]
+    with watch.start(logs) as watcher:
+        for turn, seconds in enumerate(times):
+            for name, text in [("one", record(form, seconds)), ("two", other(seconds))][
+                :: 1 - 2 * (turn % 2)
+            ]:
+                append(logs / name, text)
+                watcher.poll()
+        assert (counts(watcher), watch.warned("counted once")) == ([(len(times), 0)], 1)

@@ -48,6 +48,7 @@ class SavedFile(Struct, omit_defaults=True):
     newest: float | None = None
     missing_since: float = 0.0
     is_passed_over: bool = False  # it is no log, or an archive from before the watcher's time
+    refused_at: Cursor | None = None  # where it is tried again after a restart, which may bring other flags
     is_begun_midway: bool = False
     is_succeeded: bool = False
     has_hosts: bool = False
@@ -74,7 +75,11 @@ class MatchedFile:
     ) -> None:
         self.name, self.saved, self._options, self._warn, self._company = name, saved, options, warn, company
         self.segment: Segment | None = None
+        self.opened_at: Stamp | None = None
         self.is_behind = False
+        if saved.refused_at:
+            saved.cursor, saved.resting_head, saved.stamp = saved.refused_at, b"", None
+            saved.refused_at, saved.is_passed_over = None, False
         self._resting_head = zlib.decompress(saved.resting_head) if saved.resting_head else b""
 
     @property
@@ -84,6 +89,12 @@ class MatchedFile:
     @property
     def newest(self) -> float:
         return -inf if self.saved.newest is None else self.saved.newest
+
+    @property
+    def is_tentative(self) -> bool:
+        """Whether nothing that was read of it has been used."""
+        saved = self.saved
+        return not (saved.reading or saved.is_begun_midway or saved.is_passed_over or saved.is_succeeded)
 
     def is_in(self, segment: Segment) -> bool:
         """Whether that file begins with all that has been read of this one."""
@@ -100,6 +111,7 @@ class MatchedFile:
             0.0,
         )
         self.segment, self.is_behind, saved.stamp = segment, True, None
+        self.opened_at = stamp_of(segment.status())
 
     def rest(self) -> None:
         cursor, self._resting_head = self.saved.cursor, self.head
@@ -124,6 +136,7 @@ class MatchedFile:
         status, cursor = segment.status(), self.saved.cursor
         if not cursor.offset or len(cursor.head) < len(segment.head) or cursor.offset == len(cursor.head):
             segment.refresh()
+        before = replace(cursor)
         text = b"" if self.saved.is_passed_over else segment.advance(cursor)
         if text is None:
             self.is_behind = True  # It was truncated. The next search finds where it has gone.
@@ -135,20 +148,16 @@ class MatchedFile:
                 self.saved.stamp = stamp_of(status)
                 batches += self._at_end(segment, status, near)
         except ConjecturalError as error:
-            self.pass_over(str(error))
+            self._refuse(error, before)
             return []
         return batches
-
-    def pass_over(self, cause: str) -> None:
-        self._warn(f"{self.saved.path} is left out: {cause}")
-        self.saved.is_passed_over, self.saved.reading, self.saved.cursor.partial = True, None, b""
-        self.is_behind = False
 
     def finish(self) -> Batch:
         """Take a last line that has no end, if it is a whole record."""
         saved = self.saved
         if not saved.cursor.partial or saved.is_passed_over or (saved.is_begun_midway and not saved.reading):
             return Batch([], [])
+        before = replace(saved.cursor, head=self.head)
         try:
             if saved.reading is None:
                 line, saved.cursor.partial = saved.cursor.partial, b""
@@ -158,8 +167,13 @@ class MatchedFile:
             elif is_record(self._log(), saved.cursor.partial):
                 return self._give_up(self.saved.newest)
         except ConjecturalError as error:
-            self.pass_over(str(error))
+            self._refuse(error, before)
         return Batch([], [])
+
+    def _refuse(self, error: ConjecturalError, before: Cursor) -> None:
+        self._warn(f"{self.saved.path} is left out: {error}")
+        self.saved.is_passed_over, self.saved.refused_at, self.saved.cursor.partial = True, before, b""
+        self.is_behind = False
 
     def _is_whole_at_last(self, line: bytes) -> bool:
         before = self._unfinished_before()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from math import inf
 from pathlib import Path
+from sys import float_info
 
 from msgspec import Struct, field
 
@@ -37,6 +38,7 @@ _MOST_OPEN = 200
 # Each file puts off the next search by so long, which keeps an idle watcher cheap.
 _SECONDS_A_FILE = 0.002
 _LONGEST_PAUSE = 5
+_LONG_BACKLOG = 50  # files
 
 _Found = dict[Inode, tuple[Path, os.stat_result]]
 
@@ -81,7 +83,10 @@ class Pattern:
 
     def lanes(self, near: float | None, now: float, may_put_off: bool) -> Sequence[Lane]:
         is_busy = self.horizon < inf or any(one.is_behind for one in self._files)
-        if is_busy or not may_put_off or now >= self._next_search:
+        if len(self._waiting) > _LONG_BACKLOG and now < self._next_search:
+            self._begin_next()
+            self.horizon = min(self.horizon, float_info.max)  # A search is still owed.
+        elif is_busy or not may_put_off or now >= self._next_search:
             self._search(near, now)
         return [one for one in self._files if one.segment]
 
@@ -102,7 +107,7 @@ class Pattern:
         lost = self._check_known(found, now)
         self._sort_out(found, near)
         if (lost or self._waiting) and _places(found) != _places(self._found()):
-            self.horizon = -inf  # Files are being moved, so one may have been missed.
+            self.horizon = self._next_search = -inf  # Files are being moved, so one may have been missed.
             return
         paths = {printable(path) for path, _ in found.values()} if lost else set()
         for file in lost:
@@ -119,6 +124,7 @@ class Pattern:
 
     def _check_known(self, found: _Found, now: float) -> list[MatchedFile]:
         """Open those that have changed. Returns those that are no longer in the file where they were."""
+        self._forget_tentative(found)
         lost = []
         for file in self._files:
             saved, place = file.saved, found.get(file.saved.inode) if file.saved.inode else None
@@ -138,12 +144,27 @@ class Pattern:
             for one in self._files
             if one.saved.inode or (one.head and now - (one.saved.missing_since or now) < DAY)
         ]
-        if len(kept) < len(self._files):
-            self._files, self._saved.files = kept, [one.saved for one in kept]
+        self._keep(kept)
         self._copies = {
             inode: copy for inode, copy in self._copies.items() if inode in found and copy[1] not in lost
         }
         return lost
+
+    def _forget_tentative(self, found: _Found) -> None:
+        """Less than a line does not tell a file from others. If it changes, it is taken as new once more."""
+        stamps = {inode: stamp_of(status) for inode, (_, status) in found.items()}
+        tentative = [one for one in self._files if one.is_tentative]
+        changed = {
+            one.saved.series
+            for one in tentative
+            if not one.saved.inode or stamps.get(one.saved.inode) != (one.saved.stamp or one.opened_at)
+        }
+        if forgotten := [one for one in tentative if one.saved.series in changed]:
+            self._keep([one for one in self._files if one not in forgotten])
+            self._copies = {inode: copy for inode, copy in self._copies.items() if copy[1] not in forgotten}
+
+    def _keep(self, files: list[MatchedFile]) -> None:
+        self._files, self._saved.files = files, [one.saved for one in files]
 
     def _own_file(self, file: MatchedFile, found: _Found) -> Segment | None:
         """The file in which it was last seen, if that still has it."""
@@ -220,7 +241,10 @@ class Pattern:
             if behind < _MOST_OPEN and not any(one.is_behind for one in kin):
                 segment, inode = self._opened(ordered[0].path), glances[ordered[0]]
                 del self._waiting[inode]
-                if segment and inode_of(segment.status()) == inode and not self._is_known(segment):
+                if not (segment and inode_of(segment.status()) == inode):
+                    self._next_search = -inf
+                    segment = None
+                if segment and not self._is_known(segment):
                     (file := self._add(segment)).open(segment)
                     file.saved.newest = kin[-1].saved.newest if kin else None
                     self._close_some(file)
