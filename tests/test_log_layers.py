@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from log_layers import (
     BEGINS,
@@ -90,6 +90,7 @@ def test_each_sample_is_read_as_its_entry_says(name):
 @given(
     some_alerts, st.sampled_from(sorted(RECORDS)), some(ENVELOPES, 2), some(EXPORTS, 1), some(CONTAINERS, 3)
 )
+@example([ONE], "CEF", ["Docker", "Kubernetes"], [], [])  # both split the line
 @settings(max_examples=EXAMPLES)
 def test_random_alerts_in_random_layers_are_read_back(read, alerts, record, envelopes, export, containers):
     if record == "syslog form" and not export:

@@ -26,6 +26,7 @@ from conjectural.alerts.logs.records import (
 )
 from conjectural.alerts.logs.records.rows import SIGNATURE, Names, Row, add_alert, names_of, plain
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT
+from conjectural.support.limits import limit
 
 _MOST_ENVELOPES = 12
 _FLATTENED_DEPTH = 4
@@ -170,9 +171,7 @@ def _read_envelope(record: dict[str, Any], origin: Origin, collector: Collector)
 
 
 def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, collector: Collector) -> None:
-    if not contents:
-        collector.last_line = origin.line
-        collector.other_events += 1
+    collector.other_events += not contents
     for wrapped in contents:
         inner = _inside(origin, name, wrapped)
         if wrapped.loss:
@@ -180,8 +179,19 @@ def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, colle
         elif isinstance(wrapped.content, dict):
             read_object(wrapped.content, inner, collector)
         else:
-            for line in _lines(wrapped.content):
-                read_line(line, inner, collector)
+            _read_piece(wrapped.content, wrapped.is_partial, inner, collector)
+
+
+def _read_piece(piece: str, is_partial: bool, origin: Origin, collector: Collector) -> None:
+    """The pieces of a line are kept until the last has come."""
+    pieces = collector.carried.pieces
+    text = pieces.pop(origin.stream, "") + piece
+    if is_partial and len(text) <= limit("LINE_BYTES"):
+        pieces[origin.stream], collector.last_line = text, origin.line
+        collector.other_events += 1
+        return
+    for line in _lines(text):
+        read_line(line, origin, collector)
 
 
 def _read_line_or_fields(

@@ -150,7 +150,7 @@ def _envelopes(header: bytes) -> tuple[str, ...]:
     while text.lstrip() != record:
         opened = ((one.NAME, one.unwrap(text, Carried())) for one in TEXT_ENVELOPES)
         name, contents = next((pair for pair in opened if pair[1] is not None), ("", None))
-        if not contents or len(contents) > 1 or "|" in text:
+        if not contents or len(contents) > 1 or contents[0].is_partial or "|" in text:
             return ()
         text = str(contents[0].content)
         names.append(name)

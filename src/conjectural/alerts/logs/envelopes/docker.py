@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from conjectural.alerts.logs.collector import Carried
-from conjectural.alerts.logs.envelopes.wrapped import Wrapped, joined
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 
 NAME = "Docker's log"
 KEYS = frozenset(["stream"])
@@ -18,7 +18,7 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
         return None
     # Only the last piece of a line has its end. Shippers, which add keys, may strip that.
     is_partial = not text.endswith("\n") and _DOCKERS_OWN.issuperset(record) and not _is_object(text)
-    return joined(text.removesuffix("\n"), is_partial, record.get("time"), stream, carried)
+    return [Wrapped(text.removesuffix("\n"), record.get("time"), stream, is_partial=is_partial)]
 
 
 def _is_object(text: str) -> bool:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from conjectural.alerts.logs.collector import Carried
-from conjectural.alerts.logs.envelopes.wrapped import Wrapped, joined
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 from conjectural.support.files import decode_loosely
 
 NAME = "the journal"
@@ -22,4 +22,4 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     stream = f"{record.get('_HOSTNAME')} {record.get('SYSLOG_IDENTIFIER')}"
     is_partial = record.get("CONTAINER_PARTIAL_MESSAGE") == "true" or record.get("_LINE_BREAK") == "line-max"
     is_partial &= record.get("CONTAINER_PARTIAL_LAST") != "true"
-    return joined(str(message), is_partial, time, stream, carried)
+    return [Wrapped(str(message), time, stream, is_partial=is_partial)]

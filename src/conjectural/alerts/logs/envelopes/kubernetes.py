@@ -3,7 +3,7 @@
 import re
 
 from conjectural.alerts.logs.collector import Carried
-from conjectural.alerts.logs.envelopes.wrapped import Wrapped, joined
+from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 
 NAME = "Kubernetes' log"
 _HEADER = re.compile(r"(\d{4}-\d\d-\d\dT\S+) (stdout|stderr) ([FP])(?::\S*)?(?: |$)")
@@ -11,4 +11,4 @@ _HEADER = re.compile(r"(\d{4}-\d\d-\d\dT\S+) (stdout|stderr) ([FP])(?::\S*)?(?: 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
     found = _HEADER.match(line)
-    return joined(line[found.end() :], found[3] == "P", found[1], found[2], carried) if found else None
+    return [Wrapped(line[found.end() :], found[1], found[2], is_partial=found[3] == "P")] if found else None
