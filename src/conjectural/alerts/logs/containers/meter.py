@@ -11,8 +11,8 @@ from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit, limit
 
 HEAD_BYTES = 512
-_BLOCK_BYTES = 2**22
-_BLOCKS_AHEAD = 3
+_BLOCK_BYTES = 2**20  # Larger ones leave the cache, and are slower.
+_BLOCKS_AHEAD = 12
 # A file may expand to this much whatever its size, since a short flood packs very well.
 _FREE_BYTES = 2**28
 # Opening a member takes as long as reading about this much.
