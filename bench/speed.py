@@ -14,6 +14,7 @@ from conjectural.inference.belief import update_belief
 
 _OBSERVATION = 12_000
 _ROLLOUT_TIMEOUT = 400
+_THRESHOLD = {"threshold": {"at": 0.75}}
 
 
 def run():
@@ -36,6 +37,7 @@ def run():
         ],
     )
     _decisions()
+    _many_servers()
     deep = {servers: _decision_seconds(spread_game(servers), lookahead=4) for servers in (10, 64)}
     table(
         f"Lookahead 4, uncached, beside the authors' update at 64 servers ({duration(updates[64][1])})",
@@ -98,13 +100,13 @@ def _decisions():
         ("one rollout, cached", _decision_seconds(game, cached=True), None),
         (
             "one rollout on a threshold base, uncached",
-            _decision_seconds(game, base={"threshold": {"at": 0.75}}),
-            None,
+            _decision_seconds(game, base=_THRESHOLD),
+            100_000,
         ),
         (
             "a step of `intrusion-as-printed`, uncached",
             step_seconds(learner, [attacker], steps=200, cached=False),
-            10_000,
+            100_000,
         ),
         (
             "a step of `intrusion-as-printed`, cached",
@@ -129,6 +131,20 @@ def _decisions():
             ]
             for name, ours, target in cases
         ],
+    )
+
+
+def _many_servers():
+    game = spread_game(64)
+    learner, attacker = as_printed(game)
+    cases = [
+        ("one rollout on a threshold base", _decision_seconds(game, base=_THRESHOLD)),
+        ("a step of `intrusion-as-printed`", step_seconds(learner, [attacker], steps=50, cached=False)),
+    ]
+    table(
+        "At 64 servers, uncached",
+        ["what", "ours", "target"],
+        [[name, duration(ours), verdict("10 ms", ours <= 0.01)] for name, ours in cases],
     )
 
 

@@ -12,6 +12,7 @@ from conjectural.support.jit import compiled
 # With many beliefs over few states a matrix product is quicker than skipping the zeros.
 _DENSE_STATES = 128
 _DENSE_BELIEFS = 16
+_DENSE_WORK = 2**16
 _BLOCK_ENTRIES = 2**14
 
 
@@ -23,7 +24,11 @@ def nearest_selectors(nodes: Floats) -> Floats:
 
 def pieces_of(beliefs: Floats, selectors: Floats) -> Ints:
     """`[belief]`: the piece of each of `beliefs[belief, state]`, by `selectors[state, piece]`."""
-    if selectors.shape[0] > _DENSE_STATES or len(beliefs) < _DENSE_BELIEFS:
+    if (
+        selectors.shape[0] > _DENSE_STATES
+        or len(beliefs) < _DENSE_BELIEFS
+        or len(beliefs) * selectors.size < _DENSE_WORK
+    ):
         return least_products(beliefs, selectors, selectors.shape[1])[0]
     block = max(1, _BLOCK_ENTRIES // selectors.shape[1])
     blocks = (beliefs[begin : begin + block] for begin in range(0, len(beliefs), block))

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conjectural.game.pieces import pieces_of
 from conjectural.support.arrays import Floats, Ints, digest
+from conjectural.support.caching import cached
 from conjectural.support.errors import ConjecturalError
 
 # The share of uniform play that a filter allows for: a learner's by default, and every other agent's.
@@ -26,7 +26,7 @@ class Strategy(ABC):
     def rules(self, beliefs: Floats) -> Floats:
         """`[belief or 1, state or 1, action]` for `beliefs[belief, state]`."""
 
-    @cached_property
+    @cached
     def key(self) -> Hashable:
         """Equal only for strategies that play alike."""
         return self
@@ -48,7 +48,7 @@ class Table(Strategy):
             return self.table
         return self.table.take(pieces_of(beliefs, self.selectors), axis=0)
 
-    @cached_property
+    @cached
     def key(self) -> Hashable:
         return digest(self.table) if self.selectors is None else digest(self.table, self.selectors)
 
@@ -92,7 +92,7 @@ class OnColumns(Strategy):
     def rules(self, beliefs: Floats) -> Floats:
         return self._strategy.rules(beliefs.take(self._columns, axis=1))
 
-    @cached_property
+    @cached
     def key(self) -> Hashable:
         return self._strategy.key, self._columns.tobytes()
 

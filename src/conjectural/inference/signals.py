@@ -19,7 +19,7 @@ from conjectural.game.moves import Moves
 from conjectural.inference.belief import uniform_weights
 from conjectural.inference.tracks import BeliefTrack, Track
 from conjectural.support.arrays import Floats, Ints
-from conjectural.support.jit import compiled
+from conjectural.support.jit import compiled, unsigned
 from conjectural.support.limits import check_limit
 
 
@@ -150,33 +150,37 @@ def successors(
     beliefs: Floats, weights: Floats, moves: Moves, arrivals: Arrivals
 ) -> tuple[Ints, Floats, Floats]:
     """The fields of `Successors`, for the beliefs that begin the rows and `weights[belief or 1, move]`."""
-    mass = np.zeros((len(beliefs), len(arrivals.state)))
-    child = np.zeros((len(beliefs), arrivals.action_count, arrivals.signal_count), np.int64)
-    count = 0
+    _, action, state, first, signal, probability, actions, signals = arrivals
+    mass, chances = np.zeros((len(beliefs), len(state))), np.zeros((len(beliefs), actions, signals))
+    child, count = np.empty(chances.shape, np.int64), 0
     for i in range(len(beliefs)):
         predict(mass[i], beliefs[i], weights[min(i, len(weights) - 1)], moves, arrivals.of_edge)
-        for arrival in range(mass.shape[1]):
-            if mass[i, arrival] > 0:
-                for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
-                    if mass[i, arrival] * arrivals.probability[entry] > 0:
-                        child[i, arrivals.action[arrival], arrivals.signal[entry]] = 1
-        for action in range(arrivals.action_count):
-            for signal in range(arrivals.signal_count):
-                possible = child[i, action, signal]
-                child[i, action, signal] = count if possible else -1
-                count += possible
-    following = np.zeros((count, len(moves.first) - 1))
-    chance = np.zeros(count)
+        for arrival in range(len(state)):
+            arrived = mass[i, arrival]
+            if arrived > 0:
+                taken = unsigned(action[arrival])
+                for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
+                    chances[i, taken, unsigned(signal[entry])] += arrived * probability[entry]
+        for own in range(actions):
+            for seen in range(signals):
+                child[i, own, seen] = count if chances[i, own, seen] > 0 else -1
+                count += chances[i, own, seen] > 0
+    following, chance = np.zeros((count, len(moves.first) - 1)), np.empty(count)
     for i in range(len(beliefs)):
-        for arrival in range(mass.shape[1]):
-            if mass[i, arrival] > 0:
-                for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
-                    share = mass[i, arrival] * arrivals.probability[entry]
+        for arrival in range(len(state)):
+            arrived = mass[i, arrival]
+            if arrived > 0:
+                taken, arrived_in = unsigned(action[arrival]), unsigned(state[arrival])
+                for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
+                    share = arrived * probability[entry]
                     if share > 0:
-                        successor = child[i, arrivals.action[arrival], arrivals.signal[entry]]
-                        following[successor, arrivals.state[arrival]] += share
-                        chance[successor] += share
-    for successor in range(count):
-        for state in range(following.shape[1]):
-            following[successor, state] /= chance[successor]
+                        following[unsigned(child[i, taken, unsigned(signal[entry])]), arrived_in] += share
+        for own in range(actions):
+            for seen in range(signals):
+                successor = child[i, own, seen]
+                if successor >= 0:
+                    total = chances[i, own, seen]
+                    chance[successor] = total
+                    for column in range(following.shape[1]):
+                        following[unsigned(successor), column] /= total
     return child, following, chance

@@ -98,11 +98,12 @@ class Learner:
             }
             problem = bases[conjecture].problem
             q = mean_q(plans, weights, known, problem.informed)
+            rule: Floats | None
             if setup.standpoint.rollouts_before(state.t) is None:
                 rule = problem.strategies[self.seat].rules(predictions[conjecture].position[None])
             else:
-                rule = problem.rule(q, known.belief, temperature)
-            action = setup.pick(state, q, rule, rng)
+                rule = problem.rule(q, known.belief, temperature) if temperature else None
+            action = setup.pick(q, rule, known.belief, rng)
             built = setup.base.build(planner, bases, weights, state.built, state.t, rng)
         return Choice(action, rule, q, conjecture, plans[conjecture].critic, built, predictions)
 
@@ -140,7 +141,7 @@ class Learner:
         """The index of the present step's action. It chooses again if `legal[action]` forbids that."""
         choice = self.choice()
         if legal is not None and not (allowed := checked_legal(self.game, self.seat, legal))[choice.action]:
-            action = self.setup.pick(self.state, choice.q, choice.rule, self._rng, allowed)
+            action = self.setup.pick(choice.q, choice.rule, self.knowledge.belief, self._rng, allowed)
             choice = choice._replace(action=action, rule=np.eye(len(allowed))[None, None, action])
             self.state = replace(self.state, choice=choice)
         return choice.action
@@ -183,7 +184,10 @@ class Learner:
 
     def rule(self) -> Floats:
         """`[1, state or 1, action]`: how it plays the present step."""
-        return self.choice().rule
+        choice = self.choice()
+        if choice.rule is not None:
+            return choice.rule
+        return choice.predictions[choice.conjecture].problem.rule(choice.q, self.knowledge.belief)
 
     def policy(self) -> Problem:
         """Its strategy and its picture of the others, if it learned no more."""

@@ -98,7 +98,8 @@ class OpponentModel:
         self.name, self.prior, self.game, self.bases, self.standpoint = name, prior, game, bases, standpoint
         self.lookaheads = (0,) * len(bases)
         self.may_change = any(one.may_change for one in (*bases, *standpoint.published))
-        self._last: tuple[Hashable, Problem, Floats | None] | None = None
+        # The last problem, what it was made of, and the rules and weights if they hold everywhere.
+        self._last: tuple[Hashable, Problem, tuple[Rules, Floats] | None] | None = None
 
     @property
     def is_constant(self) -> bool:
@@ -157,20 +158,18 @@ class OpponentModel:
     ) -> Prediction:
         """`exact` holds, by seat, rules for this step that are known better than `schedules` say."""
         position, tremble = perspective.position(belief, memory.followed), self.standpoint.settings.tremble
-        if (last := self._last) is None or last[0] != (perspective, schedules, stage):
-            problem = self.standpoint.problem(perspective, schedules, stage)
-            same = (
-                self.game.move_weights(problem.rules(position[None]), tremble)
-                if problem.others_constant
-                else None
+        last = self._last
+        if last is None or last[0] != (perspective, schedules, stage):
+            last = (
+                (perspective, schedules, stage),
+                self.standpoint.problem(perspective, schedules, stage),
+                None,
             )
-            last = self._last = (perspective, schedules, stage), problem, same
         problem = knowing(last[1], position, exact)
-        rules = problem.rules(position[None])
-        weights = (
-            last[2] if last[2] is not None and problem is last[1] else self.game.move_weights(rules, tremble)
-        )
-        return Prediction(problem, perspective, belief, position, rules, weights, memory)
+        if problem is not last[1] or (play := last[2]) is None:
+            play = (rules := problem.rules(position[None])), self.game.move_weights(rules, tremble)
+            self._last = *last[:2], play if problem is last[1] and problem.others_constant else None
+        return Prediction(problem, perspective, belief, position, *play, memory)
 
 
 def knowing(problem: Problem, position: Floats, exact: Mapping[int, Floats]) -> Problem:

@@ -41,7 +41,7 @@ class SavedMemory(Struct, omit_defaults=True):
 
 class SavedChoice(Struct):
     action: Index
-    rule: Index
+    rule: Index | None
     q: Index
     conjecture: Index
     critic: str
@@ -120,7 +120,7 @@ def saved_state(state: LearnerState) -> SavedState:
         if choice is None
         else SavedChoice(
             choice.action,
-            pool.place(choice.rule),
+            None if choice.rule is None else pool.place(choice.rule),
             pool.place(choice.q),
             choice.conjecture,
             choice.critic,
@@ -146,7 +146,7 @@ def restored_state(setup: Setup, saved: SavedState) -> LearnerState:
         return state
     q, rule, legal = (
         reader.array(chosen.q),
-        reader.rules(chosen.rule, setup.seat),
+        None if chosen.rule is None else reader.rules(chosen.rule, setup.seat),
         setup.game.legal[setup.seat],
     )
     _require(

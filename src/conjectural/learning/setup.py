@@ -91,19 +91,17 @@ class Setup:
 
     def pick(
         self,
-        state: LearnerState,
         q: Floats,
-        rule: Floats,
+        rule: Floats | None,
+        belief: Floats,
         rng: np.random.Generator,
         legal: Bools | None = None,
     ) -> int:
-        """The best action, or a draw from a rule that is not just that. `legal` overrules the game's."""
-        belief, allowed = state.knowledge.belief, self.game.legal[self.seat]
-        if legal is not None:
-            allowed = np.tile(legal, (len(allowed), 1))
-        if self.temperature or self.standpoint.rollouts_before(state.t) is None:
-            return draw_action(rule, belief, allowed, rng)
-        return best_action(q, belief, allowed, self.settings.ties)
+        """A draw from the rule, or without one the best action. `legal[action]` overrules the game's."""
+        allowed = self.game.legal[self.seat] if legal is None else np.tile(legal, (len(belief), 1))
+        if rule is None:
+            return best_action(q, belief, allowed, self.settings.ties)
+        return draw_action(rule, belief, allowed, rng)
 
     def in_words(self, state: LearnerState, choice: Choice) -> Decision:
         known, actions, names = (

@@ -14,7 +14,7 @@ class Choice(NamedTuple):
     """The present step's action, with what led to it."""
 
     action: int
-    rule: Floats  # [1, state or 1, action], of which `action` is the outcome
+    rule: Floats | None  # [1, state or 1, action] that `action` was drawn from, or None if it is the best
     q: Floats  # [state, action]
     conjecture: int
     critic: str

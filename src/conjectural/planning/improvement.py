@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from conjectural.game.strategy import Table
 from conjectural.planning.graph import Graph
 from conjectural.planning.problem import Problem, Schedule, at_stage, shortened
 from conjectural.support.arrays import Floats
+from conjectural.support.caching import cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +29,30 @@ class Improvement:
     def nbytes(self) -> int:
         return 2 * sum(q.nbytes for q in self.q)
 
-    @cached_property
+    @cached
     def schedule(self) -> Schedule:
-        problem, graph = self.problem, self.graph
-        return shortened(
-            [problem.pure(problem.choose(q, graph.nodes).actions, graph.selectors) for q in self.q]
-        )
+        base = self.problem.schedules[self.problem.seat]
+        if self.graph.selectors is None and len(base) == 1 and self.changes_nothing:
+            return base
+        return shortened([Table(rules, self.graph.selectors) for rules in self._rules])
 
-    @cached_property
+    @cached
+    def _rules(self) -> list[Floats]:
+        """`[stage][node, state or 1, action]`."""
+        return [self.problem.certain(self.problem.choose(q, self.graph.nodes).actions) for q in self.q]
+
+    @cached
     def _before_and_after(self) -> list[tuple[Floats, Floats]]:
         """The base's rules and the rollout's, at the nodes."""
-        problem, nodes = self.problem, self.graph.nodes
-        base = problem.schedules[problem.seat]
+        problem, base = self.problem, self.problem.schedules[self.problem.seat]
         # Nothing is played at stage 0 of a finite game, so stage 1 stands for it.
         stages = [max(stage, 1) for stage in range(len(self.q))] if problem.finite else [problem.stage]
-        return [(at_stage(base, n).rules(nodes), at_stage(self.schedule, n).rules(nodes)) for n in stages]
+        each = zip(stages, self._rules, strict=True)
+        return [(at_stage(base, stage).rules(self.graph.nodes), rules) for stage, rules in each]
 
-    @cached_property
+    @cached
     def changes_nothing(self) -> bool:
-        return all((before == after).all() for before, after in self._before_and_after)
+        return not any(np.count_nonzero(before != after) for before, after in self._before_and_after)
 
     def next_base(self, update: str, rollouts_so_far: int) -> Schedule:
         """The rollout, or under "average" the mean of the first base and every rollout since."""

@@ -1,8 +1,8 @@
 """One player's planning problem: a game, everyone's strategy, and the position that they act on."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from conjectural.inference.signals import Signals, Successors, signals_of, succe
 from conjectural.inference.tracks import BeliefTrack, Track
 from conjectural.planning import backup
 from conjectural.support.arrays import Floats, Ints
+from conjectural.support.caching import cached
 
 # A player's strategy at each stage, where the last also serves the stages above it. Stages count down to 0.
 Schedule: TypeAlias = tuple[Strategy, ...]
@@ -54,16 +55,16 @@ class Problem:
         """How many steps remain if the discount is 1, and None otherwise."""
         return self.stage if self.finite else None
 
-    @cached_property
+    @cached
     def strategies(self) -> tuple[Strategy, ...]:
         """Each player's strategy at the present stage."""
         return tuple(at_stage(schedule, self.stage) for schedule in self.schedules)
 
-    @cached_property
+    @cached
     def informed(self) -> bool:
         return "state" in self.game.sees[self.seat]
 
-    @cached_property
+    @cached
     def start(self) -> Floats:
         """The position at the start of the game."""
         return (
@@ -72,27 +73,27 @@ class Problem:
             else self.game.start
         )
 
-    @cached_property
+    @cached
     def others_constant(self) -> bool:
         """Whether the others' rules are the same at every position."""
         return all(one.is_constant for schedule in self._others for one in schedule)
 
-    @cached_property
+    @cached
     def constant(self) -> bool:
         return self.others_constant and all(one.is_constant for one in self.schedules[self.seat])
 
-    @cached_property
+    @cached
     def ignores_position(self) -> bool:
         """Whether the planner's best play depends on the state alone."""
         return self.informed and (self.constant or (self.holder is None and len(self.tracks) <= 1))
 
-    @cached_property
+    @cached
     def changing(self) -> list[Strategy]:
         """The strategies that call a user's function."""
         groups = [*self.schedules, *(track.expects for track in self.tracks)]
         return [one for group in groups for one in group if one.may_change]
 
-    @cached_property
+    @cached
     def key(self) -> Hashable:
         """Equal for problems that differ at most in `stage` and `present`."""
         schedules = tuple(map(keys, self.schedules))
@@ -104,15 +105,15 @@ class Problem:
         """Equal where the others play alike at the present stage."""
         return keys([at_stage(schedule, self.stage) for schedule in self._others])
 
-    @cached_property
+    @cached
     def _others(self) -> Sequence[Schedule]:
         return self.schedules[: self.seat] + self.schedules[self.seat + 1 :]
 
-    @cached_property
+    @cached
     def others_staged(self) -> bool:
         return any(len(schedule) > 1 for schedule in self._others)
 
-    @cached_property
+    @cached
     def signals(self) -> Signals:
         """What moves the position: the holder's feedback if that is enough, and else the planner's."""
         holder, followed = self.holder, self.tracks[1:]
@@ -124,19 +125,24 @@ class Problem:
             return signals_of(self.game, self.seat, self.most_classes, self.tracks[holder is None :])
         return signals_of(self.game, holder, self.most_classes, followed)
 
-    @cached_property
+    @cached
     def silence(self) -> Signals:
         """The signals to use where what follows does not depend on the position."""
         return signals_of(self.game, None, self.most_classes)
 
     def __getstate__(self) -> dict[str, object]:
-        """Signals are told apart by identity, so a copy in another process finds its own."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Its fields alone: another problem, or this one in another process, works out the rest anew."""
+        own = vars(self)
+        return {name: own[name] for name in self.__dataclass_fields__}
+
+    def _with(self, **changes: object) -> "Problem":
+        """`dataclasses.replace`, in a third of the time."""
+        changed = object.__new__(Problem)
+        vars(changed).update(self.__getstate__(), **changes)
+        return changed
 
     def at(self, stage: int) -> "Problem":
-        return (
-            self if stage == self.stage and self.present is None else replace(self, stage=stage, present=None)
-        )
+        return self if stage == self.stage and self.present is None else self._with(stage=stage, present=None)
 
     def after(self, steps: int) -> "Problem":
         return self.at(max(self.stage - steps, 0))
@@ -149,7 +155,7 @@ class Problem:
         last: Problem | None = vars(self).get("_last_played")
         if last is None or last.schedules[self.seat] is not schedule:
             schedules = (*self.schedules[: self.seat], schedule, *self.schedules[self.seat + 1 :])
-            last = vars(self)["_last_played"] = replace(self, schedules=schedules)
+            last = vars(self)["_last_played"] = self._with(schedules=schedules)
         return last
 
     def continues(self, earlier: "Problem") -> bool:
@@ -173,7 +179,7 @@ class Problem:
             self._constant_others if self.others_constant else self.game.move_weights(self.rules(positions))
         )
 
-    @cached_property
+    @cached
     def _constant_others(self) -> Floats:
         return self.game.move_weights(self.rules(self.start[None]))
 
@@ -185,6 +191,22 @@ class Problem:
 
     def expected(self, positions: Floats) -> Floats:
         """The weights, with its tremble, that the holder filters with."""
+        return self._always_expected if self.expects_the_same else self._expected(positions)
+
+    @cached
+    def expects_the_same(self) -> bool:
+        """Whether those weights are the same at every position."""
+        if not self.informed:
+            return self.others_constant
+        return all(
+            one.is_constant for seat, one in enumerate(self._first_track.expects) if seat != self.holder
+        )
+
+    @cached
+    def _always_expected(self) -> Floats:
+        return self._expected(self.start[None])
+
+    def _expected(self, positions: Floats) -> Floats:
         if self.informed:
             return self._first_track.weights(positions)
         return self.game.move_weights(self.rules(positions), self.tremble)
@@ -239,7 +261,7 @@ class Problem:
             parts.append(follow_tracks(self.tracks, len(parts), positions, steps))
         return np.hstack(parts)
 
-    @cached_property
+    @cached
     def surprises(self) -> Successors:
         """Where a position goes on a signal that its belief excludes."""
         child, beliefs, chance = self.signals.surprises
@@ -271,22 +293,26 @@ class Problem:
         """`[1, state or 1, action]` from `q[state, action]`: the best, or ∝ exp(−Q / temperature)."""
         legal = self.game.legal[self.seat]
         if not temperature:
-            actions = self.choose(q[None], position[None]).actions
-            return _certain(legal.shape[1])[actions if self.informed else actions[:, :1]]
+            return self.certain(self.choose(q[None], position[None]).actions)
         costs = (
             np.where(legal, q, np.inf) if self.informed else backup.expected_costs(q, position, legal)[None]
         )
         chances = np.exp((costs.min(axis=1, keepdims=True) - costs) / temperature)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))[None]
 
+    def certain(self, actions: Ints) -> Floats:
+        """`[position, state or 1, action]`: the planner's rules that take `actions[position, state]`."""
+        return _identity(len(self.game.actions[self.seat])).take(
+            actions if self.informed else actions[:, :1], axis=0
+        )
+
     def pure(self, actions: Ints, selectors: Floats | None = None) -> Table:
-        """The planner's strategy that takes `actions[piece, state]`."""
-        certain = _certain(len(self.game.actions[self.seat]))
-        return Table(certain[actions if self.informed else actions[:, :1]], selectors)
+        """The same as a strategy, where each position is a piece."""
+        return Table(self.certain(actions), selectors)
 
 
 @cache
-def _certain(actions: int) -> Floats:
+def _identity(actions: int) -> Floats:
     return np.eye(actions)
 
 

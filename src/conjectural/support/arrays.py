@@ -40,7 +40,7 @@ def grown(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
 
 def digest(*arrays: NDArray[Any]) -> bytes:
     """A short key that is equal only for equal arrays."""
-    hashed = blake2b(repr([array.shape for array in arrays]).encode(), digest_size=16)
+    hashed = blake2b(digest_size=16)
     for array in arrays:
-        hashed.update(array.tobytes())
+        hashed.update(b"%r%b" % (array.shape, array.tobytes()))
     return hashed.digest()

@@ -1,14 +1,18 @@
 """Compilation of the hot loops."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Reordered sums let loops vectorise. Infinities keep their meaning.
 _FLAGS = {"reassoc", "contract", "nsz"}
+
+# An index of this type spares a compiled loop the test for a negative one, which keeps it from vectorising.
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def compiled(function: Function) -> Function:

@@ -26,7 +26,7 @@ class Chain(NamedTuple):
 
     def cost_to_go(self, discount: float) -> Floats:
         """The solution of J = c + γ P J."""
-        values, converged = _solve_iteratively(self, discount)
+        values, converged = _solve(self, discount)
         if converged:
             return values
         size = len(self.costs)
@@ -66,6 +66,62 @@ def _dot(left: Floats, right: Floats) -> float:
 
 
 @compiled
+def _solve(chain: Chain, discount: float) -> tuple[Floats, bool]:
+    """Rows that no cycle leads to are left out of the equations, and follow from the others in one pass."""
+    data, columns, first, costs = chain
+    entering, order, count = np.zeros(len(costs), np.int64), np.empty(len(costs), np.int64), 0
+    for entry in range(len(columns)):
+        entering[columns[entry]] += 1
+    for row in range(len(costs)):
+        order[count] = row
+        count += entering[row] == 0
+    for done in range(len(costs)):
+        if done == count:
+            break
+        for entry in range(first[order[done]], first[order[done] + 1]):
+            entering[columns[entry]] -= 1
+            if not entering[columns[entry]]:
+                order[count] = columns[entry]
+                count += 1
+    kept = np.flatnonzero(entering)
+    solved, converged = _solve_iteratively(_only(chain, kept), discount)
+    values = np.empty(len(costs))
+    for i in range(len(kept)):
+        values[kept[i]] = solved[i]
+    for done in range(count - 1, -1, -1):
+        row, total = order[done], 0.0
+        for entry in range(first[row], first[row + 1]):
+            total += data[entry] * values[columns[entry]]
+        values[row] = costs[row] + discount * total
+    return values, converged
+
+
+@compiled
+def _only(chain: Chain, rows: Ints) -> Chain:
+    """The chain on rows that lead only to each other."""
+    place, first, costs = (
+        np.empty(len(chain.costs), np.int64),
+        np.zeros(len(rows) + 1, np.int64),
+        np.empty(len(rows)),
+    )
+    for i, row in enumerate(rows):
+        place[row], first[i + 1], costs[i] = (
+            i,
+            first[i] + chain.first[row + 1] - chain.first[row],
+            chain.costs[row],
+        )
+    data, columns = np.empty(first[-1]), np.empty(first[-1], np.int64)
+    for i, row in enumerate(rows):
+        for offset in range(first[i + 1] - first[i]):
+            entry = chain.first[row] + offset
+            data[first[i] + offset], columns[first[i] + offset] = (
+                chain.data[entry],
+                place[chain.columns[entry]],
+            )
+    return Chain(data, columns, first, costs)
+
+
+@compiled
 def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
     """BiCGSTAB. SciPy's is the same method, but at these sizes it spends most of its time in Python."""
     size = len(chain.costs)
@@ -97,33 +153,24 @@ def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
     return values, _dot(residual, residual) <= _ACCEPTED_RESIDUAL**2 * _dot(values, values) < np.inf
 
 
+@compiled
 def chain_of(child: Ints, weights: Floats, seat: int, moves: Moves, arrivals: Arrivals) -> Chain:
     """`weights[node or 1, move]` holds every player's part, and `child[node, action, signal]` a node."""
-    size = len(child) * (len(moves.first) - 1)
-    edges_of_move = np.add.reduceat(np.diff(arrivals.first)[arrivals.of_edge], moves.first_edge[:-1])
-    entries = int((weights > 0).sum(axis=0) @ edges_of_move) * (len(child) // len(weights))
-    data, columns = np.empty(min(entries, size * size)), np.empty(min(entries, size * size), dtype=np.int64)
-    first, costs = np.zeros(size + 1, dtype=np.int64), np.zeros(size)
-    _assemble(data, columns, first, costs, child, weights, seat, moves, arrivals)
-    return Chain(data[: first[-1]], columns[: first[-1]], first, costs)
-
-
-@compiled
-def _assemble(
-    data: Floats,
-    columns: Ints,
-    first: Ints,
-    costs: Floats,
-    child: Ints,
-    weights: Floats,
-    seat: int,
-    moves: Moves,
-    arrivals: Arrivals,
-) -> None:
     states = len(moves.first) - 1
-    slot_after = np.zeros(len(costs), np.int64)
+    size, most = len(child) * states, 0
+    for node in range(len(child)):
+        for move in range(len(moves.state)):
+            if weights[min(node, len(weights) - 1), move]:
+                most += (moves.first_edge[move + 1] - moves.first_edge[move]) * min(
+                    len(child), arrivals.signal_count
+                )
+    data, columns = np.empty(min(most, size * size)), np.empty(min(most, size * size), np.int64)
+    first, costs, slot_after = np.zeros(size + 1, np.int64), np.zeros(size), np.zeros(size, np.int64)
+    # An arrival's signals are gathered into runs that lead to the same node, once for each node.
+    gathered_for, run_end = np.full(len(arrivals.state), -1), np.empty(len(arrivals.state), np.int64)
+    run_column, run_chance = np.empty(len(arrivals.signal), np.int64), np.empty(len(arrivals.signal))
     count = 0
-    for row in range(len(costs)):
+    for row in range(size):
         node, state = divmod(row, states)
         for move in range(moves.first[state], moves.first[state + 1]):
             weight = weights[min(node, len(weights) - 1), move]
@@ -132,14 +179,24 @@ def _assemble(
             costs[row] += weight * moves.costs[seat, move]
             for edge in range(moves.first_edge[move], moves.first_edge[move + 1]):
                 arrival = arrivals.of_edge[edge]
-                for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
-                    successor = max(child[node, arrivals.action[arrival], arrivals.signal[entry]], 0)
-                    column = successor * states + arrivals.state[arrival]
+                if gathered_for[arrival] != node:
+                    end, last = arrivals.first[arrival], -1
+                    for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
+                        successor = child[node, arrivals.action[arrival], arrivals.signal[entry]]
+                        if successor != last:
+                            run_column[end], run_chance[end] = (
+                                successor * states + arrivals.state[arrival],
+                                0.0,
+                            )
+                            end, last = end + 1, successor
+                        run_chance[end - 1] += arrivals.probability[entry]
+                    gathered_for[arrival], run_end[arrival] = node, end
+                for run in range(arrivals.first[arrival], run_end[arrival]):
+                    column = run_column[run]
                     if slot_after[column] <= first[row]:
                         columns[count], data[count] = column, 0.0
                         count += 1
                         slot_after[column] = count
-                    data[slot_after[column] - 1] += (
-                        weight * moves.probability[edge] * arrivals.probability[entry]
-                    )
+                    data[slot_after[column] - 1] += weight * moves.probability[edge] * run_chance[run]
         first[row + 1] = count
+    return Chain(data[:count], columns[:count], first, costs)
