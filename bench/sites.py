@@ -1,135 +1,185 @@
-"""Responses on the public sites: the default, leaving one site out, and what each part adds.
+"""Responses on the public sites: ours beside the plain rules, all on the same score.
 
-The rules of scoring are those of ../shared/data/sites/README.md.
+The four forms of each attack, and the rules of scoring, are those of ../shared/data/sites/README.md.
 """
 
 import csv
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
+from math import exp, inf
 
 import numpy as np
 
 from bench.tools import SHARED, reference, table
-from conjectural import Conjecture, Learner, fit_site, read_logs, replay
-from conjectural.alerts.defence import Defence
-from conjectural.alerts.site import SCORE_LEVELS
-from conjectural.alerts.site_game import defender_table, site_game
-from conjectural.alerts.windows import windows_of
+from conjectural import fit_site, read_logs
+from conjectural.alerts.defence.beliefs import HostLearner
+from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST
+from conjectural.alerts.logs.kinds import kind_of
+from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.windows import window_of
 
+FORMS = ("loud", "quiet", "slow", "masked")
 _SCANS = ("network_scans", "service_scans", "wpscan", "dirb")
-_COSTS = (0.625, 1.25, 2.5, 5, 10, 20, 40)
-# A cost is chosen only if the other sites' attacks are still caught at this many times as much.
-_MARGIN = 8
+_GRACE_SECONDS = 600
+_COSTS = (0.08, 0.3, DEFAULT_RESPONSE_COST, 5, 20, 50)
+_FIXED = ("rare, stealthy, usual", "rare, stealthy, busy", "frequent, loud, usual")
+_THRESHOLDS = np.arange(0.5, 8, 0.25).tolist()
+_FADING_HOURS = (1, 2, 4, 8)
+_FALSE_IN_ALL = 1
 
 
 @dataclass
 class PublicSite:
-    name: str
-    history: object
-    loud: object
-    quiet: object
-    phases: dict
+    model: object
+    forecast: float
+    windows: dict  # by the attack's form
+    victim: str
+    attacks: dict  # by form: its start and end
+    excused: list  # the times in which no response is false
+    days: float
 
-    def label(self, time):
-        attack = (self.phases["network_scans"][0], self.phases["privilege_escalation"][1] + 60)
-        if attack[0] <= time <= attack[1]:
-            return "attack"
-        return "excused" if any(a <= time <= b + 600 for a, b in [attack, *self.phases.values()]) else "false"
+    def minutes(self, form, responses):
+        """From the attack's start to the first response that catches it, or infinity."""
+        start, end = self.attacks[form]
+        named = [time for time, host in responses if form in ("loud", "quiet") or host == self.victim]
+        return min(((time - start) / 60 for time in named if start <= time <= end), default=inf)
 
-    def score(self, responses):
-        """Caught, caught quiet, false responses and days, where `responses(log)` gives their times."""
-        loud, quiet = responses(self.loud), responses(self.quiet)
-        caught = [any(self.label(time) == "attack" for time in times) for times in (loud, quiet)]
-        false = {time // 1800 for time in loud if self.label(time) == "false"}
-        return np.array([*caught, len(false), np.ptp(self.loud.seconds) / 86400])
-
-
-def load_sites():
-    for folder in sorted(path for path in (SHARED / "data/sites").iterdir() if path.is_dir()):
-        with (folder / "phases.csv").open() as file:
-            phases = {
-                row["phase"]: [datetime.fromisoformat(row[key]).timestamp() for key in ("start", "end")]
-                for row in csv.DictReader(file)
-            }
-        loud = read_logs(folder / "live.csv.gz")
-        kept = ~np.any(
-            [(phases[name][0] <= loud.seconds) & (loud.seconds <= phases[name][1]) for name in _SCANS], axis=0
+    def false(self, responses):
+        times = [time for time, _ in responses]
+        return len(
+            {t // 1800 for t in times if not any(a <= t <= b + _GRACE_SECONDS for a, b in self.excused)}
         )
-        quiet = replace(loud, seconds=loud.seconds[kept], kind=loud.kind[kept])
-        yield PublicSite(folder.name, read_logs(folder / "history.csv.gz"), loud, quiet, phases)
+
+
+def load_site(folder):
+    with (folder / "phases.csv").open() as file:
+        phases = {
+            row["phase"]: [datetime.fromisoformat(row[key]).timestamp() for key in ("start", "end")]
+            for row in csv.DictReader(file)
+        }
+    start, end = int(phases["network_scans"][0]), int(phases["privilege_escalation"][1]) + 60
+    loud, attack = _alerts(folder / "live.csv.gz"), _alerts(folder / "attack.csv")
+    quiet = [one for one in loud if not any(phases[name][0] <= one[0] <= phases[name][1] for name in _SCANS)]
+    slow = [
+        (start + 600 * index, kind) for index, kind in enumerate(dict.fromkeys(kind for _, kind in attack))
+    ]
+    labelled, touched = set(attack), Counter(kind.host for _, kind in attack)
+    common = Counter(kind for _, kind in quiet if kind.host not in touched).most_common(1)[0][0]
+    begun = start - 3 * 3600
+    decoy = [(begun + index, kind_of(f"Decoy {index}", common.host, None, "rank")) for index in range(6)]
+    flood = [(time, common) for time in range(begun, end, 3)] * 5
+    forms = loud, quiet, [one for one in quiet if one not in labelled] + slow, quiet + decoy + flood
+    fitted = fit_site(read_logs(folder / "history.csv.gz"))
+    return PublicSite(
+        fitted.site,
+        fitted.false_per_day,
+        {form: _windows(alerts, fitted.site) for form, alerts in zip(FORMS, forms, strict=True)},
+        touched.most_common(1)[0][0],
+        dict.fromkeys(FORMS, (start, end)) | {"slow": (start, slow[-1][0] + 60)},
+        [(start, end), *phases.values()],
+        np.ptp([time for time, _ in loud]) / DAY,
+    )
+
+
+def _alerts(path):
+    log = read_logs(path)
+    return [
+        (time, log.kinds[kind]) for time, kind in zip(log.seconds.tolist(), log.kind.tolist(), strict=True)
+    ]
+
+
+def _windows(alerts, model):
+    length, counts = model.window_seconds, {}
+    for time, kind in alerts:
+        counts.setdefault(int(time // length + 1) * length, Counter())[kind] += 1
+    return [window_of(end, counts[end], model.weights) for end in sorted(counts)]
+
+
+def learner(site, form, cost=DEFAULT_RESPONSE_COST, only=()):
+    model = site.model.model_copy(update={"response_cost": cost})
+    defence = Defence(model, learner=HostLearner(model, only))
+    return [(window.end, one.host) for window in site.windows[form] for one in defence.respond(window)]
+
+
+def scores_of(site, form):
+    """The time, host and score of each finding that the learner would be given."""
+    defence = Defence(site.model)
+    return [
+        (window.end, host, finding.score)
+        for window in site.windows[form]
+        for host, finding in defence.examine(window).findings.items()
+    ]
+
+
+def fading_sum(scores, site, form, threshold, hours):
+    """Each host's scores add up and fade, and a response clears them. With 0 hours only one window counts."""
+    sums, responses = {}, []
+    for end, host, score in scores[id(site), form]:
+        total, since = sums.get(host, (0.0, end))
+        total = score + (total * exp((since - end) / (3600 * hours)) if hours else 0)
+        responses += [(end, host)] * (total >= threshold)
+        sums[host] = (0.0 if total >= threshold else total), end
+    return responses
+
+
+def outcome(sites, defender):
+    """`[site, form]` of the minutes to a response, and `[site]` of the false responses."""
+    responses = [{form: defender(site, form) for form in FORMS} for site in sites]
+    pairs = list(zip(sites, responses, strict=True))
+    minutes = [[site.minutes(form, own[form]) for form in FORMS] for site, own in pairs]
+    return np.array(minutes), np.array([site.false(own["loud"]) for site, own in pairs])
+
+
+def best(outcomes, among):
+    """The setting that catches most on these sites within the false responses, and then does so soonest."""
+
+    def rank(setting):
+        minutes, false = (part[among] for part in outcomes[setting])
+        return max(false.sum(), _FALSE_IN_ALL), np.isinf(minutes).sum(), minutes[minutes < inf].sum()
+
+    return min(outcomes, key=rank)
+
+
+def tuned(name, outcomes):
+    """Rows for the rule at its best on all sites, and with each site scored at the best of the others."""
+    sites = np.arange(len(next(iter(outcomes.values()))[1]))
+    held_out = [[part[site] for part in outcomes[best(outcomes, sites != site)]] for site in sites]
+    return {
+        f"{name}, at its best here ({(setting := best(outcomes, sites))})": outcomes[setting],
+        f"{name}, tuned on the other sites": tuple(map(np.array, zip(*held_out, strict=True))),
+    }
 
 
 def run():
     if not reference():
         return
-    sites = list(load_sites())
-    models = [fit_site(site.history).site for site in sites]
+    sites = [load_site(path) for path in sorted((SHARED / "data/sites").iterdir()) if path.is_dir()]
+    scores = {(id(site), form): scores_of(site, form) for site in sites for form in FORMS}
 
-    def scores(responder, **changes):
-        return np.array(
-            [
-                site.score(responder(model.model_copy(update=changes)))
-                for site, model in zip(sites, models, strict=True)
-            ]
-        )
+    def sums(hours):
+        return {
+            f"{threshold:g}" + f", {one} h" * bool(one): outcome(
+                sites, partial(fading_sum, scores, threshold=threshold, hours=one)
+            )
+            for threshold in _THRESHOLDS
+            for one in hours
+        }
 
-    by_cost = {cost: scores(_default, response_cost=cost) for cost in _COSTS}
-    chosen = [_choose(by_cost, held_out) for held_out in range(len(sites))]
-    rows = {f"response cost {cost}": own for cost, own in by_cost.items()}
-    rows[f"leaving one site out, which chose {chosen}"] = np.array(
-        [by_cost[cost][i] for i, cost in enumerate(chosen)]
-    )
-    rows["the paper's count alone"] = scores(_count_alone)
-    rows["one fixed model: rare, stealthy, usual"] = scores(_fixed("rare, stealthy, usual"))
-    rows["one fixed model: frequent, stealthy, usual"] = scores(_fixed("frequent, stealthy, usual"))
-    totals = {name: own.sum(axis=0) for name, own in rows.items()}
+    rows = {f"ours, response cost {cost}": outcome(sites, partial(learner, cost=cost)) for cost in _COSTS}
+    rows |= {f"one conjecture: {name}": outcome(sites, partial(learner, only=[name])) for name in _FIXED}
+    rows |= tuned("a threshold on one window", sums([0])) | tuned("a fading sum", sums(_FADING_HOURS))
+    days = sum(site.days for site in sites)
     table(
-        f"Responses on {len(sites)} sites",
-        ["defender", "caught", "caught quiet", "false a day"],
-        [
-            [name, int(loud), int(quiet), f"{false / days:.2f}"]
-            for name, (loud, quiet, false, days) in totals.items()
-        ],
+        f"Attacks caught on {len(sites)} sites (median minutes to the response), and false responses",
+        ["defender", *FORMS, f"false in {days:.0f} days"],
+        [[name, *map(_caught, minutes.T), false.sum()] for name, (minutes, false) in rows.items()],
     )
+    print("\n`fit` bounds the false responses a day at", ", ".join(f"{site.forecast:.2g}" for site in sites))
 
 
-def _choose(by_cost, held_out):
-    caught = [cost for cost, own in by_cost.items() if np.delete(own, held_out, axis=0)[:, :2].all()]
-    return max(cost for cost in by_cost if cost * _MARGIN <= max(caught) or cost == _COSTS[0])
-
-
-def _times(verdicts):
-    return [verdict.end for verdict in verdicts if verdict.action == "stop"]
-
-
-def _default(model):
-    return lambda log: _times(replay(log, model).verdicts)
-
-
-def _with_learner(model, version, keep):
-    def responses(log):
-        settings = defender_table(model)
-        conjectures = [
-            Conjecture(**one | {"game": version(**one["game"])})
-            for one in settings.pop("conjectures")
-            if keep(one["name"])
-        ]
-        defence = Defence(model, Learner(version(), 0, conjectures, rng=np.random.default_rng(0), **settings))
-        return _times(map(defence.judge, windows_of(log, model.window_seconds, model.weights)))
-
-    return responses
-
-
-def _fixed(name):
-    return lambda model: _with_learner(model, lambda **options: site_game(model, **options), name.__eq__)
-
-
-def _count_alone(model):
-    def version(**options):
-        """Every score is equally likely in every state, so it tells nothing."""
-        game = site_game(model, **options)
-        kernel = game.own_kernel(0).reshape(3, -1, SCORE_LEVELS)
-        kernel[:] = kernel.mean(axis=2, keepdims=True)
-        return game
-
-    return _with_learner(model, version, lambda _: True)
+def _caught(minutes):
+    caught = minutes[minutes < inf]
+    return f"{len(caught)} ({np.median(caught):.0f})" if len(caught) else "0"

@@ -14,7 +14,7 @@ import numpy as np
 from bench.logs import write_eve
 from bench.tools import ALERTS, ROOT, measure, table, times, verdict
 
-_SITE = ROOT / "tests/samples/site-1.json"
+_SITE = ROOT / "tests/samples/site-2.json"
 _RATE = 50_000
 _IDLE_SECONDS = 130
 _SCHEDULES = 10_000

@@ -226,9 +226,8 @@ def test_a_site_keeps_its_home_network_and_says_when_it_misfits(command, tmp_pat
     outbound = [one._replace(host="93.184.216.34", inbound=False) for one in ALERTS]
     (log := tmp_path / "eve.json").write_text(written(outbound, "eve"))
     command("alerts", "fit", log, "--home-net", "93.184.216.7/24", "--out", tmp_path / "site.json")
-    for path in (tmp_path / "site.json", SAMPLES / "site-2.json"):
-        site = load_site(path)
-        assert (site.home_net, {one.host for one in site.seen}) == (("93.184.216.0/24",), {"93.184.216.34"})
+    site = load_site(path := tmp_path / "site.json")
+    assert (site.home_net, {one.host for one in site.seen}) == (("93.184.216.0/24",), {"93.184.216.34"})
     assert "refit" not in command("alerts", "replay", log, "--site", path).stderr.lower()
     notes = " ".join(replay(read_logs(log), site).notes)
     assert "hosts hardly occur in the log" in notes

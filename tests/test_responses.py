@@ -1,6 +1,7 @@
 """Fitting a site and replaying its log."""
 
 import csv
+import html
 import json
 import subprocess
 import sys
@@ -9,14 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from made_up_days import DAY, LIVE, intrusion, log_of, responses
 
-from conjectural import ConjecturalError, fit_site, load_scenario, load_site, read_logs, replay, run_study
-from conjectural.alerts.defence import Defence
+from conjectural import (
+    ConjecturalError,
+    fit_site,
+    load_scenario,
+    load_site,
+    read_logs,
+    replay,
+    run_study,
+    save_timeline,
+)
+from conjectural.alerts.defence.game import site_game
 from conjectural.alerts.sample import write_sample
-from conjectural.alerts.site import SCORE_LEVELS, count_level, score_level
-from conjectural.alerts.site_game import attack, defender_table, site_game
-from conjectural.alerts.unusualness import Memory
-from conjectural.alerts.windows import Window
 
 SAMPLES = Path(__file__).parent / "samples"
 INTRUSION = 1741183620  # 2025-03-05T14:07:00Z
@@ -48,35 +55,9 @@ def test_one_intrusion_gets_one_response_with_its_reasons(live, site):
     summary = replay(live, site).summary()
     (response,) = summary["responses"]
     assert (summary["windows"], response["time"]) == (np.ptp(live.seconds // 60) + 1, "2025-03-05T14:08:00Z")
-    assert response["compromised"] > 0.5
+    assert (response["host"], response["compromised"] > 0.1) == ("10.0.0.11", True)
     assert {(reason["host"], reason["seen_before"]) for reason in response["why"]} == {("10.0.0.11", 0)}
     assert "SAMPLE Outbound shell session" in [reason["signature"] for reason in response["why"]]
-
-
-def test_beliefs_and_decisions_are_those_of_a_plain_hidden_markov_filter(live, site):
-    table = defender_table(site)
-    games = [site_game(site, **one["game"]) for one in table["conjectures"]]
-    prior = np.array([one["prior"] for one in table["conjectures"]])
-    moves = np.array(
-        [
-            np.einsum(
-                "samt,m->ast", game.transition.toarray().reshape(3, 2, 2, 3), list(one["strategy"].values())
-            )
-            for game, one in zip(games, table["conjectures"], strict=True)
-        ]
-    )
-    kernels, discount = np.array([game.own_kernel(0)[0] for game in games]), games[0].discount
-    never = np.linalg.solve(
-        np.eye(3) - discount * moves[:, 0], np.tile([[0.0], [1], [0]], (len(games), 1, 1))
-    )[..., 0]
-    joint, action = np.outer(prior, [1, 0, 0]), 0
-    for verdict in replay(live, site).verdicts:
-        observation = count_level(verdict.weight) * SCORE_LEVELS + score_level(verdict.unusualness)
-        joint = np.einsum("cs,cst->ct", joint, moves[:, action]) * kernels[:, :, observation]
-        joint /= joint.sum()
-        joint = (1 - table["forgetting"]) * joint + table["forgetting"] * np.outer(prior, joint.sum(axis=0))
-        action = int(site.response_cost + discount * joint.sum(axis=1) @ never[:, 2] < (joint * never).sum())
-        assert (verdict.compromised, verdict.action == "stop") == (pytest.approx(joint[:, 1].sum()), action)
 
 
 @pytest.mark.parametrize("minutes", [-30, 1, 3])
@@ -102,20 +83,9 @@ def test_a_wild_time_adds_one_window_and_a_note(live, site):
     assert "from 1970-01-01T00:00:00Z" in replayed["notes"][0]
 
 
-def test_a_flood_of_a_familiar_signature_gets_one_response(site):
-    defence, pair = Defence(site), ("SAMPLE Failed login", "10.0.0.10")
-    verdicts = [
-        defence.judge(Window(INTRUSION + 60 * t, 10_000.0 * (t > 9), {pair: 5000} if t > 9 else {}))
-        for t in range(70)
-    ]
-    (response,) = (verdict for verdict in verdicts if verdict.action == "stop")
-    assert (response.end, response.why[0]["alerts"]) == (INTRUSION + 600, 5000)
-    assert "loud" in response.conjecture
-
-
 def test_costs_move_the_decision(folder, live):
     history = read_logs(folder / "history.log")
-    eager, usual, never = (fit_site(history, response_cost=cost) for cost in (0.4, 1.25, 200))
+    eager, usual, never = (fit_site(history, response_cost=cost) for cost in (0.1, 1.25, 200))
     assert eager.false_per_day > usual.false_per_day > never.false_per_day == 0
     assert replay(live, never.site).summary()["responses"] == []
 
@@ -142,22 +112,29 @@ def test_a_site_is_a_game_for_run_and_study(folder, site, tmp_path):
     overrides = {"seeds": 2, "steps": 200, "players.attacker.strategy": [0.99, 0.01]}
     defender = load_scenario(folder / "site.json", overrides).run().summary()["players"]["defender"]
     assert 0 < defender["action_frequency"]["stop"] < 0.05
-    assert attack(site, "rare")["stop"] == pytest.approx(1 / (30 * 1440), rel=1e-4)
     methods = run_study(folder / "site.json", tmp_path, overrides=overrides, methods=["col", "threshold"])[
         "methods"
     ]
     assert methods["col"]["cost_per_step"] == pytest.approx(defender["cost_per_step"])
 
 
-def test_a_site_model_of_version_1_opens(live):
-    assert len(replay(live, load_site(SAMPLES / "site-1.json")).summary()["responses"]) == 1
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_site_model_opens_whole(live, version):
+    stored = json.loads((path := SAMPLES / f"site-{version}.json").read_text())
+    summary, opened = replay(live, site := load_site(path)).summary(), site.model_dump()
+    assert [response["host"] for response in summary["responses"]] == ["10.0.0.11"]
+    assert ["format 1" in note for note in summary["notes"]] == [True] * (version == 1)
+    for key in ("seen", "window_seconds", "weights", "response_cost", "waiting_cost"):
+        assert opened[key] == stored[key]
+    assert load_scenario(path, {"seeds": 1, "steps": 5}).run().summary()["steps"] == 5
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
         ({"format": 99}, "later release"),
-        ({"quiet_counts": [1]}, "quiet_counts"),
+        ({"hosts": 0}, "hosts"),
+        ({"format": 1}, "unknown key"),
         ({"kind": None}, "no site model"),
     ],
 )
@@ -204,14 +181,43 @@ def test_the_public_sites_attacks_are_all_caught(shared):
         Path(sys.executable).with_name("conjectural"),
     ]
     total = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])
-    assert total["caught"] == total["caught_quiet"] == total["sites"]
-    assert total["false_per_day"] <= 0.4
+    assert {total[f"caught{form}"] for form in ("", "_quiet", "_slow", "_masked")} == {total["sites"]}
+    assert total["false_per_day"] < 0.1
 
 
-def test_a_flood_of_novelty_is_forgotten_before_what_is_familiar():
-    memory = Memory(capacity=100)
-    for hour in range(200):
-        familiar = {("usual", "web"): 1} if hour < 5 else {}
-        memory.add(Window(3600 * hour, 1.0, familiar | {(f"{hour}/{i}", "web"): 1 for i in range(30)}))
-        assert len(memory.seen) <= 100
-    assert [memory.occasions((name, "web")) for name in ("usual", "199/0", "100/0")] == [5, 1, 0]
+def test_the_timeline_lists_the_most_suspect_hosts_as_text(site, tmp_path):
+    odd = "<b>$\\frac{$ 主机"
+    added = intrusion(LIVE, odd) + intrusion(LIVE + 600, "calmer", kinds=2)
+    page = save_timeline(replay(log_of(added), site), tmp_path).read_text()
+    listed = page.partition("The most suspect hosts")[2]
+    assert 0 < listed.index(html.escape(odd)) < listed.index("calmer")
+
+
+def test_fit_sets_the_cost_for_a_rate_and_says_what_it_cannot_know(command, folder, tmp_path):
+    fit = ("alerts", "fit", folder / "history.log", "--out", tmp_path / "site.json", "--false-per-day")
+    report = json.loads(command(*fit, 0.5, "--json").stdout)
+    assert (report["is_bound"], report["response_cost"]) == (
+        True,
+        load_site(tmp_path / "site.json").response_cost,
+    )
+    assert ["too short to know" in note for note in report["notes"]].count(True) == 1
+    assert "not both" in command(*fit, 1, "--response-cost", 2).stderr
+    for wrong in (0, -1, float("nan"), float("inf")):
+        with pytest.raises(ConjecturalError, match="false responses a day"):
+            fit_site(read_logs(folder / "history.log"), false_per_day=wrong)
+
+
+@pytest.mark.parametrize("wanted", [4, 10])
+def test_a_long_history_gives_the_wanted_rate_and_foretells_it(wanted):
+    rng, days = np.random.default_rng(0), 20
+    times = np.sort(rng.integers(0, 2 * days * DAY, 2 * days * 50)).tolist()
+    alerts = [
+        (time + step, f"new {time} {step}", f"host-{time % 10}")
+        for time in times
+        for step in range(rng.geometric(0.7))
+    ]
+    fitted = fit_site(log_of([one for one in alerts if one[0] < days * DAY]), false_per_day=wanted)
+    later = responses(fitted.site, [one for one in alerts if one[0] >= days * DAY])
+    assert (fitted.is_bound, fitted.notes) == (False, [])
+    assert 0.5 < len(later) / days / wanted < 1.5
+    assert 0.5 < len(later) / days / fitted.false_per_day < 2

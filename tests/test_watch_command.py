@@ -20,7 +20,7 @@ from live_logs import BEGINS, append, burst, record
 
 from conjectural import read_logs
 
-SITE = Path(__file__).parent / "samples/site-1.json"
+SITE = Path(__file__).parent / "samples/site-2.json"
 LOGROTATE = shutil.which("logrotate", path=os.environ["PATH"] + ":/usr/sbin")
 PUBLIC_LOGS = {
     "suricata-eve-1.json": "eve",

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from live_logs import FORMATS, HEADERS, RotatedLog, disturb, records
+from watching import decisions
 
 from conjectural import Watcher, load_site, read_logs, replay
 from conjectural.alerts.watch import watcher as loop
 
-SITE = Path(__file__).parent / "samples/site-1.json"
-KEYS = ("time", "alerts", "weight", "unusualness", "compromised", "action", "conjecture", "why")
+SITE = Path(__file__).parent / "samples/site-2.json"
 
 
 def watch(folder, started, exit_when_idle):
@@ -71,9 +71,7 @@ def test_every_alert_is_counted_once_and_no_decision_changes(seed, tmp_path):
         assert printed.setdefault(line["time"], line) == line
     (tmp_path / "whole").write_text(log.header + "".join(written))
     undisturbed = replay(read_logs(tmp_path / "whole", year=2025), load_site(SITE)).verdicts
-    assert [{key: line[key] for key in KEYS} for line in printed.values()] == [
-        one.as_json() for one in undisturbed
-    ]
+    assert decisions(printed.values()) == [one.as_json() for one in undisturbed]
     assert sum(line["alerts"] for line in printed.values()) == len(written)
-    responses = {line["id"] for line in printed.values() if line["action"] == "stop"}
+    responses = {response["id"] for line in printed.values() for response in line["responses"]}
     assert {json.loads(line)["id"] for line in (tmp_path / "taken").read_text().splitlines()} == responses

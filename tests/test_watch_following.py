@@ -22,7 +22,7 @@ def test_a_log_that_grows_by_a_few_bytes_gets_the_decisions_of_a_replay(form, wa
             lines += watcher.poll()
         lines += watcher
     assert decisions(lines) == replayed(tmp_path, text)
-    assert [line["action"] for line in lines].count("stop") == 1
+    assert [one["host"] for line in lines for one in line["responses"]].count("10.0.0.11") == 1
     assert not watch.warned("skipped")
 
 

@@ -13,7 +13,7 @@ from live_logs import BEGINS, HEADERS, append, burst, record, records
 from schedules import LAYOUTS, ZeekLog, play
 from watching import SAMPLES, SITE, counts, decisions, replayed, taken, taker
 
-from conjectural import ConjecturalError, read_logs
+from conjectural import ConjecturalError, load_site, read_logs
 
 
 def eve(*offsets, form="eve"):
@@ -211,7 +211,7 @@ def test_a_state_of_format_1_does_not_read_the_archive_that_it_never_knew(watch,
     (tmp_path / "logs/2025-03-01/notice.00:00:00-01:00:00.log").write_text(log.header + eve(-9, form="zeek"))
     shutil.copy(SAMPLES / "watch-1/state.json", watch.state)
     log.path.write_text((SAMPLES / "watch-1/alerts.json").read_text())
-    assert decisions(watch.to_end(log.path))
+    assert decisions(watch.to_end(log.path, site=load_site(SAMPLES / "site-1.json")))
     assert not watch.warned("left out")
 
 

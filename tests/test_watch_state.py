@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 from live_logs import BEGINS, append, record
-from watching import SAMPLES, SITE, counts, decisions, replayed, taken, taker
+from watching import DAY, SAMPLES, SITE, counts, decisions, replayed, taken, taker
 
-from conjectural import ConjecturalError, load_site, read_logs, replay
+from conjectural import ConjecturalError, confirm_response, load_site, read_logs, replay
 
 
 def test_a_line_that_was_not_taken_comes_again_unchanged(watch):
@@ -59,18 +59,25 @@ def test_another_site_model_is_refused_unless_it_is_a_refit(watch):
     assert counts(watch.to_end(site=other, refitted=True)) == [(3, 0)]
 
 
-def test_the_stored_sample_of_a_state_goes_on_as_a_replay_does(watch, tmp_path):
+def test_the_stored_sample_of_a_state_of_format_1_loses_no_alert_and_no_response(watch, tmp_path):
     """It was saved within a line of the log, with a response yet to be delivered."""
     shutil.copy(SAMPLES / "watch-1/state.json", watch.state)
     text = (SAMPLES / "watch-1/alerts.json").read_text()
     watch.log.write_text(text)
-    lines = decisions(watch.to_end(on_response=taker(tmp_path)))
+    site = load_site(SAMPLES / "site-1.json")
+    lines = decisions(watch.to_end(site=site, on_response=taker(tmp_path)))
     expected = replayed(tmp_path, text)[-len(lines) :]
-    assert [line.pop("compromised") for line in lines] == pytest.approx(
-        [line.pop("compromised") for line in expected]
-    )
-    assert lines == expected
-    assert [response["why"][0]["host"] for response in taken(tmp_path)] == ["10.0.0.11"]
+    assert [(one["time"], one["alerts"]) for one in lines] == [
+        (one["time"], one["alerts"]) for one in expected
+    ]
+    assert watch.warned("The state was of format 1") == 1
+    owed, *later = taken(tmp_path)
+    assert [one["time"] for one in later] == [one["time"] for one in expected if one["responses"]]
+    assert owed["why"][0]["host"] == "10.0.0.11"
+    confirm_response(watch.state, owed["id"], benign=True)
+    append(watch.log, "".join(record("eve", BEGINS + DAY, one["signature"]) for one in owed["why"]))
+    assert 0 < watch.to_end(site=site)[-1]["unusualness"] < 0.15 * len(owed["why"])
+    assert watch.warned("The state was of format 1") == 1
 
 
 @pytest.mark.parametrize("saves_site", [False, True])
@@ -87,17 +94,17 @@ def test_a_state_of_format_1_is_respelled_with_its_site_model(saves_site, watch,
     watch.log.write_text(text)
     lines = watch.to_end(site=site)
     expected = replay(read_logs(watch.log, year=2025), site).verdicts[1:]
-    assert [(line["alerts"], line["unusualness"]) for line in lines] == [
-        (one.alerts, one.unusualness) for one in expected
-    ]
-    assert (lines[1]["unusualness"], json.loads(watch.state.read_text())["format"]) == (1, 2)
+    assert [line["alerts"] for line in lines] == [one.alerts for one in expected]
+    state = json.loads(watch.state.read_text())
+    seen = {(one[0], one[1]) for one in state["state"]["advice"]["defence"]["memory"]["seen"]}
+    assert (seen, state["format"]) == ({(f"1:{rule}", "fd00::5") for rule in (7, 8, 9)}, 2)
 
 
 def test_a_model_that_knows_none_of_the_hosts_gets_a_note_to_refit(watch):
     watch.write(0)
     watch.to_end()
-    assert not watch.warned("Refit")
+    assert not watch.warned("hardly occur")
     append(watch.log, "".join(record("eve", BEGINS + 60 + step, host="10.7.7.7") for step in range(400)))
     with watch.start() as watcher:
         watcher.poll()
-        assert watch.warned("Refit") == 1
+        assert watch.warned("hardly occur") == 1

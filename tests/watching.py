@@ -9,7 +9,7 @@ from live_logs import BEGINS, append, record
 from conjectural import Watcher, load_site, read_logs, replay
 
 SAMPLES = Path(__file__).parent / "samples"
-SITE = load_site(SAMPLES / "site-1.json")
+SITE = load_site(SAMPLES / "site-2.json")
 DAY = 86_400
 
 
@@ -41,7 +41,14 @@ def replayed(folder, text, *more):
 
 def decisions(lines):
     assert not any(line["late"] for line in lines)
-    return [{key: line[key] for key in line if key not in ("late", "silent", "id")} for line in lines]
+    return [
+        _without_its_own_keys(line) | {"responses": list(map(_without_its_own_keys, line["responses"]))}
+        for line in lines
+    ]
+
+
+def _without_its_own_keys(line):
+    return {key: line[key] for key in line if key not in ("late", "silent", "id")}
 
 
 def counts(lines):

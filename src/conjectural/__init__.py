@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from conjectural.alerts.defence import replay
-    from conjectural.alerts.fitting import fit_site
+    from conjectural.alerts.defence.fitting import fit_site
+    from conjectural.alerts.defence.replay import replay
     from conjectural.alerts.logs.reader import read_logs
     from conjectural.alerts.site import load_site
     from conjectural.alerts.watch.confirmations import confirm_response
@@ -40,8 +40,8 @@ _HOMES = {
     "report.timeline": ["save_timeline"],
     "alerts.site": ["load_site"],
     "alerts.logs.reader": ["read_logs"],
-    "alerts.fitting": ["fit_site"],
-    "alerts.defence": ["replay"],
+    "alerts.defence.fitting": ["fit_site"],
+    "alerts.defence.replay": ["replay"],
     "alerts.watch.confirmations": ["confirm_response"],
     "alerts.watch.watcher": ["Watcher"],
     "catalog.intrusion": ["intrusion_game"],

@@ -1,7 +1,7 @@
 """A site model: what is usual at one site, and what responding and waiting cost there."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from math import log2
 from os import PathLike
@@ -16,6 +16,7 @@ from conjectural.alerts.logs.hosts import checked_networks, respell_host
 from conjectural.alerts.logs.kinds import respell_signature
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import GRADES
+from conjectural.alerts.logs.times import DAY
 from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.files import read_text, write_json
 from conjectural.support.nesting import parse_json
@@ -25,8 +26,17 @@ FORMAT_VERSION = 2
 COUNT_LEVELS = 22
 SCORE_LEVELS = 26
 SCORE_STEP = 0.5
+# No site is taken to be calmer than this, or two new signatures would be enough for a response.
+FEWEST_FINDINGS_A_DAY = 8.0
+_PRIOR_TAIL = 5.0
+_USUAL_SHARE_OF_WINDOWS = 0.99
+_LEAST_USUAL_LOAD = 8.0
 # A model should know the hosts of this share of a log's alerts, or else most of its hosts.
 _KNOWN_SHARE = 0.1
+_UPGRADED = (
+    "The site model is of format 1, which had one belief for the whole site. What it has seen, its window, "
+    "weights and costs are kept, and each host's belief starts from the prior. Refit it with `alerts fit`."
+)
 
 Positive = Annotated[float, Field(gt=0, lt=1e12, allow_inf_nan=False)]
 Amount = Annotated[float, Field(ge=0, lt=1e12, allow_inf_nan=False)]
@@ -42,6 +52,12 @@ def score_level(score: float) -> int:
     return min(int(score / SCORE_STEP + 0.5), SCORE_LEVELS - 1)
 
 
+def usual_load(windows: Sequence[float]) -> float:
+    """The least load of the count level that few windows pass. `windows` counts those at each level."""
+    level = int(np.searchsorted(np.cumsum(windows), _USUAL_SHARE_OF_WINDOWS * sum(windows)))
+    return max(2.0 ** (level - 1), _LEAST_USUAL_LOAD)
+
+
 class _Part(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -53,9 +69,7 @@ class SeenPair(_Part):
     latest: int
 
 
-class Site(_Part):
-    """docs/alerts.md explains each field."""
-
+class _EveryFormat(_Part):
     kind: Literal["conjectural site"] = "conjectural site"
     format: int = FORMAT_VERSION
     window_seconds: Annotated[int, Field(ge=1, le=3600)]
@@ -65,18 +79,36 @@ class Site(_Part):
     history_windows: int
     history_end: int
     longest_silence: Annotated[int, Field(ge=0, lt=10**9)]  # in windows
-    quiet_counts: Annotated[list[Positive], Field(min_length=COUNT_LEVELS, max_length=COUNT_LEVELS)]
-    quiet_scores: Annotated[list[Positive], Field(min_length=SCORE_LEVELS, max_length=SCORE_LEVELS)]
     incident_levels: list[
         tuple[Annotated[int, Field(ge=0, lt=COUNT_LEVELS)], Annotated[int, Field(ge=0, lt=SCORE_LEVELS)]]
     ]
     seen: list[SeenPair]
-    home_net: tuple[str, ...] = ()
-    migration: tuple[str, str] | None = None  # its digest in format 1, and what that became
 
     def digest(self) -> str:
         """What a watcher's state keeps, to know its model again."""
         return _digest(self.model_dump(exclude_defaults=True, exclude={"format", "migration"}))
+
+
+class _Format1(_EveryFormat):
+    """It had one belief for the whole site."""
+
+    quiet_counts: Annotated[list[Positive], Field(min_length=COUNT_LEVELS, max_length=COUNT_LEVELS)]
+    quiet_scores: Annotated[list[Positive], Field(min_length=SCORE_LEVELS, max_length=SCORE_LEVELS)]
+
+
+class Site(_EveryFormat):
+    """What is usual at a site. docs/alerts.md explains each field."""
+
+    hosts: Annotated[int, Field(ge=1, lt=10**9)]
+    findings_per_day: Annotated[float, Field(ge=1e-6, lt=1e12)]
+    findings_tail: Annotated[float, Field(ge=1, le=10)]
+    usual_load: Annotated[float, Field(ge=1, lt=1e12)]
+    home_net: tuple[str, ...] = ()
+    migration: tuple[str, str] | None = None  # its digest in format 1, and what that became
+
+    def notes(self) -> list[str]:
+        """What its user should know of it."""
+        return [_UPGRADED] if self.migration else []
 
     def has_digest(self, digest: str) -> bool:
         """Whether it is the model that had this digest, now or before it was migrated."""
@@ -121,25 +153,39 @@ def load_site(path: str | PathLike[str]) -> Site:
             raise ConjecturalError("this is no site model, or it is damaged. Make one with `alerts fit`.")
         if data.get("format") not in (1, FORMAT_VERSION):
             raise ConjecturalError("its format is from a later release. Upgrade conjectural.")
-        site = validate(Site, data)
+        site = _from_format_1(validate(_Format1, data)) if data["format"] == 1 else validate(Site, data)
         if set(site.weights) != set(GRADES):
             raise ConjecturalError(f"weights: needs the keys {', '.join(GRADES)}.")
-        site = site.model_copy(update={"home_net": checked_networks(site.home_net)})
-    return _from_format_1(site) if site.format == 1 else site
+        return site.model_copy(update={"home_net": checked_networks(site.home_net)})
 
 
 def _digest(fields: Mapping[str, object]) -> str:
     return sha256(msgspec.json.encode(fields, order="sorted")).hexdigest()[:16]
 
 
-def _from_format_1(old: Site) -> Site:
-    """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one."""
+def _from_format_1(old: _Format1) -> Site:
+    """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one.
+
+    It did not count findings. Signatures that came only once or twice stand in for them.
+    """
     pairs: dict[tuple[str, str], SeenPair] = {}
     for one in old.seen:
         signature, host = pair = respell_signature(one.signature), respell_host(one.host)
         same = [one, pairs[pair]] if pair in pairs else [one]
         occasions, latest = sum(each.occasions for each in same), max(each.latest for each in same)
         pairs[pair] = SeenPair(signature=signature, host=host, occasions=occasions, latest=latest)
-    site = old.model_copy(update={"format": FORMAT_VERSION, "seen": list(pairs.values())})
-    digests = old.digest(), site.digest()
-    return site if digests[0] == digests[1] else site.model_copy(update={"migration": digests})
+    on_site: Counter[str] = Counter()
+    for one in pairs.values():
+        on_site[one.signature] += one.occasions
+    findings = sum(occasions for occasions in on_site.values() if occasions <= 2)
+    days = min(max(old.history_windows, 0), 10**9) * old.window_seconds / DAY
+    fields = {name: getattr(old, name) for name in _EveryFormat.model_fields} | {
+        "format": FORMAT_VERSION,
+        "seen": list(pairs.values()),
+        "hosts": max(len({host for _, host in pairs}), 1),
+        "findings_per_day": max(round(findings / max(days, 1), 4), FEWEST_FINDINGS_A_DAY),
+        "findings_tail": _PRIOR_TAIL,
+        "usual_load": usual_load(old.quiet_counts),
+    }
+    site = validate(Site, fields)
+    return site.model_copy(update={"migration": (old.digest(), site.digest())})

@@ -9,6 +9,7 @@ import numpy as np
 
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.reader import Log
+from conjectural.alerts.logs.severity import GRADES
 from conjectural.alerts.logs.times import DAY, iso
 from conjectural.support.limits import check_limit
 
@@ -16,24 +17,29 @@ from conjectural.support.limits import check_limit
 LONGEST_SILENCE = 7 * DAY
 
 Pair = tuple[str, str]  # a signature and a host
+# By grade: what stands for the alerts whose names a watcher had no room for.
+UNNAMED = {grade: Kind("", "", "unnamed", grade) for grade in GRADES}
+_UNNAMED_KINDS = frozenset(UNNAMED.values())
 
 
 class Window(NamedTuple):
     end: int
     weight: float  # the priority-weighted count
-    pairs: Mapping[Pair, int]  # how many alerts each has
+    kinds: Mapping[Kind, int]  # how many alerts each has
 
     @property
     def alerts(self) -> int:
-        return sum(self.pairs.values())
+        return sum(self.kinds.values())
 
 
 def window_of(end: int, counts: Mapping[Kind, int], weights: Mapping[str, float]) -> Window:
-    pairs: dict[Pair, int] = {}
-    for kind, count in counts.items():
-        pair = kind.signature, kind.host
-        pairs[pair] = pairs.get(pair, 0) + count
-    return Window(end, fsum(count * weights[kind.grade] for kind, count in counts.items()), pairs)
+    return Window(end, fsum([count * weights[kind.grade] for kind, count in counts.items()]), counts)
+
+
+def named_part(window: Window) -> Window:
+    if window.kinds.keys().isdisjoint(_UNNAMED_KINDS):
+        return window
+    return window._replace(kinds={kind: n for kind, n in window.kinds.items() if kind not in _UNNAMED_KINDS})
 
 
 def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[Window]:

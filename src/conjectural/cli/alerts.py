@@ -132,6 +132,10 @@ def fit(
         Path | None,
         typer.Option(metavar="FILE", help="A CSV file of known incidents, with `start` and `end`."),
     ] = None,
+    false_per_day: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The false responses that you can bear. It sets the response cost."),
+    ] = None,
     response_cost: Annotated[
         float | None, typer.Option(help="The cost of one response. [default: 1.25]")
     ] = None,
@@ -143,13 +147,21 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Learn what is usual at a site from a few days of its logs."""
-    from conjectural.alerts.fitting import fit_site
+    from conjectural.alerts.defence.fitting import fit_site
     from conjectural.alerts.incidents import read_incidents
     from conjectural.alerts.logs.collector import LogOptions
 
     if out.resolve() in (path.resolve() for path in [*logs, *filter(None, [incidents])]):
         raise ConjecturalError(f"{out}: this is one of the inputs. Choose another name for the site model.")
-    costs: dict[str, Any] = {"response_cost": response_cost, "waiting_cost": waiting_cost}
+    if false_per_day is not None and response_cost is not None:
+        raise ConjecturalError(
+            "--false-per-day sets the response cost. Give it or --response-cost, and not both."
+        )
+    costs: dict[str, Any] = {
+        "response_cost": response_cost,
+        "waiting_cost": waiting_cost,
+        "false_per_day": false_per_day,
+    }
     known, chosen = read_incidents(incidents, LogOptions(**reading)) if incidents else [], _weights(weights)
     given = {key: cost for key, cost in costs.items() if cost is not None}
     fitted = fit_site(log := _read(logs, reading), window=length, incidents=known, weights=chosen, **given)
@@ -157,10 +169,14 @@ def fit(
     _note(fitted.notes)
     if as_json:
         sizes = {"alerts": len(log.seconds), "skipped": log.skipped, "windows": fitted.site.history_windows}
-        print_json(sizes | {"false_per_day": fitted.false_per_day, "notes": [*log.notes, *fitted.notes]})
+        forecast = {"false_per_day": fitted.false_per_day, "is_bound": fitted.is_bound}
+        chosen_cost = {"hosts": fitted.site.hosts, "response_cost": fitted.site.response_cost}
+        print_json(sizes | chosen_cost | forecast | {"notes": [*log.notes, *fitted.notes]})
     else:
         say(f"{out}: fitted on {len(log.seconds):,} alerts in {fitted.site.history_windows:,} windows.")
-        say(f"If the site stays as it was, expect about {fitted.false_per_day:.2g} false responses a day.")
+        rate = f"{'at most' if fitted.is_bound else 'about'} {float(f'{fitted.false_per_day:.2g}'):g}"
+        say(f"The response cost is {fitted.site.response_cost:g}.")
+        say(f"If the site stays as it was, expect {rate} false responses a day.")
 
 
 @app.command()
@@ -174,13 +190,13 @@ def replay(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Decide window by window, with no hindsight, and say when to respond and why."""
-    from conjectural.alerts import defence
+    """Decide window by window, with no hindsight, and say when to respond, on which host, and why."""
+    from conjectural.alerts.defence.replay import replay as replay_log
     from conjectural.alerts.site import load_site
 
     model = load_site(site)
     log = _read(logs, reading | {"home_net": reading["home_net"] or model.home_net})
-    replayed = defence.replay(log, model)
+    replayed = replay_log(log, model)
     _note(replayed.notes)
     report = replayed.summary()
     if as_json:

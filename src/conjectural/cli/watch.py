@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from conjectural.cli.log_options import SiteFile, reads_logs
+from conjectural.cli.log_options import reads_logs
 from conjectural.cli.output import complain, print_json, say
 
 StateFile = Annotated[
-    Path, typer.Option(metavar="FILE", help="Where the watcher keeps its place and belief.")
+    Path, typer.Option(metavar="FILE", help="Where the watcher keeps its place and beliefs.")
 ]
 
 
@@ -29,8 +29,13 @@ def watch(
         list[Path],
         typer.Argument(metavar="LOG", help="Files, quoted patterns, folders, or - for standard input."),
     ],
-    site: SiteFile,
     state: StateFile,
+    site: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SITE.json", help="The site model. [default: learn from the logs, and refit daily]"
+        ),
+    ] = None,
     from_start: Annotated[
         bool, typer.Option("--from-start", help="Read what a log already holds. Saved state wins over this.")
     ] = False,
@@ -50,9 +55,17 @@ def watch(
     on_response: Annotated[
         str | None, typer.Option(metavar="PROGRAM", help="Gets each response as JSON on standard input.")
     ] = None,
-    timeout: Annotated[float, _seconds("How long the program may run.")] = 30,
-    cooldown: Annotated[float, _seconds("Responses this soon after the last are not handed on.")] = 300,
-    retries: Annotated[int, typer.Option(help="Further tries after the program has failed.")] = 3,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL",
+            envvar="CONJECTURAL_NOTIFY",
+            help="Send each response to this Apprise URL. Repeat it for more.",
+        ),
+    ] = None,
+    timeout: Annotated[float, _seconds("How long the program or a notification may take.")] = 30,
+    cooldown: Annotated[float, _seconds("Responses this soon after a host's last are not handed on.")] = 300,
+    retries: Annotated[int, typer.Option(help="Further tries after a delivery has failed.")] = 3,
     metrics: Annotated[
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, by default on loopback."),
@@ -68,9 +81,11 @@ def watch(
 
         watcher = Watcher(
             logs,
-            load_site(site),
+            load_site(site) if site else None,
             state,
             warn=partial(complain, "warning"),
+            note=partial(complain, "note"),
+            notify=notify or (),
             from_start=from_start,
             lateness=lateness,
             exit_when_idle=exit_when_idle,
@@ -125,9 +140,16 @@ def confirm(
     carried_out: Annotated[
         bool, typer.Option("--carried-out/--not-carried-out", help="What became of it.")
     ] = True,
+    benign: Annotated[
+        bool,
+        typer.Option("--benign", help="It was one of our own. The same pattern will count for much less."),
+    ] = False,
+    host: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where your own response was. [default: all hosts]")
+    ] = None,
 ) -> None:
-    """Tell a watcher whether a response was really carried out."""
+    """Tell a watcher whether a response was really carried out, or that its cause was harmless."""
     from conjectural.alerts.watch.confirmations import confirm_response
 
-    confirm_response(state, response, carried_out=carried_out)
+    confirm_response(state, response, carried_out=carried_out, host=host, benign=benign)
     say("The watcher will follow this from its next window.")

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from conjectural.alerts.defence.game import site_game
 from conjectural.alerts.site import load_site
-from conjectural.alerts.site_game import site_game
 from conjectural.catalog.intrusion import intrusion_game
 from conjectural.experiments import schema
 from conjectural.formats.models import read_model

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from conjectural.alerts.defence.game import defender_table, simulated_attack
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.site import load_site
-from conjectural.alerts.site_game import attack, defender_table
 from conjectural.catalog.builtin import scenario_names, scenario_text
 from conjectural.experiments import schema
 from conjectural.experiments.document import line_of, merged, override, parse, split_key
@@ -122,13 +122,14 @@ def load_scenario(source: str | PathLike[str], overrides: Mapping[str, Any] | No
 
 
 def _site_document(path: Path) -> dict[str, Any]:
-    """A day at a fitted site, with the defender that `alerts replay` uses."""
+    """A day on one host of a fitted site, with the defender that `alerts replay` uses."""
     site = load_site(path)
     players = {
         "defender": defender_table(site),
-        "attacker": {"agent": "fixed", "strategy": attack(site, "frequent")},
+        "attacker": {"agent": "fixed", "strategy": simulated_attack(site)},
     }
-    return {"steps": DAY // site.window_seconds, "game": {"site": path.name}, "players": players}
+    game = {"site": path.name, "noise": "loud"}
+    return {"steps": DAY // site.window_seconds, "game": game, "players": players}
 
 
 def _scenario_text(origin: str, path: Path) -> str:

@@ -1,5 +1,6 @@
-"""A replay as a page: alerts, belief and responses."""
+"""A replay as a page: alerts, beliefs, responses and the most suspect hosts."""
 
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,24 @@ from typing import Any
 import matplotlib.dates
 import numpy as np
 
-from conjectural.alerts.defence import Replay
+from conjectural.alerts.defence.replay import Replay
+from conjectural.alerts.logs.times import iso
 from conjectural.report.drawing import COLOURS, figure_at, plain_numbers
 from conjectural.report.page import Page, save_csv
 from conjectural.report.wording import response_table
 
-_COLUMNS = ("time", "alerts", "weight", "unusualness", "compromised", "action", "conjecture")
+Beliefs = dict[str, dict[int, float]]  # by host, and then by the end of a window
+
+_COLUMNS = ("time", "alerts", "weight", "unusualness", "compromised", "action", "conjecture", "host")
 _PANELS = (
     ("alerts", "alerts a window", "symlog"),
     ("unusualness", "unusualness", "linear"),
-    ("compromised", "P(compromised)", "log"),
+    ("compromised", "P(compromised),\nforemost host", "log"),
 )
 _MARGIN_SECONDS = 60
+_LISTED_HOSTS = 10
+_LONGEST_LABEL = 30
+_LEAST_BELIEF = 1e-5
 
 
 def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
@@ -28,17 +35,33 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
     save_csv(
         folder / "windows.csv",
         _COLUMNS,
-        ([one[key] for key in _COLUMNS] for one in (v.as_json() for v in replayed.verdicts)),
+        (
+            ["" if one[key] is None else one[key] for key in _COLUMNS]
+            for one in (v.as_json() for v in replayed.verdicts)
+        ),
     )
     save_csv(folder / "responses.csv", headers, rows)
     page = Page(f"{len(summary['responses'])} response(s) in {summary['windows']:,} windows")
     for note in replayed.notes:
         page.text("p", note)
+    suspects = _most_suspect(replayed)
     if replayed.verdicts:
-        _draw(replayed, folder / "timeline.png")
+        _draw(replayed, suspects, folder / "timeline.png")
         page.image(
             folder / "timeline.png",
-            "Each window's alerts and unusualness, and the belief after it. Dashed lines are responses.",
+            "Each window's alerts and unusualness, and the beliefs after it. Dashed lines are responses. "
+            "In the last panel a mark is taller where the host is more suspect.",
+        )
+    if suspects:
+        answered = Counter(one["host"] for one in summary["responses"])
+        peaks = {host: max(beliefs, key=beliefs.__getitem__) for host, beliefs in suspects.items()}
+        page.text("h2", "The most suspect hosts")
+        page.table(
+            ["host", "highest belief", "at", "responses"],
+            [
+                [host, f"{suspects[host][end]:.2%}", iso(end), str(answered[host])]
+                for host, end in peaks.items()
+            ],
         )
     page.text("h2", "Responses, and the alerts that drove them")
     page.table(headers, rows)
@@ -46,7 +69,25 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
     return folder / "timeline.html"
 
 
-def _draw(replayed: Replay, path: Path) -> None:
+def _most_suspect(replayed: Replay) -> Beliefs:
+    beliefs: Beliefs = {}
+    for verdict in replayed.verdicts:
+        for host, compromised, _ in (*verdict.suspects, *(one[:3] for one in verdict.responses)):
+            beliefs.setdefault(host, {})[verdict.end] = compromised
+    return dict(sorted(beliefs.items(), key=lambda one: -max(one[1].values()))[:_LISTED_HOSTS])
+
+
+def _draw_hosts(axes: Any, suspects: Beliefs) -> None:
+    for row, beliefs in enumerate(suspects.values()):
+        height = 0.45 * np.clip(1 - np.log([*beliefs.values()]) / np.log(_LEAST_BELIEF), 0.05, 1)
+        axes.vlines(np.array([*beliefs], dtype="datetime64[s]"), row - height, row + height, color=COLOURS[0])
+    # A name may be in any script, of which the font has few. The table has it whole.
+    labels = [ascii(host[:_LONGEST_LABEL])[1:-1] for host in suspects]
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+
+
+def _draw(replayed: Replay, suspects: Beliefs, path: Path) -> None:
     """Of stretches between long silences, a tiny one is a wild time and would squeeze out the rest."""
     ends = np.array([verdict.end for verdict in replayed.verdicts])
     times, stops = (
@@ -57,9 +98,10 @@ def _draw(replayed: Replay, path: Path) -> None:
     shown = np.concatenate([one for one in stretches if 100 * len(one) >= max(map(len, stretches))])
     limits = np.array([shown[0] - _MARGIN_SECONDS, shown[-1] + _MARGIN_SECONDS], dtype="datetime64[s]")
     dates: Any = matplotlib.dates
-    with figure_at(13, 6, path) as figure:
-        panels = figure.subplots(len(_PANELS), sharex=True)
-        for axes, (field, words, scale) in zip(panels, _PANELS, strict=True):
+    with figure_at(13, 9, path) as figure:
+        panels = figure.subplots(len(_PANELS) + 1, sharex=True, height_ratios=[1] * len(_PANELS) + [1.5])
+        _draw_hosts(panels[-1], suspects)
+        for axes, (field, words, scale) in zip(panels[:-1], _PANELS, strict=True):
             axes.plot(
                 times,
                 [getattr(verdict, field) for verdict in replayed.verdicts],
@@ -78,5 +120,6 @@ def _draw(replayed: Replay, path: Path) -> None:
             axes.set(ylabel=words, yscale=scale)
             plain_numbers(axes.yaxis)
         panels[0].set_ylim(bottom=0)
-        panels[-1].set(xlim=limits, ylim=(1e-5, 1.5), xlabel="time (UTC)")
+        panels[-2].set_ylim(_LEAST_BELIEF, 1.5)
+        panels[-1].set(xlim=limits, xlabel="time (UTC)")
         panels[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(dates.AutoDateLocator()))

@@ -40,9 +40,19 @@ def response_table(responses: Sequence[Mapping[str, Any]]) -> tuple[list[str], l
     rows = [
         [
             *([one["time"], f"{one['compromised']:.2f}", one["conjecture"]] if index == 0 else ["", "", ""]),
-            *(str(reason.get(key, "")) for key in ("host", "signature", "alerts", "seen_before")),
+            str(reason.get("host", one.get("host", ""))),
+            *(str(reason.get(key, "")) for key in ("signature", "alerts", "seen_before", "time")),
         ]
         for one in responses
         for index, reason in enumerate(one["why"] or [{}])
     ]
-    return ["time", "compromised", "leading conjecture", "host", "signature", "alerts", "seen before"], rows
+    return [
+        "time",
+        "compromised",
+        "leading conjecture",
+        "host",
+        "signature",
+        "alerts",
+        "seen before",
+        "seen at",
+    ], rows

@@ -9,6 +9,7 @@ _MODULES = {
     "ppo": ("gymnasium", "stable_baselines3"),
     "cluster": ("distributed",),
     "xlsx": ("openpyxl",),
+    "notify": ("apprise",),
     "metrics": ("prometheus_client",),
 }
 

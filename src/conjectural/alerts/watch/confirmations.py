@@ -1,43 +1,51 @@
 """Tell a watcher what was really done. Messages wait in a folder beside its state, so it need not be up."""
 
 import time
-from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
 import msgspec
 
+from conjectural.alerts.logs.hosts import respell_host
+from conjectural.alerts.watch.advice import Confirmation
 from conjectural.alerts.watch.state import load_state
 from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.files import write_json
 
 
-class Confirmation(msgspec.Struct):
-    end: int  # of the window after which a response was or was not made
-    carried_out: bool
-    format: int = 1
-
-
-def response_id(end: int, site: str) -> str:
-    return f"{datetime.fromtimestamp(end, UTC):%Y%m%dT%H%M%SZ}-{site[:8]}"
-
-
 def confirm_response(
-    state: str | PathLike[str], response: str | None = None, *, carried_out: bool = True
+    state: str | PathLike[str],
+    response: str | None = None,
+    *,
+    carried_out: bool = True,
+    host: str | None = None,
+    benign: bool = False,
 ) -> None:
-    """Say whether the response with this id was carried out. Without an id, one was made just now."""
-    path = Path(state).resolve()
+    """Say whether the response with this id was carried out, or that its cause was `benign`.
+
+    Without an id, one was made just now: on `host`, or else on all hosts.
+    """
+    path, host = Path(state).resolve(), None if host is None else respell_host(host)
     if (saved := load_state(path)) is None:
         raise ConjecturalError(f"{state}: there is no such state. Give the watcher's --state.")
-    entries = [entry for page in (saved.defence.pages if saved.defence else []) for entry in page.entries]
-    if not entries:
+    defence, advised = saved.advice.defence, saved.advice.ids
+    if defence is None or defence.end is None:
         raise ConjecturalError(f"{state}: no window has been judged yet.")
-    advised = {response_id(entry.end, saved.site): entry.end for entry in reversed(entries) if entry.advised}
-    if response is None and not carried_out:
-        raise ConjecturalError("give the id of the response that was not carried out.")
-    if response is not None and response not in advised:
-        raise ConjecturalError(f"{state}: {unknown('recent response', response, advised)}")
-    message = Confirmation(entries[-1].end if response is None else advised[response], carried_out)
+    if response is None:
+        if benign or not carried_out:
+            raise ConjecturalError(
+                f"give the id of the response that was {'benign' if benign else 'not carried out'}."
+            )
+        hosts = dict.fromkeys([*(one.host for one in defence.memory.seen), *defence.hosts])
+        if host is not None and host not in hosts:
+            raise ConjecturalError(f"{state}: {unknown('host', host, hosts)}")
+    elif response not in advised:
+        raise ConjecturalError(f"{state}: {unknown('recent response', response, [*reversed(advised)])}")
+    elif host not in (None, advised[response][0]):
+        raise ConjecturalError(
+            f"response {response} is about another host. Give an id or --host, and not both."
+        )
+    message = Confirmation(defence.end, carried_out, response=response, host=host, benign=benign)
     write_json(msgspec.to_builtins(message), _inbox(path) / f"{time.time_ns()}.json")
 
 

@@ -1,4 +1,4 @@
-"""Hand responses to the engineer's program, at least once, without ever waiting for it."""
+"""Hand responses to a program, at least once, without ever waiting for it."""
 
 import json
 import os
@@ -6,10 +6,10 @@ import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
@@ -24,13 +24,21 @@ _STANDARD_ERROR = 2
 class Pending(Struct):
     response: dict[str, Any]
     failures: int = 0
+    window: str | None = None  # the time of its line
 
 
 class Outbox(Struct):
     pending: list[Pending] = field(default_factory=list)
-    last_end: int | None = None  # of the last window whose response was queued
+    lines: dict[str, dict[str, Any]] = field(default_factory=dict)  # by time: each once, however many wait
     delivered: int = 0
     abandoned: int = 0
+
+
+class Recipient(NamedTuple):
+    name: str
+    command: Sequence[str]
+    environment: Mapping[str, str]
+    is_silenced: bool = False  # What it prints may hold a secret.
 
 
 def find_program(program: str | Sequence[str]) -> list[str]:
@@ -52,42 +60,30 @@ class Courier:
     """It runs one program at a time, in the order of the responses."""
 
     def __init__(
-        self,
-        outbox: Outbox,
-        command: Sequence[str],
-        timeout: float,
-        retries: int,
-        warn: Callable[[str], None],
+        self, outbox: Outbox, recipient: Recipient, timeout: float, retries: int, warn: Callable[[str], None]
     ) -> None:
-        self._outbox, self._command, self._timeout, self._retries = outbox, command, timeout, retries
+        self.outbox, self._recipient, self._timeout, self._retries = outbox, recipient, timeout, retries
         self._warn, self._thread = warn, ThreadPoolExecutor(1)
         self._running: tuple[subprocess.Popen[bytes], Future[str]] | None = None
         self._next_try = 0.0
 
-    def queue(self, response: dict[str, Any], end: int, cooldown: float) -> bool:
-        """False within the cooldown, which runs on the log's clock so that a restart changes nothing."""
-        outbox = self._outbox
-        if outbox.last_end is not None and end < outbox.last_end + cooldown:
-            return False
-        outbox.last_end = end
-        outbox.pending.append(Pending(response))
-        if len(outbox.pending) > _LONGEST_QUEUE:
+    def queue(self, response: dict[str, Any], line: dict[str, Any]) -> None:
+        """The program will get the window's line, with the response's keys in place of its own."""
+        self.outbox.lines[line["time"]] = line
+        self.outbox.pending.append(Pending(response, window=line["time"]))
+        if len(self.outbox.pending) > _LONGEST_QUEUE:
             self._abandon(1, f"over {_LONGEST_QUEUE:,} are waiting")
-        return True
 
     def poll(self, now: float) -> bool:
-        """Start the next delivery, or take the outcome of the last. Returns whether the outbox changed."""
-        if self._running:
-            if not self._running[1].done():
-                return False
-            failure, self._running = self._running[1].result(), None
-        elif self._outbox.pending and now >= self._next_try:
-            if not (failure := self._start()):
-                return False
-        else:
-            return False
-        self._record(failure, now)
-        return True
+        """Take the outcome of the last delivery, and start the next. Returns whether the outbox changed."""
+        has_changed = False
+        if self._running and self._running[1].done():
+            self._record(self._running[1].result(), now)
+            self._running, has_changed = None, True
+        if not self._running and self.outbox.pending and now >= self._next_try and (failure := self._start()):
+            self._record(failure, now)
+            return True
+        return has_changed
 
     def close(self) -> None:
         """A program that does not end soon is killed, and its response stays in the outbox."""
@@ -101,14 +97,21 @@ class Courier:
         self._thread.shutdown()
 
     def _start(self) -> str:
+        recipient, first = self._recipient, self.outbox.pending[0]
+        # What the program prints must not mix with the JSON lines.
+        output = subprocess.DEVNULL if recipient.is_silenced else _STANDARD_ERROR
         try:
-            # What the program prints must not mix with the JSON lines.
             process = subprocess.Popen(
-                self._command, stdin=subprocess.PIPE, stdout=_STANDARD_ERROR, start_new_session=True
+                recipient.command,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env=recipient.environment,
+                start_new_session=True,
             )
         except OSError as error:
             return f"could not be started: {error.strerror}"
-        line = json.dumps(self._outbox.pending[0].response) + "\n"
+        line = json.dumps(self.outbox.lines.get(first.window or "", {}) | first.response) + "\n"
         self._running = process, self._thread.submit(self._await, process, line.encode())
         return ""
 
@@ -119,27 +122,37 @@ class Courier:
             _kill(process)
             process.wait()
             return f"was stopped at its timeout of {self._timeout:g} s"
+        if process.returncode and self._recipient.is_silenced:
+            return "was refused, or could not be sent"
         return f"exited with status {process.returncode}" if process.returncode else ""
 
     def _record(self, failure: str, now: float) -> None:
-        first = self._outbox.pending[0]
+        first = self.outbox.pending[0]
         if not failure:
-            self._outbox.pending.pop(0)
-            self._outbox.delivered += 1
+            self._take_out(0)
+            self.outbox.delivered += 1
             return
         first.failures += 1
         if first.failures > self._retries:
-            self._abandon(0, f"the program {failure}, on the last of {first.failures} tries")
+            self._abandon(0, f"{self._recipient.name} {failure}, on the last of {first.failures} tries")
         else:
             pause = min(2 ** min(first.failures - 1, 10), _LONGEST_PAUSE)
             self._warn(
-                f"response {first.response['id']}: the program {failure}. It is tried again in {pause} s."
+                f"response {first.response['id']}: {self._recipient.name} {failure}. "
+                f"It is tried again in {pause} s."
             )
             self._next_try = now + pause
 
     def _abandon(self, index: int, cause: str) -> None:
-        self._outbox.abandoned += 1
-        self._warn(f"response {self._outbox.pending.pop(index).response['id']} was not delivered: {cause}.")
+        self.outbox.abandoned += 1
+        self._warn(f"response {self._take_out(index).response['id']} was not delivered: {cause}.")
+
+    def _take_out(self, index: int) -> Pending:
+        pending = self.outbox.pending
+        gone = pending.pop(index)
+        if gone.window and all(one.window != gone.window for one in pending):
+            del self.outbox.lines[gone.window]
+        return gone
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

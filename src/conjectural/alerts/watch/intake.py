@@ -4,7 +4,8 @@ Each record is placed as it comes, so how the records were cut into reads change
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from msgspec import Struct, field
 
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.watch import crowding
 from conjectural.alerts.watch.lanes import log_of
 from conjectural.alerts.windows import LONGEST_SILENCE, Window, window_of
 
@@ -52,15 +54,28 @@ class Closed(NamedTuple):
 class _Open:
     def __init__(self) -> None:
         self.counts, self.late, self.logs = Counter[Kind](), 0, set[str]()
+        self.size = 0  # the room that its kinds take
 
 
 class Intake:
-    def __init__(self, clock: Clock, saved: Sequence[SavedWindow], length: int, lateness: float) -> None:
+    """`is_known` tells the hosts that a flood of new ones must leave room for."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        saved: Sequence[SavedWindow],
+        length: int,
+        lateness: float,
+        is_known: Callable[[str], bool],
+    ) -> None:
+        self._is_known = is_known
         self.clock, self._length, self._lateness = clock, length, lateness
         self._open: dict[int, _Open] = {}
         for one in saved:
             window = self._open[one.number] = _Open()
             window.counts, window.late, window.logs = Counter(dict(one.counts)), one.late, one.logs
+            window.size = crowding.size_of(window.counts)
+        self._size = sum(window.size for window in self._open.values())
 
     def saved_windows(self) -> list[SavedWindow]:
         return [
@@ -138,7 +153,7 @@ class Intake:
             if number >= clock.first_open:
                 return
             one = self._open.pop(occupied.pop()) if occupied and number == following else _Open()
-            clock.last_judged = number
+            clock.last_judged, self._size = number, self._size - one.size
             yield Closed(window_of((number + 1) * self._length, one.counts, weights), one.late, one.logs)
 
     def _held_in_order(self) -> Iterator[tuple[str, Held]]:
@@ -178,9 +193,24 @@ class Intake:
 
     def _count(self, log: str, kinds: Sequence[Kind], number: int) -> _Open:
         window = self._open.get(number) or self._open.setdefault(number, _Open())
+        known = len(window.counts)
         window.counts.update(kinds)
         window.logs.add(log_of(log))
+        if new := len(window.counts) - known:
+            size = crowding.size_of(islice(reversed(window.counts), new))
+            window.size, self._size = window.size + size, self._size + size
+            if self._size > crowding.CAPACITY:
+                self._make_room()
         return window
+
+    def _make_room(self) -> None:
+        windows = self._open.values()
+        room = crowding.room_for_each([window.size for window in windows], crowding.CAPACITY)
+        for window in windows:
+            if window.size > room:
+                window.counts = crowding.thinned(window.counts, room, self._is_known)
+                window.size = crowding.size_of(window.counts)
+        self._size = sum(window.size for window in windows)
 
     def _is_late(self, time: float) -> bool:
         return self.clock.first_open is not None and time < self.clock.first_open * self._length

@@ -13,12 +13,12 @@ _COUNTERS = {
     "late": "Alerts that came late, or had a wild time",
     "skipped": "Records that could not be read",
     "responses": "Responses that were advised",
-    "delivered": "Responses that the program took",
+    "delivered": "Responses that the program or a notified service took",
     "abandoned": "Responses that could not be delivered",
 }
 _GAUGES = {
-    "compromised": "The belief that the site is compromised",
-    "pending": "Responses that wait for the program",
+    "compromised": "The belief that the foremost host is compromised",
+    "pending": "Responses that wait for the program or a notified service",
     "silent_logs": "Logs that have been quiet for far longer than is usual",
     "last_window_timestamp_seconds": "The end of the last window, since the epoch",
     "last_window_seconds": "Another name for conjectural_last_window_timestamp_seconds",

@@ -1,10 +1,16 @@
 """Bring a watcher's state from an earlier format up to date. It works on plain JSON values."""
 
 from collections import Counter
+from datetime import UTC, datetime
 from typing import Any
 
 from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.kinds import respell_signature
+
+_NOTE = (
+    "The state was of format 1, which had one belief for the whole site. Its place in the logs, what it has "
+    "seen and the responses that it owes are kept. Each host's belief starts from the prior."
+)
 
 
 def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -23,21 +29,48 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         for kind, count in window["counts"]:
             counts[_respelled(kind)] += count
         window["counts"] = list(counts.items())
-    if defence := state["defence"]:
-        _respell_defence(defence)
+    defence, outbox = state.pop("defence"), state.pop("outbox")
+    state["advice"], state["notes"] = _advice(defence, state["site"]) if defence else {}, [_NOTE]
+    cooling = outbox.pop("last_end")
+    responses = state["advice"].get("ids", {}).values()
+    state["dispatch"] = {
+        "program": outbox,
+        "handed_on": {host: end for host, end in responses if end == cooling},
+    }
     return state
 
 
-def _respell_defence(defence: dict[str, Any]) -> None:
+def _advice(defence: dict[str, Any], site: str) -> dict[str, Any]:
+    """What was seen is kept, and each response becomes one on the host of its first reason."""
     seen: dict[tuple[str, ...], tuple[int, int]] = {}
     for *pair, occasions, latest in defence["seen"]:
         earlier = seen.get(key := _respelled(pair), (0, latest))
         seen[key] = earlier[0] + occasions, max(earlier[1], latest)
-    defence["seen"] = [(*pair, *figures) for pair, figures in seen.items()]
     entries = [entry for page in defence["pages"] for entry in page["entries"]]
-    for *_, reasons in [*defence["evidence"], *entries]:
-        for reason in reasons:
-            reason["signature"], reason["host"] = _respelled([reason["signature"], reason["host"]])
+    cases, ids = [], {}
+    for end, _, advised, _, why in entries:
+        if advised:
+            host = respell_host(why[0]["host"]) if why else ""
+            clues = [
+                (
+                    respell_signature(one["signature"]),
+                    end,
+                    one["alerts"],
+                    one["seen_before"],
+                    "none",
+                    False,
+                    0.0,
+                )
+                for one in why
+                if respell_host(one["host"]) == host
+            ]
+            cases.append({"host": host, "end": end, "belief": None, "clues": clues})
+            ids[f"{datetime.fromtimestamp(end, UTC):%Y%m%dT%H%M%SZ}-{site[:8]}"] = host, end
+    memory = {"seen": [(*pair, occasions, latest, occasions) for pair, (occasions, latest) in seen.items()]}
+    return {
+        "defence": {"memory": memory, "cases": cases, "end": entries[-1][0] if entries else None},
+        "ids": ids,
+    }
 
 
 def _respelled(kind: list[str]) -> tuple[str, ...]:

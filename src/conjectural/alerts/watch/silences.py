@@ -21,7 +21,7 @@ class Silences:
     def __init__(
         self, saved: dict[str, Silence], longest: float, window_seconds: int, warn: Callable[[str], None]
     ) -> None:
-        self._saved, self._longest, self._window_seconds, self._warn = saved, longest, window_seconds, warn
+        self._saved, self.longest, self._window_seconds, self._warn = saved, longest, window_seconds, warn
         self._overdue: frozenset[str] = frozenset()  # silent by real time
         self._reported: set[str] = set()
 
@@ -40,7 +40,7 @@ class Silences:
     def pass_time(self, now: float, behind: Collection[str], has_clock: bool) -> None:
         """A log that is behind may have alerts in its unread part."""
         for log, silence in self._saved.items():
-            if now - silence.since > self._longest and log not in behind:
+            if now - silence.since > self.longest and log not in behind:
                 self._overdue |= {log}
                 if not (has_clock or log in self._reported):
                     self._report(log, f"is silent: no alert has come for {_duration(now - silence.since)}")
@@ -55,7 +55,7 @@ class Silences:
 
     def by_windows(self) -> set[str]:
         """The logs that were silent as of the last window."""
-        most = self._longest / self._window_seconds
+        most = self.longest / self._window_seconds
         return {log for log, silence in self._saved.items() if silence.windows > most}
 
     def at_present(self) -> set[str]:

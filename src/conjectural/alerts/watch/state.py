@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from conjectural.alerts.watch.delivery import Outbox
+from conjectural.alerts.watch.advice import SavedAdvice
+from conjectural.alerts.watch.dispatch import SavedDispatch
 from conjectural.alerts.watch.intake import Clock, SavedWindow
-from conjectural.alerts.watch.journal import SavedDefence
 from conjectural.alerts.watch.ledger import SavedLedger
 from conjectural.alerts.watch.migration import from_format_1
 from conjectural.alerts.watch.pattern import SavedPattern
@@ -31,7 +31,7 @@ class Totals(Struct):
 
 
 class State(Struct):
-    site: str  # its digest
+    site: str  # its digest. Empty for a watcher that fits its own.
     window_seconds: int
     sources: dict[str, SavedSource] = field(default_factory=dict)
     patterns: dict[str, SavedPattern] = field(default_factory=dict)
@@ -39,8 +39,9 @@ class State(Struct):
     silences: dict[str, Silence] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     open_windows: list[SavedWindow] = field(default_factory=list)
-    defence: SavedDefence | None = None
-    outbox: Outbox = field(default_factory=Outbox)
+    advice: SavedAdvice = field(default_factory=SavedAdvice)
+    dispatch: SavedDispatch = field(default_factory=SavedDispatch)
+    notes: list[str] = field(default_factory=list)  # on an upgrade, until they are said
     unprinted: list[dict[str, Any]] = field(default_factory=list)
     totals: Totals = field(default_factory=Totals)
 

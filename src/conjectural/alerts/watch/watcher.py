@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
+from functools import partial
 from itertools import islice
 from math import inf
 from os import PathLike
@@ -16,15 +17,18 @@ import msgspec
 from pydantic import BaseModel, ConfigDict, Field
 
 from conjectural.alerts.logs.collector import LogOptions
+from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.site import Site
-from conjectural.alerts.watch.confirmations import make_inbox, response_id, waiting_confirmations
-from conjectural.alerts.watch.delivery import Courier, find_program
+from conjectural.alerts.watch.advice import Adviser, SavedAdvice
+from conjectural.alerts.watch.confirmations import make_inbox, waiting_confirmations
+from conjectural.alerts.watch.dispatch import Dispatch, find_recipients
 from conjectural.alerts.watch.feeds import Feeds
 from conjectural.alerts.watch.intake import Closed, Intake
-from conjectural.alerts.watch.journal import Journal
 from conjectural.alerts.watch.opening import open_logs, requests_of
+from conjectural.alerts.watch.past import read_past
 from conjectural.alerts.watch.silences import Silences
 from conjectural.alerts.watch.state import State, load_state, save_state
+from conjectural.alerts.windows import UNNAMED
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.locks import lock
 from conjectural.support.validation import validate
@@ -38,7 +42,11 @@ _SAVE_SECONDS = 30
 _CATCHING_UP_SECONDS = 1
 # Its writer may only be drawing breath, and what it writes after an exit is lost.
 _SHORTEST_WAIT_FOR_A_PIPE = 2
+# While it catches up, saving takes at most this share of its time.
+_SHARE_FOR_SAVING = 0.1
 _WINDOWS_A_ROUND = 1000
+_MOST_UNPRINTED = 20_000
+_WINDOW_SECONDS = 60
 _SILENCE_FACTOR = 3
 _SHORTEST_SILENCE = 10
 # After so many alerts it is checked that the site model knows their hosts.
@@ -65,50 +73,67 @@ class Watcher:
 
     Args:
         logs: Files, patterns such as "eve*.json", folders, or "-" for standard input.
-        state: The file in which it keeps its place and its belief.
+        site: A site model, or None to learn what is usual from the logs themselves.
+        state: The file in which it keeps its place and its beliefs.
         warn: Is given each warning. By default they are logged.
+        note: Is told what it learns, and what an upgrade has changed. By default `warn` is.
+        notify: Apprise URLs to which each response is sent.
         settings: The flags of `alerts watch` in docs/watch.md, with underscores, and those of `read_logs`.
     """
 
     def __init__(
         self,
         logs: str | PathLike[str] | Iterable[str | PathLike[str]],
-        site: Site,
+        site: Site | None,
         state: str | PathLike[str],
         *,
         warn: Callable[[str], None] = logging.getLogger("conjectural").warning,  # noqa: B008
+        note: Callable[[str], None] | None = None,
+        notify: str | Sequence[str] = (),
         **settings: Any,
     ) -> None:
         reading = {one.name: settings.pop(one.name) for one in fields(LogOptions) if one.name in settings}
-        reading["home_net"] = reading.get("home_net") or site.home_net
+        reading["home_net"] = reading.get("home_net") or (site.home_net if site else ())
         options = LogOptions(**reading)
-        self._settings, self._site, self._warn = validate(_Settings, settings), site, warn
+        self._settings = chosen = validate(_Settings, settings)
+        self._site, self._warn, self._note = site, warn, note or warn
         self._path, self._stopping = Path(state).resolve(), False
         requests = requests_of([logs] if isinstance(logs, str | PathLike) else logs)
-        command = None if self._settings.on_response is None else find_program(self._settings.on_response)
+        recipients = find_recipients(chosen.on_response, [notify] if isinstance(notify, str) else notify)
         # Real time runs on the monotonic clock, so setting the machine's clock closes no window.
         self._epoch = time.time() - time.monotonic()
         self._lock = lock(self._path, "watcher")
         try:
-            self._state = saved = self._load()
+            saved, earlier = self._load()
+            self._state = saved
+            length, rotated = saved.window_seconds, chosen.rotated
+            followed = open_logs(requests, saved, self._path, options, rotated, chosen.from_start, warn)
+            # What will be judged is not learned from beforehand.
+            judged = saved.clock.last_judged
+            until = (-inf if chosen.from_start else inf) if judged is None else (judged + 1) * length
+            past = partial(read_past, requests, rotated, self._path, reading, until, warn)
+            self._adviser = Adviser(saved.advice, site, length, past, self._note)
+            self._adviser.inherit(earlier)
+            self._defence = self._adviser.defence
             self._intake = Intake(
-                saved.clock, saved.open_windows, site.window_seconds, self._settings.lateness
+                saved.clock, saved.open_windows, length, chosen.lateness, self._defence.memory.knows
             )
-            self._silences = Silences(saved.silences, self._silence(), site.window_seconds, warn)
-            rotated, from_start = self._settings.rotated, self._settings.from_start
-            followed = open_logs(requests, saved, self._path, options, rotated, from_start, warn)
+            self._silences = Silences(saved.silences, self._silence(), length, warn)
             self._feeds = Feeds(followed, saved, self._intake, self._silences, warn, self._now())
-            self._journal = Journal(site, saved.defence)
+            saved.notes = [*dict.fromkeys([*saved.notes, *(site.notes() if site else [])])]
             self._save()
             make_inbox(self._path)
         except BaseException:
             os.close(self._lock)
             raise
-        self._courier = command and Courier(
-            saved.outbox, command, self._settings.timeout, self._settings.retries, warn
+        self._dispatch = Dispatch(
+            saved.dispatch,
+            recipients,
+            timeout=chosen.timeout,
+            retries=chosen.retries,
+            cooldown=chosen.cooldown,
+            warn=warn,
         )
-        if saved.outbox.pending and not command:
-            warn(f"{len(saved.outbox.pending)} response(s) wait for a program. Give --on-response.")
         self._has_backlog = self._is_consistent = True
         self._first_hosts: Counter[str] | None = Counter()
 
@@ -118,8 +143,7 @@ class Watcher:
     def __exit__(self, *_: object) -> None:
         try:
             self._feeds.report_skipped()
-            if self._courier:
-                self._courier.close()
+            self._dispatch.close()
             if self._is_consistent:
                 self._save()
         finally:
@@ -148,10 +172,8 @@ class Watcher:
         state, last = self._state, self._state.clock.last_judged
         last_end = 0 if last is None else (last + 1) * state.window_seconds
         return msgspec.structs.asdict(state.totals) | {
-            "delivered": state.outbox.delivered,
-            "abandoned": state.outbox.abandoned,
-            "pending": len(state.outbox.pending),
-            "compromised": self._journal.compromised,
+            **self._dispatch.status(),
+            "compromised": state.advice.compromised,
             "silent_logs": len(self._silences.at_present()),
             "last_window_timestamp_seconds": last_end,
             "last_window_seconds": last_end,
@@ -166,60 +188,69 @@ class Watcher:
 
     def _round(self, reads: bool, may_put_off: bool = False) -> Iterator[Line]:
         """A line is saved before it is yielded, so after a crash it may come again but not differently."""
+        while self._state.notes:
+            self._note(self._state.notes.pop(0))
         state, self._is_consistent = self._state, False
         messages, rotated = self._take_confirmations(), reads and self._feeds.read(self._now(), may_put_off)
-        lines = list(map(self._judge, islice(self._intake.closed(self._site.weights), _WINDOWS_A_ROUND)))
+        lines = list(
+            map(self._judge, islice(self._intake.closed(self._defence.site.weights), _WINDOWS_A_ROUND))
+        )
         self._has_backlog, self._is_consistent = len(lines) == _WINDOWS_A_ROUND, True
         state.unprinted += lines
         self._has_news |= bool(lines or rotated)
-        if self._feeds.behind and not messages and self._now() < self._saved_at + _CATCHING_UP_SECONDS:
+        is_catching_up = (self._feeds.behind or self._has_backlog) and len(state.unprinted) < _MOST_UNPRINTED
+        if is_catching_up and not messages and self._now() < self._saved_at + self._pause:
             return
         if self._has_news or messages or self._saved_at + _SAVE_SECONDS < self._feeds.grew_at:
             self._save()
         for message in messages:
             message.unlink(missing_ok=True)
-        if self._courier and self._courier.poll(self._now()):
+        if self._dispatch.poll(self._now()):
             self._save()
         while state.unprinted:
             yield state.unprinted[0]
             del state.unprinted[0]
 
     def _judge(self, closed: Closed) -> Line:
-        verdict, totals = self._journal.judge(closed.window), self._state.totals
-        line = verdict.as_json() | {"alerts": verdict.alerts - closed.late, "late": closed.late}
+        window, totals = closed.window, self._state.totals
+        line = self._adviser.judge(window)
+        for own in (line, *line["responses"]):
+            own["alerts"] -= closed.late
+        self._silences.longest = self._silence()
         self._silences.pass_window(closed)
         self._note_hosts(closed)
-        line["silent"] = bool(self._silences.by_windows())
+        line |= {"late": closed.late, "silent": bool(self._silences.by_windows())}
         totals.windows, totals.alerts = totals.windows + 1, totals.alerts + line["alerts"]
+        totals.responses, totals.late = totals.responses + len(line["responses"]), totals.late + closed.late
         if closed.late:
-            totals.late += closed.late
             self._warn(
                 f"{closed.late:,} alert(s) came late or had a wild time, and are judged with the window "
                 f"that ends at {line['time']}. --lateness keeps windows open for longer."
             )
-        if verdict.action == "stop":
-            totals.responses += 1
-            line["id"] = response_id(verdict.end, self._state.site)
-            if self._courier and not self._courier.queue(line, verdict.end, self._settings.cooldown):
-                self._warn(f"response {line['id']} is within the cooldown, and is not handed to the program.")
+        if unnamed := sum(window.kinds.get(kind, 0) for kind in UNNAMED.values()):
+            self._warn(
+                f"the window that ends at {line['time']} has too many hosts and signatures to keep. "
+                f"{unnamed:,} alert(s) are counted, but are no evidence."
+            )
+        self._dispatch.queue(line, window.end)
         return line
 
     def _note_hosts(self, closed: Closed) -> None:
         if self._first_hosts is not None:
-            for (_, host), count in closed.window.pairs.items():
-                self._first_hosts[host] += count
+            for kind, count in closed.window.kinds.items():
+                self._first_hosts[kind.host] += count
             if self._first_hosts.total() >= _ALERTS_TO_CHECK:
                 self._check_hosts()
 
     def _check_hosts(self) -> None:
         hosts, self._first_hosts = self._first_hosts, None
-        for note in self._site.unknown_hosts(hosts) if hosts else []:
+        for note in self._site.unknown_hosts(hosts) if hosts and self._site else []:
             self._warn(note)
 
     def _take_confirmations(self) -> list[Path]:
         messages = waiting_confirmations(self._path)
         for path, message in messages.items():
-            if not (message and self._journal.revise(message.end, message.carried_out)):
+            if not (message and self._adviser.follow(message)):
                 self._warn(
                     f"{path}: this confirmation is damaged, or about a window too long ago. It is dropped."
                 )
@@ -229,40 +260,45 @@ class Watcher:
         self._is_consistent = False
         self._feeds.finish(self._now())
         yield from self._round(reads=False)
-        while not self._stopping and (self._has_backlog or (self._courier and self._state.outbox.pending)):
+        while not self._stopping and (self._has_backlog or self._dispatch.is_busy):
             time.sleep(0 if self._has_backlog else _POLL_SECONDS / 10)
             yield from self._round(reads=False)
         self._check_hosts()
 
     def _silence(self) -> float:
-        windows = max(_SILENCE_FACTOR * self._site.longest_silence, _SHORTEST_SILENCE)
-        return (
-            windows * self._site.window_seconds if self._settings.silence is None else self._settings.silence
+        site = self._defence.site
+        if self._settings.silence is not None:
+            return self._settings.silence
+        if self._adviser.hours_to_learn:
+            return DAY
+        return max(_SILENCE_FACTOR * site.longest_silence, _SHORTEST_SILENCE) * site.window_seconds
+
+    def _load(self) -> tuple[State, SavedAdvice]:
+        """The state, and the advice that it held if that was under another model."""
+        site, state = self._site, load_state(self._path)
+        digest, length = (site.digest(), site.window_seconds) if site else ("", _WINDOW_SECONDS)
+        state = state or State(digest, length)
+        if site.has_digest(state.site) if site else not state.site:
+            return state, SavedAdvice()
+        if site and state.window_seconds != length:
+            remedy = (
+                f"Its windows are of {state.window_seconds} s, and these of {length} s. Give a new state."
+            )
+        elif not self._settings.refitted:
+            remedy = "Give that model" if state.site else "It fitted its own. Leave out --site"
+            remedy += ", or give --refitted to keep the place in the logs and start new beliefs."
+        else:
+            return msgspec.structs.replace(state, site=digest, advice=SavedAdvice()), state.advice
+        raise ConjecturalError(
+            f"{self._path}: this state is from another site model, and is left as it is. {remedy}"
         )
 
-    def _load(self) -> State:
-        digest, length = self._site.digest(), self._site.window_seconds
-        state = load_state(self._path) or State(digest, length)
-        if not self._site.has_digest(state.site):
-            if state.window_seconds != length:
-                remedy = (
-                    f"Its windows are of {state.window_seconds} s, and these of {length} s. Give a new state."
-                )
-            elif not self._settings.refitted:
-                remedy = (
-                    "Give that model, or --refitted to keep the place in the logs and start a new belief."
-                )
-            else:
-                return msgspec.structs.replace(state, site=digest, defence=None)
-            raise ConjecturalError(
-                f"{self._path}: this state is from another site model, and is left as it is. {remedy}"
-            )
-        return state
-
     def _save(self) -> None:
-        self._state.open_windows, self._state.defence = self._intake.saved_windows(), self._journal.saved()
+        began, self._state.open_windows = self._now(), self._intake.saved_windows()
+        self._adviser.save()
         save_state(self._state, self._path)
         self._saved_at, self._has_news = self._now(), False
+        self._pause = max(_CATCHING_UP_SECONDS, (self._saved_at - began) / _SHARE_FOR_SAVING)
 
     def _now(self) -> float:
         return self._epoch + time.monotonic()

@@ -1,0 +1,1 @@
+"""From windows of alerts to responses: the evidence on each host, and a belief for each."""

@@ -1,0 +1,96 @@
+"""The learner's state for each host. A host that shows nothing costs nothing until it is next asked about."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from conjectural.alerts.defence.game import STATES, site_defender
+from conjectural.alerts.defence.memory import PAUSE_SECONDS
+from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.site import Site
+from conjectural.game.feedback import Feedback
+from conjectural.learning.population import Population
+from conjectural.support.arrays import Bools, Floats, Ints
+
+QUIET, COMPROMISED, HANDLED = range(len(STATES))
+# After so long without a finding, a host is like any other.
+SETTLING_SECONDS = 7 * DAY
+_NOTHING = Feedback(0, 0)
+
+
+class Belief(Struct, frozen=True, array_like=True, gc=False):
+    """A host's state after one window."""
+
+    joint: bytes  # of `Population`, as little-endian doubles
+    end: int
+    responded: bool = False
+
+
+def packed(joint: Floats) -> bytes:
+    return joint.astype("<f8", copy=False).tobytes()
+
+
+class HostLearner:
+    """The part of the learner that all hosts share. It serves every response cost, and may be shared further.
+
+    Args:
+        only: The names of the conjectures to keep. By default all are.
+    """
+
+    def __init__(self, site: Site, only: Collection[str] = ()) -> None:
+        self.population = Population(site_defender(site, only))
+        self._length, self._response_cost = site.window_seconds, site.response_cost
+        self._settling = SETTLING_SECONDS // self._length
+        resting = self.population.observe(self.population.start[None], _NOTHING, np.array([self._settling]))
+        self._resting = packed(resting[0])
+        self.resting_belief: Floats = self.population.beliefs(resting)[0]
+        self.resting_conjecture = self.leading(resting)[0]
+
+    def resting(self, end: int) -> Belief:
+        """That of a host that has shown nothing up to this time."""
+        return Belief(self._resting, end)
+
+    def wait(self, beliefs: Sequence[Belief], end: int) -> Floats:
+        """`[host, joint]` after the window that ends then, if the hosts show nothing until that time.
+
+        An incident that was handled is over after a pause, and its host starts afresh. Otherwise the
+        incident would make the host look busy, and hide the next one.
+        """
+        joints = (
+            np.frombuffer(b"".join([one.joint for one in beliefs]), "<f8").reshape(len(beliefs), -1).copy()
+        )
+        windows = np.array([min(max(end - one.end, 0) // self._length, self._settling) for one in beliefs])
+        responded = np.array([one.responded for one in beliefs]) & (windows > 0)
+        is_over = (responded | self.is_handled(joints)) & (windows * self._length >= PAUSE_SECONDS)
+        if responded.any():
+            joints[responded] = self.population.observe(joints[responded], Feedback(1, 0))
+        joints = self.population.observe(joints, _NOTHING, windows - responded)
+        joints[is_over] = np.frombuffer(self._resting, "<f8")
+        return joints
+
+    def is_handled(self, joints: Floats) -> Bools:
+        return self.population.beliefs(joints)[:, HANDLED] > 0.5
+
+    def observe(self, beliefs: Sequence[Belief], before: Floats, end: int, levels: Ints) -> Floats:
+        """`[host, joint]` after a window with these score levels. `before` is `wait` up to the one before."""
+        actions = np.array([one.responded and one.end >= end - self._length for one in beliefs])
+        joints = np.empty_like(before)
+        for action, level in set(zip(actions.tolist(), levels.tolist(), strict=True)):
+            hosts = (actions == action) & (levels == level)
+            joints[hosts] = self.population.observe(before[hosts], Feedback(int(action), level))
+        return joints
+
+    def step(self, belief: Belief, end: int, level: int) -> Belief:
+        before = self.wait([belief], end - self._length)
+        return Belief(packed(self.observe([belief], before, end, np.array([level]))[0]), end)
+
+    def worth(self, joints: Floats) -> Floats:
+        """`[host]`: the highest cost at which the learner would respond."""
+        costs = self.population.costs(joints)
+        return np.asarray(costs[:, 0] - costs[:, 1] + self._response_cost)
+
+    def leading(self, joints: Floats) -> list[str]:
+        """`[host]`: the most probable conjecture."""
+        leaders = self.population.posteriors(joints).argmax(axis=1).tolist()
+        return [self.population.conjectures[leader] for leader in leaders]

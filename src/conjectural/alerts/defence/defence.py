@@ -1,0 +1,295 @@
+"""The learner at a site: one window in, and a response for each host that needs one."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from conjectural.alerts.defence.beliefs import (
+    COMPROMISED,
+    QUIET,
+    SETTLING_SECONDS,
+    Belief,
+    HostLearner,
+    packed,
+)
+from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered
+from conjectural.alerts.defence.evidence import Evidence, Finding, examine, severities
+from conjectural.alerts.defence.memory import OCCASION_SECONDS, Memory, SavedMemory, capacity_for, remembered
+from conjectural.alerts.defence.verdict import Response, Suspect, Verdict
+from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.site import Site, score_level
+from conjectural.alerts.windows import Window
+
+# A host is under suspicion while its belief is this many times that of a host that has shown nothing.
+_SUSPECT = 2
+_SHOWN_SUSPECTS = 5
+_FOLLOWED_SUSPECTS = 32
+# Further hosts wait for the next window.
+_RESPONSES_A_WINDOW = 100
+_KEPT_CASES = 1000
+_CAPACITY = 250_000
+_KEPT_SHARE = 0.7
+_LEAST_ACQUAINTANCE = 0.01
+
+
+class SavedDefence(Struct):
+    memory: SavedMemory
+    hosts: dict[str, Host] = field(default_factory=dict)
+    cases: list[Case] = field(default_factory=list)
+    others: Belief | None = None  # of the hosts that have shown nothing, since a response on all hosts
+    due: list[str] = field(default_factory=list)  # hosts to decide on next, even if they show nothing
+    suspects: list[str] = field(default_factory=list)
+    end: int | None = None  # of the last window
+
+
+class Decisions(NamedTuple):
+    responses: list[Response]  # the foremost first
+    answered: list[Step]  # the findings, of this window and earlier ones, that responses now account for
+
+
+class Defence:
+    """It takes each response that it advises to be carried out, until it is told otherwise.
+
+    A window costs in proportion to the hosts that have alerts in it.
+
+    Args:
+        saved: What `saved` returned, to go on from there.
+        learner: One that was made for this site, whatever the response cost. Sharing it saves its tables.
+        capacity: The room for hosts under suspicion. A host takes four places, and each of its clues one.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        saved: SavedDefence | None = None,
+        *,
+        learner: HostLearner | None = None,
+        capacity: int = _CAPACITY,
+    ) -> None:
+        saved = saved or SavedDefence(remembered(site.seen))
+        self.memory, self._capacity = Memory(saved.memory, capacity_for(site.seen)), capacity
+        self.hosts, self.cases = saved.hosts, {(case.host, case.end): case for case in saved.cases}
+        self._others, self._due, self._suspects, self.end = saved.others, saved.due, saved.suspects, saved.end
+        self._size = sum(host.size(name) for name, host in self.hosts.items())
+        self.use(site, learner)
+
+    def use(self, site: Site, learner: HostLearner | None = None) -> None:
+        """Go on under this model, with the beliefs and the memory as they are."""
+        self.site, self._severity, self._learner = (
+            site,
+            severities(site.weights),
+            learner or HostLearner(site),
+        )
+
+    def saved(self) -> SavedDefence:
+        cases = list(self.cases.values())
+        return SavedDefence(
+            self.memory.saved(), self.hosts, cases, self._others, self._due, self._suspects, self.end
+        )
+
+    def inherit(self, earlier: SavedDefence) -> None:
+        """Take over the operator's word and the past responses from a defence under another model."""
+        self.memory.benign.update(earlier.memory.benign)
+        self.end = earlier.end
+        self.cases = {
+            (one.host, one.end): replace(one, belief=None, steps=[], since=[]) for one in earlier.cases
+        }
+
+    def judge(self, window: Window) -> Verdict:
+        evidence = self.examine(window)
+        return self.verdict(window, evidence, self.decide(window.end, evidence.findings).responses)
+
+    def respond(self, window: Window) -> list[Response]:
+        """The responses of `judge`, without the work of ranking the other hosts."""
+        return self.decide(window.end, self.examine(window).findings).responses
+
+    def examine(self, window: Window) -> Evidence:
+        return examine(window, self.memory, self._severity, self.site.usual_load)
+
+    def decide(self, end: int, findings: Mapping[str, Finding]) -> Decisions:
+        """Update the hosts that showed something. Windows without findings may be left out."""
+        if self.end is not None and end // DAY != self.end // DAY:
+            self._keep(
+                [name for name, host in self.hosts.items() if end - host.belief.end < SETTLING_SECONDS]
+            )
+        self.end, decisions, learner = end, Decisions([], []), self._learner
+        if not findings and not self._due:
+            return decisions
+        findings, self._due = dict.fromkeys(self._due, Finding(0.0)) | dict(findings), []
+        names = sorted(findings)
+        beliefs = [self._belief(name, end) for name in names]
+        levels = [score_level(findings[name].score) for name in names]
+        before = learner.wait(beliefs, end - self.site.window_seconds)
+        joints = learner.observe(beliefs, before, end, np.array(levels))
+        was_calm = 1 - learner.population.beliefs(before)[:, QUIET] < _SUSPECT * (
+            1 - learner.resting_belief[QUIET]
+        )
+        states = learner.population.beliefs(joints)
+        for name, joint, level, calm, handled in zip(
+            names, joints, levels, was_calm.tolist(), learner.is_handled(joints).tolist(), strict=True
+        ):
+            self._note(name, Belief(packed(joint), end), findings[name], was_calm=calm)
+            if level and handled:
+                decisions.answered.extend(self._follow_up(name, findings[name], (end, level)))
+
+        calls = np.flatnonzero(learner.worth(joints) > self.site.response_cost)
+        calls = calls[np.argsort(-states[calls, COMPROMISED], kind="stable")].tolist()
+        self._due = [names[index] for index in calls[_RESPONSES_A_WINDOW:]]
+        for index in calls[:_RESPONSES_A_WINDOW]:
+            case, conjecture = self._open_case(names[index]), learner.leading(joints[index])[0]
+            compromised, score = float(states[index, COMPROMISED]), findings[case.host].score
+            decisions.responses.append(Response(case.host, compromised, conjecture, score, case.clues))
+            decisions.answered.extend(case.steps)
+        leaders = np.argsort(-states[:, COMPROMISED], kind="stable")[:_FOLLOWED_SUSPECTS].tolist()
+        self._suspects = [*dict.fromkeys([*(names[index] for index in leaders), *self._suspects])][
+            : 2 * _FOLLOWED_SUSPECTS
+        ]
+        if self._size > self._capacity:
+            self._forget(end)
+        return decisions
+
+    def verdict(self, window: Window, evidence: Evidence, responses: list[Response]) -> Verdict:
+        suspects, learner = self.suspects(window.end), self._learner
+        host, compromised = None, float(learner.resting_belief[COMPROMISED])
+        conjecture = learner.resting_conjecture
+        if responses or suspects:
+            host, compromised, conjecture = responses[0][:3] if responses else suspects[0]
+        unusualness = responses[0].unusualness if responses else evidence.unusualness
+        return Verdict(
+            window.end,
+            window.alerts,
+            window.weight,
+            unusualness,
+            host,
+            compromised,
+            conjecture,
+            responses,
+            suspects,
+        )
+
+    def suspects(self, end: int) -> list[Suspect]:
+        """The most suspect hosts after the last window. Only a short list of the leaders is followed."""
+        if not (names := [name for name in self._suspects if name in self.hosts]):
+            return []
+        learner = self._learner
+        joints = learner.wait([self.hosts[name].belief for name in names], end)
+        chances = learner.population.beliefs(joints)[:, COMPROMISED].tolist()
+        least = _SUSPECT * learner.resting_belief[COMPROMISED]
+        ranked = sorted(
+            map(Suspect, names, chances, learner.leading(joints)), key=lambda one: -one.compromised
+        )
+        ranked = [one for one in ranked if one.compromised > least][:_FOLLOWED_SUSPECTS]
+        self._suspects = [one.host for one in ranked]
+        return ranked[:_SHOWN_SUSPECTS]
+
+    def is_answering(self, name: str) -> bool:
+        """Whether the host's last response stands, and was not called benign."""
+        return name in self.hosts and (case := self._last_case(name)) is not None and not case.benign
+
+    def take_as_responded(self, name: str | None) -> None:
+        """The operator has just responded on this host, or on all of them."""
+        if self.end is None:
+            return
+        if name is None:
+            self._others = self._as_responded([self._others or self._learner.resting(self.end)], self.end)[0]
+        if not (names := list(self.hosts) if name is None else [name]):
+            return
+        beliefs = self._as_responded([self._belief(one, self.end) for one in names], self.end)
+        for one, belief in zip(names, beliefs, strict=True):
+            self._put(one, Host(belief))
+
+    def revise(self, case: Case, carried_out: bool) -> bool:
+        """Work out the host's belief again, with what was really done. False if it is too late for that."""
+        host, was_carried_out, case.carried_out = self.hosts.get(case.host), case.carried_out, carried_out
+        if carried_out == was_carried_out or (host and host.answered != case.end):
+            return True  # or a later response has made it moot
+        if not (host and case.belief):
+            return False
+        belief = Belief(case.belief.joint, case.end, carried_out)
+        for end, level in case.since:
+            belief = self._learner.step(belief, end, level)
+        clues = host.clues if carried_out else gathered([*case.clues, *host.clues])
+        self._put(case.host, Host(belief, clues, host.steps, case.end))
+        self._due.append(case.host)
+        return True
+
+    def pardon(self, case: Case) -> list[Step]:
+        """The response's evidence was harmless. Returns the findings that are now everyday ones."""
+        self.revise(case, carried_out=True)
+        for clue in case.clues:
+            self.memory.pardon((clue.name, case.host))
+        steps, case.steps, case.benign = case.steps, [], True
+        return steps
+
+    def _belief(self, name: str, end: int) -> Belief:
+        if host := self.hosts.get(name):
+            return host.belief
+        return self._others or self._learner.resting(end)
+
+    def _as_responded(self, beliefs: list[Belief], end: int) -> list[Belief]:
+        return [Belief(packed(joint), end, responded=True) for joint in self._learner.wait(beliefs, end)]
+
+    def _note(self, name: str, belief: Belief, finding: Finding, was_calm: bool) -> None:
+        """Evidence is kept for as long as the belief that it raised."""
+        old = self.hosts.get(name) or Host(belief)
+        clues, steps = ([], []) if was_calm else (old.clues, old.steps[1 - LONGEST_TRAIL :])
+        if level := score_level(finding.score):
+            clues, steps = gathered([*clues, *finding.clues]), [*steps, (belief.end, level)]
+        self._put(name, Host(belief, clues, steps, old.answered))
+        if (case := self._last_case(name)) and case.belief:
+            case.since.append((belief.end, level))
+            if len(case.since) > LONGEST_TRAIL:
+                case.belief, case.since = None, []
+
+    def _follow_up(self, name: str, finding: Finding, step: Step) -> list[Step]:
+        """What a host shows while it is handled belongs to its last response."""
+        case = self._last_case(name)
+        if case and step[0] - case.end <= OCCASION_SECONDS:
+            case.clues = gathered([*case.clues, *finding.clues])
+            for clue in finding.clues if case.benign else ():
+                self.memory.pardon((clue.name, name))
+        if case and case.benign:
+            return []
+        for clue in finding.clues:
+            self.memory.answer((clue.name, name), clue.seen_before)
+        self._put(name, Host((host := self.hosts[name]).belief, host.clues, host.steps[:-1], host.answered))
+        if case:
+            case.steps = [*case.steps[1 - LONGEST_TRAIL :], step]
+        return [step]
+
+    def _open_case(self, name: str) -> Case:
+        belief, host = self.hosts[name].belief, self.hosts[name]
+        for clue in host.clues:
+            self.memory.answer((clue.name, name), clue.seen_before)
+        if earlier := self._last_case(name):
+            earlier.belief, earlier.since = None, []
+        case = self.cases[name, belief.end] = Case(name, belief.end, belief, host.clues, host.steps)
+        if len(self.cases) > _KEPT_CASES:
+            del self.cases[next(iter(self.cases))]
+        self._put(name, Host(Belief(belief.joint, belief.end, responded=True), answered=belief.end))
+        return case
+
+    def _last_case(self, name: str) -> Case | None:
+        answered = self.hosts[name].answered
+        return None if answered is None else self.cases.get((name, answered))
+
+    def _put(self, name: str, host: Host) -> None:
+        self._size += host.size(name) - (old.size(name) if (old := self.hosts.get(name)) else 0)
+        self.hosts[name] = host
+
+    def _keep(self, names: list[str]) -> None:
+        self.hosts = {name: self.hosts[name] for name in names}
+        self._size = sum(host.size(name) for name, host in self.hosts.items())
+        self._due = [name for name in self._due if name in self.hosts]
+
+    def _forget(self, end: int) -> None:
+        """The least suspect go, and of equals the newcomers, so that a flood of hosts pushes out its own."""
+        names = sorted(self.hosts)
+        joints = self._learner.wait([self.hosts[name].belief for name in names], end)
+        known = [max(self.memory.acquaintance(name, end), _LEAST_ACQUAINTANCE) for name in names]
+        order = np.argsort((self._learner.population.beliefs(joints)[:, QUIET] - 1) * known, kind="stable")
+        sizes = np.array([self.hosts[name].size(name) for name in names])[order]
+        self._keep([names[index] for index in order[sizes.cumsum() <= _KEPT_SHARE * self._capacity].tolist()])

@@ -1,0 +1,109 @@
+"""Estimate a site model from a history, which needs no labels and may hold an incident."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+
+from conjectural.alerts.defence.forecast import Forecast, Trial
+from conjectural.alerts.defence.history import History
+from conjectural.alerts.logs.reader import Log
+from conjectural.alerts.logs.severity import checked_weights
+from conjectural.alerts.site import Site
+from conjectural.alerts.windows import silences
+from conjectural.support.errors import ConjecturalError
+from conjectural.support.validation import validate
+
+DEFAULT_RESPONSE_COST = 1.25
+DEFAULT_WAITING_COST = 1.0
+_FEWEST_FALSE, _MOST_FALSE = 1e-4, 1e4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A site model, and the false responses that the later part of its history foretells."""
+
+    site: Site
+    forecast: Forecast
+    notes: list[str]
+
+    @property
+    def false_per_day(self) -> float:
+        return self.forecast.false_per_day
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether `false_per_day` is only an upper bound, since the history is too short to tell more."""
+        return self.forecast.is_bound
+
+
+def fit_site(
+    log: Log,
+    *,
+    window: int = 60,
+    incidents: Sequence[tuple[float, float]] = (),
+    weights: Mapping[str, float] | None = None,
+    response_cost: float = DEFAULT_RESPONSE_COST,
+    waiting_cost: float = DEFAULT_WAITING_COST,
+    false_per_day: float | None = None,
+) -> Fit:
+    """`incidents` are starts and ends in epoch seconds. `waiting_cost` is for a minute of intrusion.
+
+    `false_per_day`, the false responses that can be borne, sets the response cost.
+    """
+    if not len(log.seconds):
+        raise ConjecturalError(
+            "the history is empty: it holds no alerts, so nothing can be said of what is usual."
+        )
+    weights = checked_weights(weights)
+    if not 1 <= window <= 3600:
+        raise ConjecturalError(f"the window must be from 1 to 3,600 seconds, not {window}.")
+    if false_per_day is not None and not _FEWEST_FALSE <= false_per_day <= _MOST_FALSE:
+        raise ConjecturalError(
+            f"the false responses a day must be from {_FEWEST_FALSE:g} to {_MOST_FALSE:,g}, "
+            f"not {false_per_day:g}."
+        )
+    history = History(log, window, weights, incidents)
+    if not history.survey.hours:
+        raise ConjecturalError(
+            "the incidents cover the whole history, so nothing can be said of what is usual."
+        )
+    seen = [one for _, one in sorted(history.memory.seen.items()) if one.ordinary]
+    fields = history.survey.estimates() | {
+        "weights": weights,
+        "response_cost": response_cost,
+        "waiting_cost": waiting_cost,
+        "home_net": log.home_net,
+        "history_windows": history.windows,
+        "hosts": max(len({one.host for one in seen}), 1),
+        "incident_levels": history.incident_levels,
+        "seen": [
+            {"signature": one.signature, "host": one.host, "occasions": one.ordinary, "latest": one.latest}
+            for one in seen
+        ],
+    }
+    site, notes = validate(Site, fields), silences(log) + history.notes()
+    trial = Trial(site, history.later_half())
+    if false_per_day is not None:
+        site = site.model_copy(update={"response_cost": _rounded_up(trial.cost_for(false_per_day))})
+    forecast = trial.forecast(site.response_cost)
+    if false_per_day is not None and forecast.days < (needed := trial.days_needed(false_per_day)):
+        notes.append(
+            f"The history is too short to know the cost for {false_per_day:g} false responses a day. "
+            f"That takes about {ceil(2 * needed):,} days. Until then the cost is a guess."
+        )
+    if false_per_day is not None and forecast.responses > max(2 * false_per_day * forecast.days, 1):
+        notes.append(
+            f"Even at this cost the history has {forecast.responses:,} responses. If some are true ones, "
+            "give them as incidents."
+        )
+    if forecast.is_bound:
+        notes.append(
+            f"The forecast is only a bound. On the last {forecast.days:.1f} days of the history the defender "
+            f"made {forecast.responses:,} response(s). That is too little to tell their rate, "
+            "or they are still growing rarer."
+        )
+    return Fit(site, forecast, notes)
+
+
+def _rounded_up(cost: float) -> float:
+    return float(f"{cost * 1.0005:.4g}")

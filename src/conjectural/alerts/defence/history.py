@@ -1,0 +1,83 @@
+"""One pass over a site's past logs."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from conjectural.alerts.defence.evidence import Finding, examine, severities
+from conjectural.alerts.defence.memory import Memory, SavedMemory
+from conjectural.alerts.defence.survey import HOUR, Hour, Survey
+from conjectural.alerts.logs.reader import Log
+from conjectural.alerts.logs.times import DAY, iso
+from conjectural.alerts.site import count_level, score_level
+from conjectural.alerts.windows import windows_of
+
+ENOUGH_HISTORY = DAY
+# Findings grow rarer as the memory fills. They have settled if doubling its age leaves this share of them.
+_SETTLED = 0.85
+
+Findings = list[tuple[int, dict[str, Finding]]]  # the end of each window that has some, and those by host
+
+
+class Sample(NamedTuple):
+    """The part of a history on which the defender is tried."""
+
+    findings: Findings
+    days: float
+    has_settled: bool
+
+
+class History:
+    """Each window is scored by what came before it, as a later one will be.
+
+    Args:
+        incidents: Starts and ends in epoch seconds. What happened in them is not taken to be usual.
+    """
+
+    def __init__(
+        self,
+        log: Log,
+        length: int,
+        weights: Mapping[str, float],
+        incidents: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        self.survey, self.memory, self.windows = Survey(length), Memory(SavedMemory([])), 0
+        self.incident_levels: list[tuple[int, int]] = []
+        self._findings: Findings = []
+        self._unmet, severity = dict.fromkeys(incidents), severities(weights)
+        for window in windows_of(log, length, weights):
+            self.windows += 1
+            self.survey.note_silence(window.end, not window.kinds)
+            evidence = examine(window, self.memory, severity, self.survey.flood_scale)
+            if during := [one for one in incidents if one[0] < window.end and window.end - length <= one[1]]:
+                self._unmet = {one: None for one in self._unmet if one not in during}
+                self.incident_levels.append((count_level(evidence.load), score_level(evidence.unusualness)))
+                for host, finding in evidence.findings.items():
+                    for clue in finding.clues:
+                        self.memory.answer((clue.name, host), clue.seen_before)
+                continue
+            self.survey.add(window.end, evidence)
+            if evidence.findings:
+                scores = {host: Finding(one.score) for host, one in evidence.findings.items()}
+                self._findings.append((window.end, scores))
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"The incident from {iso(one[0])} lies outside the history, and is not used."
+            for one in self._unmet
+        ]
+        if self.survey.seconds < ENOUGH_HISTORY:
+            notes.append(
+                f"The history is too short: {self.survey.seconds / HOUR:.1f} hours. Give at least a day, and "
+                "better a week. Until then, everyday signatures will look new."
+            )
+        return notes
+
+    def later_half(self) -> Sample:
+        sample, before = self.survey.between(0.5, 1), self.survey.between(0.25, 0.5)
+        days = sum(hour.windows for hour in sample.values()) * self.survey.window_seconds / DAY
+        findings = [one for one in self._findings if one[0] // HOUR in sample]
+        return Sample(findings, days, _rate(sample.values()) >= _SETTLED * _rate(before.values()))
+
+
+def _rate(hours: Collection[Hour]) -> float:
+    return sum(hour.findings for hour in hours) / max(sum(hour.windows for hour in hours), 1)

@@ -1,0 +1,227 @@
+"""What a site has seen, and so how novel a signature is on a host."""
+
+from collections import Counter
+from collections.abc import Iterable
+from math import exp, expm1
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct, field
+
+from conjectural.alerts.logs.times import DAY
+from conjectural.alerts.site import SeenPair
+from conjectural.alerts.windows import Pair
+
+# Alerts within this time of the start of an occasion belong to it.
+OCCASION_SECONDS = 600
+_FAMILIAR_OCCASIONS = 9
+# Evidence lasts about so long. A signature that comes again sooner only tops up what has faded.
+_FADING_SECONDS = 7200
+# What reaches several hosts within about this time is news about the site, and they share its evidence.
+_NEWS_SECONDS = 6 * 3600
+_HOSTS_OF_NO_NEWS = 1.5
+# Until it is news, a host that got a response for it counts so much, and only for an occasion. So an
+# intruder who moves on is no news, while a sweep of the site still is.
+_NEWS_OF_A_RESPONSE = 0.25
+# More new hosts than this in one window are news about the site too.
+_USUAL_ARRIVALS = 10
+# What a response answered is still going on, until it pauses for so long.
+PAUSE_SECONDS = 1800
+_BENIGN_SHARE = 0.1
+
+_CAPACITY = 250_000
+_ROOM_BESIDE_THE_HISTORY = 50_000
+_KEPT_SHARE = 0.8
+_KEPT_PER_OCCASION = 7 * DAY
+_CHARACTERS_A_PLACE = 200
+
+
+class Seen(Struct, array_like=True, gc=False):
+    signature: str
+    host: str
+    occasions: int
+    latest: int  # when the last one began
+    ordinary: int  # the occasions that were not the evidence of a response
+    is_answered: bool = False  # whether the last one was
+
+
+class News(Struct, array_like=True, gc=False):
+    """How many hosts a signature has lately reached, as of a time."""
+
+    time: int
+    hosts: float = 0.0
+    answered: float = 0.0
+
+    def move_to(self, time: int) -> None:
+        passed, self.time = abs(time - self.time), time
+        self.hosts *= exp(-passed / _NEWS_SECONDS)
+        self.answered *= exp(-passed / OCCASION_SECONDS)
+
+
+class SavedMemory(Struct):
+    seen: list[Seen]
+    arrivals: dict[str, int] = field(default_factory=dict)  # when each host came that no history knew
+    news: dict[str, News] = field(default_factory=dict)  # by signature
+    benign: list[str] = field(default_factory=list)
+
+
+class Novelty(NamedTuple):
+    pair: Pair
+    seen_before: int
+    amount: float  # 1 for a signature that the site has never seen
+
+
+def rarity(occasions: float) -> float:
+    """1 for what never happened, then a half, a third, and so on, and 0 once it is familiar."""
+    return 1 / (1 + occasions) if occasions < _FAMILIAR_OCCASIONS else 0.0
+
+
+def places(*names: str) -> int:
+    """The room that a record takes. Long names take more, so that a capacity bounds the bytes."""
+    return 1 + sum(map(len, names)) // _CHARACTERS_A_PLACE
+
+
+def remembered(history: Iterable[SeenPair]) -> SavedMemory:
+    return SavedMemory(
+        [Seen(one.signature, one.host, one.occasions, one.latest, one.occasions) for one in history]
+    )
+
+
+def capacity_for(history: Iterable[SeenPair]) -> int:
+    return max(_CAPACITY, sum(places(one.signature, one.host) for one in history) + _ROOM_BESIDE_THE_HISTORY)
+
+
+class Memory:
+    """The occasions of each signature on each host. The order of a window's pairs bears on nothing."""
+
+    # What an occasion that led to a response counts on its own host. On other hosts it counts nothing.
+    answered_share = 1.0
+
+    def __init__(self, saved: SavedMemory, capacity: int = _CAPACITY) -> None:
+        self._capacity, self.benign = capacity, set(saved.benign)
+        self._arrivals, self._news = saved.arrivals, saved.news
+        self._keep(saved.seen)
+
+    def saved(self) -> SavedMemory:
+        return SavedMemory(list(self.seen.values()), self._arrivals, self._news, sorted(self.benign))
+
+    def add(self, end: int, pairs: Iterable[Pair]) -> list[Novelty]:
+        """Remember a window. Returns its pairs that begin an occasion, and are not familiar."""
+        find = self.seen.get
+        begun = [
+            (pair, seen)
+            for pair in pairs
+            if (seen := find(pair)) is None or abs(end - seen.latest) >= OCCASION_SECONDS
+        ]
+        if not begun:
+            return []
+        rare = [
+            (pair, seen)
+            for pair, seen in begun
+            if seen is None or (seen.ordinary < _FAMILIAR_OCCASIONS and rarity(self._on_host(seen)))
+        ]
+        novelties = self._novelties(end, rare)
+        for pair, seen in begun:
+            if seen is None:
+                seen = self.seen[pair] = Seen(*pair, 0, end, 0)
+                self._size += places(*pair)
+            seen.is_answered &= end - seen.latest < PAUSE_SECONDS
+            seen.occasions, seen.latest = seen.occasions + 1, end
+            if not seen.is_answered:
+                self._count_as_ordinary(seen, 1)
+        if self._size > self._capacity:
+            self._forget()
+        return novelties
+
+    def hosts_since(self, time: float) -> int:
+        """How many hosts have had an alert since then."""
+        return len({one.host for one in self.seen.values() if one.latest >= time})
+
+    def knows(self, host: str) -> bool:
+        return host in self._hosts
+
+    def acquaintance(self, host: str, end: int) -> float:
+        """How well the host is known: 0 when it is first seen, and 1 after a day."""
+        if (arrival := self._arrivals.get(host)) is None:
+            return float(host in self._hosts)
+        return min(abs(end - arrival) / DAY, 1.0)
+
+    def answer(self, pair: Pair, seen_before: int) -> None:
+        """Its later occasions led to a response. They must not make it usual for other hosts."""
+        if (seen := self.seen.get(pair)) and not seen.is_answered:
+            seen.is_answered = True
+            self._count_as_ordinary(seen, -min(max(seen.occasions - seen_before, 0), seen.ordinary))
+            if (news := self._news.get(seen.signature)) and news.hosts <= _HOSTS_OF_NO_NEWS:
+                share = min(exp(-abs(news.time - seen.latest) / _NEWS_SECONDS), news.hosts)
+                news.hosts, news.answered = news.hosts - share, news.answered + _NEWS_OF_A_RESPONSE * share
+
+    def pardon(self, pair: Pair) -> None:
+        """The operator knows the signature to be harmless."""
+        self.benign.add(pair[0])
+        if seen := self.seen.get(pair):
+            seen.is_answered = False
+            self._count_as_ordinary(seen, seen.occasions - seen.ordinary)
+
+    def forget_the_answered(self) -> None:
+        """What led to a response is new again, on its own host too."""
+        for seen in self.seen.values():
+            seen.occasions = seen.ordinary
+
+    def _novelties(self, end: int, rare: list[tuple[Pair, Seen | None]]) -> list[Novelty]:
+        further_hosts = self._spread_news(end, rare)
+        arriving = {host for (_, host), _ in rare} - self._hosts
+        self._hosts |= arriving
+        self._arrivals |= dict.fromkeys(arriving, end)
+        crowding, novelties = max(len(arriving) / _USUAL_ARRIVALS, 1), []
+        for pair, seen in rare:
+            signature, host = pair
+            own, anywhere, fresh = 0.0, float(self._on_site.get(signature, 0)), 1.0
+            if seen:
+                anywhere += (own := self._on_host(seen)) - seen.ordinary
+                fresh = -expm1(-abs(end - seen.latest) / _FADING_SECONDS)
+            # Half of the weight is the site's rarity and half the host's, once the host is known.
+            on_site = rarity(anywhere + (further := further_hosts[signature]))
+            amount = on_site + self.acquaintance(host, end) * (rarity(own) - on_site) / 2
+            amount *= fresh / (1 + further) / (crowding if host in arriving else 1)
+            amount *= _BENIGN_SHARE if signature in self.benign else 1
+            novelties.append(Novelty(pair, seen.occasions if seen else 0, amount))
+        return novelties
+
+    def _spread_news(self, end: int, rare: list[tuple[Pair, Seen | None]]) -> dict[str, float]:
+        """For each signature, how many further hosts it has lately reached."""
+        reached = Counter(
+            pair[0] for pair, seen in rare if seen is None or end - seen.latest >= _NEWS_SECONDS
+        )
+        further = {}
+        for signature in {pair[0] for pair, _ in rare}:
+            news = self._news.setdefault(signature, News(end))
+            news.move_to(end)
+            news.hosts += (hosts := reached.get(signature, 0)) - (hosts > 1)  # a connection has two ends
+            further[signature] = max(news.hosts + news.answered - _HOSTS_OF_NO_NEWS, 0)
+        return further
+
+    def _on_host(self, seen: Seen) -> float:
+        return seen.ordinary + self.answered_share * (seen.occasions - seen.ordinary)
+
+    def _count_as_ordinary(self, seen: Seen, occasions: int) -> None:
+        seen.ordinary += occasions
+        self._on_site[seen.signature] = self._on_site.get(seen.signature, 0) + occasions
+
+    def _forget(self) -> None:
+        """The stalest go. Each occasion counts as a week, so a flood of novelty goes first."""
+        pairs = sorted(self.seen)
+        seen = [self.seen[pair] for pair in pairs]
+        ranks = [one.latest + _KEPT_PER_OCCASION * min(one.occasions, _FAMILIAR_OCCASIONS) for one in seen]
+        order = np.argsort(ranks, kind="stable")[::-1]
+        sizes = np.array([places(*pair) for pair in pairs])[order]
+        self._keep([seen[index] for index in order[sizes.cumsum() <= _KEPT_SHARE * self._capacity].tolist()])
+        self._arrivals = {host: time for host, time in self._arrivals.items() if host in self._hosts}
+        self._news = {signature: news for signature, news in self._news.items() if signature in self._on_site}
+
+    def _keep(self, seen: list[Seen]) -> None:
+        self.seen = {(one.signature, one.host): one for one in seen}
+        self._hosts = {one.host for one in seen}
+        self._size = sum(places(*pair) for pair in self.seen)
+        self._on_site: dict[str, int] = {}
+        for one in seen:
+            self._on_site[one.signature] = self._on_site.get(one.signature, 0) + one.ordinary

@@ -1,0 +1,42 @@
+"""Room for the kinds of alert in open windows. A flood of new names pushes out its own."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from conjectural.alerts.defence.memory import places
+from conjectural.alerts.logs.kinds import Kind
+from conjectural.alerts.windows import UNNAMED
+
+CAPACITY = 500_000
+_KEPT_SHARE = 0.6
+# A host that is known keeps so many kinds before a new host keeps its first.
+_HEAD_START = 200
+
+
+def size_of(kinds: Iterable[Kind]) -> int:
+    return sum([places(kind.signature, kind.host) for kind in kinds])
+
+
+def room_for_each(sizes: Sequence[int], capacity: int) -> int:
+    """What no window may pass, so that together they leave room to spare."""
+    room = max(sizes)
+    while room > 1 and sum(min(size, room) for size in sizes) > _KEPT_SHARE * capacity:
+        room = room * 9 // 10
+    return room
+
+
+def thinned(counts: Counter[Kind], room: int, is_known: Callable[[str], bool]) -> Counter[Kind]:
+    """Hosts take turns to keep a kind. The alerts of the others still count, without their names."""
+    kinds, taken, turns = list(counts), Counter[str](), []
+    for kind in kinds:
+        taken[kind.host] += 1
+        turns.append(taken[kind.host] + (0 if is_known(kind.host) else _HEAD_START))
+    order = np.argsort(turns, kind="stable")
+    fits = np.empty(len(kinds), dtype=np.bool_)
+    fits[order] = np.array([places(kind.signature, kind.host) for kind in kinds])[order].cumsum() <= room
+    kept = Counter[Kind]()
+    for kind, has_room in zip(kinds, fits.tolist(), strict=True):
+        kept[kind if has_room else UNNAMED[kind.grade]] += counts[kind]
+    return kept
