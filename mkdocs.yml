@@ -28,6 +28,7 @@ nav:
       - define-a-game.md
       - scenarios.md
       - model-files.md
+      - simulators.md
       - study.md
       - environments.md
       - theory.md

@@ -18,7 +18,16 @@ from live_logs import BEGINS, FORMATS, HEADERS, append, burst
 from log_layers import CONTAINERS, ENVELOPES, EXPORTS, RECORDS, Made, written
 from test_exploitability import LOOKING, ROOMS, WAITING
 
-from conjectural import ConjecturalError, Watcher, load_scenario, load_site, read_logs, read_model, replay
+from conjectural import (
+    ConjecturalError,
+    Game,
+    Watcher,
+    load_scenario,
+    load_site,
+    read_logs,
+    read_model,
+    replay,
+)
 from conjectural.alerts.incidents import read_incidents
 from conjectural.alerts.logs.collector import LogOptions
 from conjectural.catalog.builtin import scenario_names, scenario_text
@@ -87,8 +96,9 @@ def with_odd_text(text, data):
 def check_scenario(source, overrides):
     with suppress(ConjecturalError):
         scenario = load_scenario(source, overrides | {"steps": 2, "seeds": 1})
-        assert scenario.game.transition.sum(axis=1) == pytest.approx(1)
-        if len(scenario.game.states) < 10:
+        if in_tables := isinstance(scenario.game, Game):
+            assert scenario.game.transition.sum(axis=1) == pytest.approx(1)
+        if not in_tables or len(scenario.game.states) < 10:
             json.dumps(scenario.run().summary(), allow_nan=False)
 
 

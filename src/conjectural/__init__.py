@@ -11,13 +11,19 @@ if TYPE_CHECKING:
     from conjectural.alerts.watch.confirmations import confirm_response
     from conjectural.alerts.watch.watcher import Watcher
     from conjectural.catalog.intrusion import intrusion_game
+    from conjectural.catalog.network import network_intrusion
+    from conjectural.catalog.rocksample import rocksample
     from conjectural.experiments.scenario import Scenario, load_scenario
     from conjectural.experiments.storage import load_results
     from conjectural.formats.models import read_model
     from conjectural.game.feedback import Feedback
     from conjectural.game.game import Game, Player
     from conjectural.game.notation import Batched
+    from conjectural.game.simulated.checker import check_simulator
+    from conjectural.game.simulated.protocol import Simulator
+    from conjectural.game.simulated.tables import as_simulator
     from conjectural.inference.forecaster import Forecaster
+    from conjectural.interop.open_spiel import open_spiel_game
     from conjectural.learning.conjecture import Conjecture, Opponent
     from conjectural.learning.learner import Learner
     from conjectural.learning.state import Decision
@@ -33,7 +39,7 @@ if TYPE_CHECKING:
     from conjectural.simulation.runner import simulate
     from conjectural.simulation.theory import best_response, find_equilibria, verify_equilibrium
     from conjectural.simulation.worst_case import worst_case
-    from conjectural.support.errors import ConjecturalError, ImpossibleFeedbackError
+    from conjectural.support.errors import BeliefWarning, ConjecturalError, ImpossibleFeedbackError
 
 # Names are imported on first use, so that the command starts without Numba, Polars or Matplotlib.
 _HOMES = {
@@ -45,6 +51,12 @@ _HOMES = {
     "alerts.watch.confirmations": ["confirm_response"],
     "alerts.watch.watcher": ["Watcher"],
     "catalog.intrusion": ["intrusion_game"],
+    "catalog.network": ["network_intrusion"],
+    "catalog.rocksample": ["rocksample"],
+    "game.simulated.checker": ["check_simulator"],
+    "game.simulated.protocol": ["Simulator"],
+    "game.simulated.tables": ["as_simulator"],
+    "interop.open_spiel": ["open_spiel_game"],
     "experiments.scenario": ["Scenario", "load_scenario"],
     "experiments.storage": ["load_results"],
     "formats.models": ["read_model"],
@@ -66,13 +78,14 @@ _HOMES = {
     "simulation.runner": ["simulate"],
     "simulation.theory": ["best_response", "find_equilibria", "verify_equilibrium"],
     "simulation.worst_case": ["worst_case"],
-    "support.errors": ["ConjecturalError", "ImpossibleFeedbackError"],
+    "support.errors": ["BeliefWarning", "ConjecturalError", "ImpossibleFeedbackError"],
 }
 
 __all__ = [
     "Actor",
     "Agent",
     "Batched",
+    "BeliefWarning",
     "ConjecturalError",
     "Conjecture",
     "Critic",
@@ -89,9 +102,12 @@ __all__ = [
     "Results",
     "Scenario",
     "Scheduled",
+    "Simulator",
     "Threshold",
     "Watcher",
+    "as_simulator",
     "best_response",
+    "check_simulator",
     "confirm_response",
     "find_equilibria",
     "fit_site",
@@ -100,9 +116,12 @@ __all__ = [
     "load_results",
     "load_scenario",
     "load_site",
+    "network_intrusion",
+    "open_spiel_game",
     "read_logs",
     "read_model",
     "replay",
+    "rocksample",
     "run_study",
     "save_results",
     "save_timeline",

@@ -9,7 +9,7 @@ import typer
 
 from conjectural.catalog.builtin import scenario_description, scenario_names, scenario_text
 from conjectural.cli import tables
-from conjectural.cli.options import Json, Overrides, Seed, Seeds, Source, Steps, load
+from conjectural.cli.options import AllowImport, Json, Overrides, Seed, Seeds, Source, Steps, load
 from conjectural.cli.output import complain, counting_steps, print_json, print_table, say
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import make_folder, replacing
@@ -27,13 +27,14 @@ def run(
         int | None, typer.Option(min=1, help="Processes. [default: all cores, for a long run]")
     ] = None,
     overrides: Overrides = None,
+    allow_import: AllowImport = False,
     as_json: Json = False,
 ) -> None:
     """Play a scenario over many seeds, and report costs and posteriors."""
     from conjectural.learning.learner import Learner
     from conjectural.simulation.inspection import preview
 
-    scenario = load(source, overrides, seeds=seeds, steps=steps, seed=seed)
+    scenario = load(source, overrides, allow_import, seeds=seeds, steps=steps, seed=seed)
     for name, agent in zip(scenario.game.players, scenario.agents, strict=True):
         if isinstance(agent, Learner):
             tables.warn_before_run(name, preview(agent))
@@ -58,16 +59,20 @@ def run(
                 say(f"{label}: {path}")
 
 
-def inspect(source: Source, overrides: Overrides = None, as_json: Json = False) -> None:
+def inspect(
+    source: Source, overrides: Overrides = None, allow_import: AllowImport = False, as_json: Json = False
+) -> None:
     """Check a scenario or a model file, and show its sizes."""
     from conjectural.simulation import inspection
 
-    scenario = load(source, overrides)
+    scenario = load(source, overrides, allow_import)
     report = inspection.inspect(scenario.game, scenario.agents, drift=scenario.drift)
     if as_json:
         print_json(report)
     else:
         tables.print_inspection(source, report)
+    for advice in report.get("advice", ()):
+        complain("note", advice)
     for player in report["players"]:
         tables.warn_before_run(player["name"], player)
 

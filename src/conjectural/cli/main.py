@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from importlib.metadata import version
 from io import TextIOWrapper
 from typing import Annotated
@@ -10,7 +11,7 @@ import typer
 
 from conjectural.cli import alerts, games, play, study, theory
 from conjectural.cli.output import complain
-from conjectural.support.errors import ConjecturalError
+from conjectural.support.errors import BeliefWarning, ConjecturalError
 
 BAD_INPUT = 2
 
@@ -54,6 +55,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, category, *place: (
+        complain("warning", str(message)) if category is BeliefWarning else show(message, category, *place)
+    )
     try:
         app(prog_name="conjectural")
     except ConjecturalError as error:

@@ -15,6 +15,10 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in players.defender.lookahead=3."),
 ]
+AllowImport = Annotated[
+    bool,
+    typer.Option("--allow-import", help="Import the simulator that the scenario names. That runs its code."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Seed = Annotated[
     int | None, typer.Option(help="The seed that fixes every result. [default: the scenario's, or 0]")
@@ -30,7 +34,9 @@ def gather(overrides: list[str] | None, **flags: int | None) -> dict[str, Any]:
     return dict(map(parse_override, overrides or [])) | given
 
 
-def load(source: str, overrides: list[str] | None, **flags: int | None) -> "Scenario":
+def load(
+    source: str, overrides: list[str] | None, allow_import: bool = False, **flags: int | None
+) -> "Scenario":
     from conjectural.experiments.scenario import load_scenario
 
-    return load_scenario(source, gather(overrides, **flags))
+    return load_scenario(source, gather(overrides, **flags), allow_import=allow_import)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from conjectural.cli.options import Overrides, Seed, Source, Steps, load
+from conjectural.cli.options import AllowImport, Overrides, Seed, Source, Steps, load
 from conjectural.cli.output import print_json
 from conjectural.support.errors import ConjecturalError, about, unknown
 from conjectural.support.files import decode_loosely, read_text, replacing
@@ -32,12 +32,13 @@ def play(
         Path | None,
         typer.Option(metavar="FILE", help="Save each line there first, and go on from it at a start."),
     ] = None,
+    allow_import: AllowImport = False,
     _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:
     """Put one learner on a pipe: it reads feedback and prints decisions, as JSON lines."""
     import numpy as np
 
-    scenario = load(source, overrides, seed=seed, steps=steps)
+    scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
     if state:
         _resume(learner, state)
@@ -67,7 +68,7 @@ def _show(learner: "Learner", path: Path | None) -> None:
     if path:
         with replacing(path, durable=True) as scratch:
             scratch.write_text(json.dumps(learner.save_state()) + "\n", encoding="utf-8")
-    print_json(vars(decision) | {"belief": decision.belief.tolist()})
+    print_json(vars(decision) | {"belief": decision.belief.tolist() or None})
 
 
 def _parse(line: bytes) -> dict[str, Any]:
@@ -88,6 +89,10 @@ def _take_in(learner: "Learner", message: dict[str, Any]) -> None:
             raise ConjecturalError(unknown("key", key, keys))
         if key in ("actions", "observations") and not isinstance(value, dict | None):
             raise ConjecturalError(f"`{key}` must be an object, keyed by player.")
+    if message.get("state") is not None:
+        from conjectural.game.simulated.feedback import decoded
+
+        message["state"] = decoded(learner.fixed.game, message["state"])
     if resets:
         learner.reset(**message)
     else:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from conjectural.cli.options import Json, Overrides, Seed, Seeds, Source, Steps, gather
+from conjectural.cli.options import AllowImport, Json, Overrides, Seed, Seeds, Source, Steps, gather
 from conjectural.cli.output import complain, print_json, print_table, progress_bar, say
 from conjectural.report.wording import method_table
 from conjectural.support.errors import ConjecturalError
@@ -38,6 +38,7 @@ def study(
         str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster instead.")
     ] = None,
     overrides: Overrides = None,
+    allow_import: AllowImport = False,
     as_json: Json = False,
 ) -> None:
     """Compare COL with PPO and other baselines over many seeds, and write a report."""
@@ -60,6 +61,7 @@ def study(
             workers=workers or cores(),
             scheduler=scheduler,
             progress=show,
+            allow_import=allow_import,
         )
     if as_json:
         print_json(summary)

@@ -109,13 +109,17 @@ def warn_after_run(summary: Mapping[str, Any]) -> None:
 
 
 def print_inspection(source: str, report: Mapping[str, Any]) -> None:
-    say(f"{source}: {report['states']} states, discount {report['discount']:g}")
+    size = f"{report['states']} states" if report["states"] else "a simulator"
+    say(f"{source}: {size}, discount {report['discount']:g}")
     print_table(
         ["player", "actions", "observations", "classes", "also sees", "uniform play costs", "Assumption 1"],
         [
             [
                 one["name"],
-                *(f"{one[key]:,}" for key in ("actions", "observations", "observation_classes")),
+                *(
+                    f"{one[key]:,}" if one[key] else "-"
+                    for key in ("actions", "observations", "observation_classes")
+                ),
                 ", ".join(one["sees"]) or "-",
                 number(one["uniform_play_cost"]),
                 _VERDICTS[one["assumption_1"]["holds"]] if "assumption_1" in one else "-",

@@ -6,32 +6,53 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from pydantic import BaseModel
 
 from conjectural.alerts.defence.game import site_game
 from conjectural.alerts.site import load_site
 from conjectural.catalog.intrusion import intrusion_game
+from conjectural.catalog.network import network_intrusion
+from conjectural.catalog.rocksample import rocksample
 from conjectural.experiments import schema
+from conjectural.experiments.importing import import_simulator
 from conjectural.formats.models import read_model
 from conjectural.game.checks import Axis
 from conjectural.game.game import NO_OBSERVATION, Game, Player, distribution_over
 from conjectural.game.names import Names, make_names
 from conjectural.game.notation import known_base
+from conjectural.game.simulated.game import AnyGame, GameLike, any_game
+from conjectural.interop.open_spiel import open_spiel_game
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import EntryError, unknown, within
 from conjectural.support.limits import check_limit
 from conjectural.support.validation import validate
 
 Entry = TypeVar("Entry", schema.CostEntry, schema.TransitionEntry, schema.ObservationEntry)
+_CATALOG: dict[str, tuple[type[BaseModel], Callable[..., GameLike]]] = {
+    "intrusion": (schema.IntrusionTable, intrusion_game),
+    "network-intrusion": (schema.NetworkTable, network_intrusion),
+    "rocksample": (schema.RockSampleTable, rocksample),
+}
 
 
-def build_game(table: Mapping[str, Any], folder: Path) -> Game:
+def build_game(table: Mapping[str, Any], folder: Path, allow_import: bool = False) -> AnyGame:
     """`folder` is where a model file's relative path starts."""
     known = [key for kind in schema.GAME_TABLES for key in kind.model_fields]
     if misspelt := [key for key in table if key not in known]:
         raise EntryError((misspelt[0],), unknown("key", misspelt[0], known))
     if "name" in table:
-        intrusion = validate(schema.IntrusionTable, table)
-        return intrusion_game(**intrusion.model_dump(exclude={"name"}))
+        if not isinstance(name := table["name"], str) or name not in _CATALOG:
+            raise EntryError(("name",), unknown("game", name, _CATALOG))
+        kind, make = _CATALOG[name]
+        return any_game(make(**validate(kind, table).model_dump(exclude={"name"}, exclude_none=True)))
+    if "simulator" in table:
+        own = validate(schema.SimulatorTable, table)
+        with within("simulator"):
+            return any_game(import_simulator(own.simulator, own.arguments, folder, allow_import))
+    if "open_spiel" in table:
+        named = validate(schema.OpenSpielTable, table)
+        with within("open_spiel"):
+            return any_game(open_spiel_game(named.open_spiel))
     if "file" in table:
         model = validate(schema.FileTable, table)
         with within("file"):

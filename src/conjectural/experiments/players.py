@@ -9,7 +9,8 @@ import numpy as np
 from conjectural.experiments import schema
 from conjectural.game.game import Game
 from conjectural.game.notation import as_strategy
-from conjectural.game.strategy import Strategy
+from conjectural.game.simulated.game import AnyGame
+from conjectural.game.simulated.strategies import read_strategy
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent, Fixed, Scheduled, Threshold
@@ -23,9 +24,9 @@ _KINDS = ("col", "fixed", "schedule", "threshold")
 class Seating:
     """`version` builds the game with some keys of its table changed."""
 
-    game: Game
+    game: AnyGame
     scenario: schema.ScenarioTable
-    version: Callable[[Mapping[str, Any]], Game]
+    version: Callable[[Mapping[str, Any]], AnyGame]
 
     def agent(self, name: str, rng: np.random.Generator) -> Agent:
         table = self.scenario.players.get(name, {})
@@ -49,9 +50,10 @@ class Seating:
                 self.game, name, **options, conjectures=self._conjectures(rule.conjectures), known_bases=known
             )
 
-    def _known_bases(self) -> dict[str, Strategy]:
+    def _known_bases(self) -> dict[str, Any]:
         """A learner's base strategy is known to all. What other agents really play is not."""
-        known = {}
+        known: dict[str, Any] = {}
+        game = self.game
         for name, table in self.scenario.players.items():
             with within("players", name):
                 seat = self.game.seat(name)
@@ -60,11 +62,15 @@ class Seating:
                     and (base := validate(schema.LearnerTable, table).base) != "solve"
                 ):
                     with within("base"):
-                        known[name] = as_strategy(base, self.game, seat)
+                        known[name] = (
+                            as_strategy(base, game, seat)
+                            if isinstance(game, Game)
+                            else read_strategy(base, game, seat)
+                        )
         return known
 
     def _learner(
-        self, name: str, table: schema.LearnerTable, known: Mapping[str, Strategy], rng: np.random.Generator
+        self, name: str, table: schema.LearnerTable, known: Mapping[str, Any], rng: np.random.Generator
     ) -> Learner:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
             exclude_unset=True, exclude={"agent", "conjectures"}
@@ -79,7 +85,7 @@ class Seating:
             **settings,
         )
 
-    def _scheduled(self, name: str, table: schema.ScheduleTable, known: Mapping[str, Strategy]) -> Scheduled:
+    def _scheduled(self, name: str, table: schema.ScheduleTable, known: Mapping[str, Any]) -> Scheduled:
         phases = []
         for index, given in enumerate(table.phases):
             with within("phases", index):

@@ -19,8 +19,10 @@ from conjectural.experiments.games import build_game
 from conjectural.experiments.players import Seating
 from conjectural.formats.models import READERS
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import AnyGame
 from conjectural.learning.conjecture import check_same_shape
 from conjectural.learning.learner import Learner
+from conjectural.learning.sampled_opponents import version_of
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.results import Results
 from conjectural.simulation.runner import simulate
@@ -39,15 +41,18 @@ class Scenario:
         drift: The versions of the game that are true in turn, for `simulate`.
     """
 
-    def __init__(self, source: str, document: dict[str, Any], folder: Path) -> None:
+    def __init__(
+        self, source: str, document: dict[str, Any], folder: Path, allow_import: bool = False
+    ) -> None:
+        self._allow_import = allow_import
         self.source, self.document, self._folder = source, document, folder
         if isinstance(version := document.get("format"), int) and version > schema.FORMAT_VERSION:
             raise EntryError(("format",), f"version {version} is from a later release. Upgrade conjectural.")
         table = validate(schema.ScenarioTable, document)
         self.steps, self.seeds, self.seed = table.steps, table.seeds, table.seed
         with within("game"):
-            self.game = build_game(table.game, folder)
-        self._versions: dict[str, Game] = {}
+            self.game = build_game(table.game, folder, allow_import)
+        self._versions: dict[str, AnyGame] = {}
         self.drift = [self._drift(index, given) for index, given in enumerate(table.drift)]
         self._seating = Seating(self.game, table, self._version)
         self.agents: list[Agent] = [
@@ -88,23 +93,31 @@ class Scenario:
             progress=progress,
         )
 
-    def _version(self, changes: Mapping[str, Any]) -> Game:
+    def _version(self, changes: Mapping[str, Any]) -> AnyGame:
         if (key := repr(changes)) not in self._versions:
-            self._versions[key] = build_game(merged(self.document["game"], changes), self._folder)
+            self._versions[key] = build_game(
+                merged(self.document["game"], changes), self._folder, self._allow_import
+            )
         return self._versions[key]
 
-    def _drift(self, index: int, given: Mapping[str, Any]) -> tuple[int, Game]:
+    def _drift(self, index: int, given: Mapping[str, Any]) -> tuple[int, AnyGame]:
         with within("drift", index):
             phase = validate(schema.DriftTable, given)
             with within("game"):
-                check_same_shape(version := self._version(phase.game), self.game)
+                version, game = self._version(phase.game), self.game
+                version = (
+                    check_same_shape(version, game) if isinstance(game, Game) else version_of(version, game)
+                )
         return phase.steps, version
 
 
-def load_scenario(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    source: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, allow_import: bool = False
+) -> Scenario:
     """Load a built-in scenario by name, a `.toml` file, a site model, or a model file with learners.
 
-    `overrides` maps dotted keys to values, as in `{"players.defender.lookahead": 3}`.
+    `overrides` maps dotted keys to values, as in `{"players.defender.lookahead": 3}`. With `allow_import` a
+    scenario may name a simulator to import, which runs that code.
     """
     origin, path = str(source), Path(source)
     text, folder = "", path.parent
@@ -118,7 +131,7 @@ def load_scenario(source: str | PathLike[str], overrides: Mapping[str, Any] | No
     for key, value in (overrides or {}).items():
         override(document, key, deepcopy(value))
     with _placing_errors(origin, text, [split_key(key) for key in overrides or {}]):
-        return Scenario(origin, document, folder)
+        return Scenario(origin, document, folder, allow_import)
 
 
 def _site_document(path: Path) -> dict[str, Any]:

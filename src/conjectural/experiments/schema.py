@@ -43,6 +43,34 @@ class IntrusionTable(_Table):
     outliers: Share = 0.0
 
 
+class RockSampleTable(_Table):
+    name: Literal["rocksample"]
+    size: Count = 7
+    rocks: Annotated[int, Field(ge=0)] | list[list[int]] | None = None
+    start: list[int] | None = None
+    discount: Share = 0.95
+    map_seed: Annotated[int, Field(ge=0)] = 0
+
+
+class NetworkTable(_Table):
+    name: Literal["network-intrusion"]
+    racks: Count = 8
+    roles: Count = 8
+    spread: Literal["rack", "role", "anywhere"] = "rack"
+    rate: Share = 0.15
+    entry: Share = 0.002
+    discount: Share = 0.95
+
+
+class SimulatorTable(_Table):
+    simulator: str
+    arguments: Table = {}
+
+
+class OpenSpielTable(_Table):
+    open_spiel: str
+
+
 class FileTable(_Table):
     file: str
     discount: Share | None = None
@@ -64,7 +92,16 @@ class GameTable(_Table):
     repeated: bool = False
 
 
-GAME_TABLES: tuple[type[BaseModel], ...] = (IntrusionTable, FileTable, SiteTable, GameTable)
+GAME_TABLES: tuple[type[BaseModel], ...] = (
+    IntrusionTable,
+    RockSampleTable,
+    NetworkTable,
+    SimulatorTable,
+    OpenSpielTable,
+    FileTable,
+    SiteTable,
+    GameTable,
+)
 
 
 class SeatTable(_Table):

@@ -1,6 +1,7 @@
 """The per-step results of a run, as one Parquet file that describes itself."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from os import PathLike
@@ -12,7 +13,9 @@ import polars as pl
 
 from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.experiments.scenario import Scenario
+from conjectural.game.game import Game
 from conjectural.simulation.results import Results
+from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import replacing
 
@@ -36,7 +39,7 @@ def describe_run(results: Results, scenario: Scenario | None) -> dict[str, Any]:
         "source": scenario.source if scenario else None,
         "scenario": scenario.document if scenario else None,
         "seed": results.seed,
-        "states": list(results.game.states),
+        "states": list(_states(results)),
         "conjectures": {name: list(one.conjectures) for name, one in results.episodes[0].learning.items()},
         "summary": results.summary(),
     }
@@ -71,6 +74,15 @@ def load_results(path: str | PathLike[str]) -> SavedRun:
         raise ConjecturalError(f"{file}: this is damaged, or is not the results of a run.") from None
 
 
+def _states(results: Results) -> Sequence[str]:
+    return results.game.states if isinstance(results.game, Game) else ()
+
+
+def _named(names: Sequence[str], indices: Sequence[Ints]) -> pl.Series:
+    """The index -1 stands for what has no name, and becomes null."""
+    return pl.Series([*names, None], dtype=pl.String).gather(np.concatenate(indices))
+
+
 def _player_steps(results: Results, seat: int) -> pl.DataFrame:
     game, episodes, name = results.game, results.episodes, results.game.players[seat]
     steps = len(episodes[0].states)
@@ -78,14 +90,10 @@ def _player_steps(results: Results, seat: int) -> pl.DataFrame:
         "seed": pl.Series(np.arange(len(episodes)).repeat(steps)),
         "t": pl.Series(np.tile(np.arange(1, steps + 1), len(episodes))),
         "player": pl.repeat(name, steps * len(episodes), eager=True),
-        "state": pl.Series(list(game.states)).gather(np.concatenate([one.states for one in episodes])),
-        "action": pl.Series(list(game.actions[seat])).gather(
-            np.concatenate([one.actions[:, seat] for one in episodes])
-        ),
+        "state": _named(_states(results), [one.states for one in episodes]),
+        "action": _named(game.actions[seat], [one.actions[:, seat] for one in episodes]),
         "cost": pl.Series(results.costs(seat).ravel()),
-        "observation": pl.Series(list(game.observations[seat])).gather(
-            np.concatenate([one.observations[:, seat] for one in episodes])
-        ),
+        "observation": _named(game.observations[seat], [one.observations[:, seat] for one in episodes]),
     }
     if name in episodes[0].learning:
         records = [episode.learning[name] for episode in episodes]

@@ -1,13 +1,14 @@
 """What a player learns from one step, and nothing more."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conjectural.game.game import SIGHTS, Game
 from conjectural.game.names import Names
+from conjectural.game.simulated.game import AnyGame
 from conjectural.support.arrays import Bools, Ints
 from conjectural.support.errors import ConjecturalError, quote
 
@@ -15,7 +16,10 @@ Name = str | int
 
 
 class Feedback(NamedTuple):
-    """The paper's iₜ, as indices. What the player does not see is None."""
+    """The paper's iₜ, as indices. What the player does not see is None.
+
+    A simulator's state, and an observation that it does not list, stand here as they are.
+    """
 
     action: int
     observation: int
@@ -25,7 +29,7 @@ class Feedback(NamedTuple):
 
 
 def reveal(
-    game: Game, seat: int, state: int | None, actions: tuple[int, ...], observations: tuple[int, ...]
+    game: AnyGame, seat: int, state: Any, actions: tuple[int, ...], observations: tuple[int, ...]
 ) -> Feedback:
     """The part of a whole step that one player sees."""
     sees = game.sees[seat]
@@ -89,10 +93,10 @@ def _flat(kind: str, spaces: Sequence[Names], seat: int, own: int, everyone: tup
     return flat
 
 
-def checked_legal(game: Game, seat: int, legal: ArrayLike) -> Bools:
+def checked_legal(game: AnyGame, seat: int, legal: ArrayLike) -> Bools:
     """`[action]`, from a caller's word on which of a player's actions are allowed now."""
     allowed = np.asarray(legal, dtype=np.bool_)
-    if allowed.shape != game.legal[seat].shape[1:] or not np.count_nonzero(allowed):
+    if allowed.shape != (len(game.actions[seat]),) or not np.count_nonzero(allowed):
         raise ConjecturalError(
             f"`legal` needs {len(game.actions[seat])} truth values, of which one must be true."
         )

@@ -11,9 +11,9 @@ import numpy as np
 from conjectural.game.feedback import Feedback, describe
 from conjectural.game.game import Game
 from conjectural.inference.belief import SMALLEST_MASS, update_belief
-from conjectural.inference.forecaster import Forecaster, forget, normalised
+from conjectural.inference.forecaster import Forecaster, forecast, forget, normalised
 from conjectural.support.arrays import Floats, point_mass
-from conjectural.support.errors import ConjecturalError, ImpossibleFeedbackError, quote
+from conjectural.support.errors import ImpossibleFeedbackError, quote
 from conjectural.support.jit import compiled
 
 
@@ -81,7 +81,7 @@ class Filter:
         if max(logs) == -inf:
             raise self._impossible(feedback)
         log_likelihood = np.array(logs)
-        learned = self._learn(forecaster, known.log_posterior, log_likelihood)
+        learned = forecast(forecaster, known.log_posterior, log_likelihood, self._log_prior)
         log_posterior = forget(learned, self._log_prior, self.forgetting) if self.forgetting else learned
         separate = self.separate and len(beliefs) > 1
         if len(beliefs) == 1 or (not separate and sampled is not None and logs[sampled] > -inf):
@@ -93,13 +93,6 @@ class Filter:
         else:
             each = [belief] * len(beliefs)
         return Knowledge(belief, each, np.exp(log_posterior), log_posterior, log_likelihood)
-
-    def _learn(self, forecaster: Forecaster, log_posterior: Floats, log_likelihood: Floats) -> Floats:
-        updated = np.asarray(forecaster.update(log_posterior.copy(), log_likelihood.copy()), dtype=np.float64)
-        if updated.shape != log_posterior.shape or not (best := updated.max()) < inf:
-            raise ConjecturalError("the forecaster must return one log weight per conjecture, without NaN.")
-        # If only conjectures that were ruled out allow the feedback, they start again from the prior.
-        return normalised(updated if best > -inf else self._log_prior + log_likelihood)
 
     def _carry_over(
         self,

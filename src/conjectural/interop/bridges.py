@@ -9,6 +9,8 @@ import numpy as np
 from conjectural.game.feedback import Feedback
 from conjectural.game.game import Game
 from conjectural.game.notation import Batched
+from conjectural.game.simulated.game import GameLike, with_tables
+from conjectural.game.simulated.values import frozen
 from conjectural.learning.learner import Learner
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError
@@ -28,23 +30,24 @@ class EnvPlayer:
             raise ConjecturalError(
                 'a learner keeps its own belief. Make the environment with observe="feedback".'
             )
-        game = self.learner.game
-        seen: dict[str, Any] = {
-            key: tuple(map(int, value)) if np.ndim(value) else int(value)
-            for key, value in observation.items()
-        }
+        game = self.learner.fixed.game
+        seen: dict[str, Any] = {key: frozen(value) for key, value in observation.items()}
         if seen["action"] == len(game.actions[self.learner.seat]):
-            self.learner.reset(state=game.states[seen["state"]] if "state" in seen else None)
+            state = seen.get("state")
+            self.learner.reset(
+                state=game.states[state] if isinstance(game, Game) and state is not None else state
+            )
         else:
             self.learner.observe(Feedback(**seen))
         return self.learner.act()
 
 
-def policy_strategy(model: Any, game: Game, player: str | int) -> Batched:
+def policy_strategy(model: Any, game: GameLike, player: str | int) -> Batched:
     """A Stable-Baselines3 actor-critic model, trained with `observe="belief"`, as a strategy.
 
     Give it to `Fixed` for an opponent, or to `Conjecture` for a conjecture.
     """
+    game = with_tables(game, "a policy on the belief")
     return Batched(_Policy(model.policy, "state" in game.sees[game.seat(player)]))
 
 

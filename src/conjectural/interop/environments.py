@@ -12,6 +12,8 @@ from pettingzoo import ParallelEnv
 
 from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import AnyGame, GameLike, any_game, needs_tables
+from conjectural.interop.simulated_table import SimulatedTable, SimulatedView
 from conjectural.interop.views import BeliefView, FeedbackView, View
 from conjectural.learning.conjecture import Conjecture
 from conjectural.learning.copying import copy_of
@@ -31,8 +33,6 @@ class _Table:
     """The episode that both environments play."""
 
     def __init__(self, game: Game, steps: int, drift: Drift) -> None:
-        if steps < 1:
-            raise ConjecturalError(f"`steps` must be 1 or more, not {steps}.")
         self._game, self._steps, self._world = game, steps, World(game, drift)
         self._t, self._state = steps, 0
 
@@ -55,15 +55,10 @@ class _Table:
     def legal(self, seat: int) -> Bools:
         return self._offers[seat].actions(self._state)
 
-    def info(self, seat: int) -> dict[str, Any]:
-        return {"action_mask": self.legal(seat).astype(np.int8)}
+    def told_state(self, seat: int) -> str | None:
+        return None if (state := self.seen_state(seat)) is None else self._game.states[state]
 
     def step(self, chosen: Sequence[int]) -> tuple[Floats, list[Feedback]]:
-        if self.over:
-            raise ConjecturalError("no episode is under way. Call `reset` first.")
-        for player, names, action in zip(self._game.players, self._game.actions, chosen, strict=True):
-            if not 0 <= action < len(names):
-                raise ConjecturalError(f"player {quote(player)} has no action {action}.")
         actions = tuple(
             legal_instead(action, legal[self._state], self._rng)
             for action, legal in zip(chosen, self._game.legal, strict=True)
@@ -78,9 +73,34 @@ class _Table:
         return costs, feedback
 
 
-def _view(game: Game, seat: int, observe: Observe, conjectures: Sequence[Conjecture] | None) -> View:
+def _table(game: AnyGame, steps: int, drift: Drift) -> _Table | SimulatedTable:
+    if steps < 1:
+        raise ConjecturalError(f"`steps` must be 1 or more, not {steps}.")
+    return _Table(game, steps, drift) if isinstance(game, Game) else SimulatedTable(game, steps, drift)
+
+
+def _step(
+    table: _Table | SimulatedTable, game: AnyGame, chosen: Sequence[int]
+) -> tuple[Floats, list[Feedback]]:
+    if table.over:
+        raise ConjecturalError("no episode is under way. Call `reset` first.")
+    for player, names, action in zip(game.players, game.actions, chosen, strict=True):
+        if not 0 <= action < len(names):
+            raise ConjecturalError(f"player {quote(player)} has no action {action}.")
+    return table.step(chosen)
+
+
+def _info(table: _Table | SimulatedTable, seat: int) -> dict[str, Any]:
+    return {"action_mask": table.legal(seat).astype(np.int8)}
+
+
+def _view(game: AnyGame, seat: int, observe: Observe, conjectures: Sequence[Conjecture] | None) -> View:
     if observe not in ("feedback", "belief"):
         raise ConjecturalError(unknown("thing to observe", observe, ("feedback", "belief")))
+    if not isinstance(game, Game):
+        if observe == "belief":
+            raise needs_tables('observe="belief"')
+        return SimulatedView(game, seat)
     return (
         FeedbackView(game, seat) if observe == "feedback" else BeliefView(Observer(game, seat, conjectures))
     )
@@ -96,17 +116,18 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         *,
         steps: int = 200,
         observe: Observe = "feedback",
         conjectures: Mapping[str, Sequence[Conjecture]] | None = None,
         drift: Drift = (),
     ) -> None:
+        self._game = game = any_game(game)
         self.metadata, self.render_mode = {"name": "conjectural", "render_modes": []}, None
         self.possible_agents = list(game.players)
         self.agents: list[str] = []
-        self._table, self._rng = _Table(game, steps, drift), np.random.default_rng()
+        self._table, self._rng = _table(game, steps, drift), np.random.default_rng()
         given = {game.seat(name): own for name, own in (conjectures or {}).items()}
         self._views = [_view(game, seat, observe, given.get(seat)) for seat in range(len(game.players))]
         self.observation_spaces = self._by_player([view.space for view in self._views])
@@ -129,7 +150,7 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, int]) -> tuple[dict[str, Any], ...]:
         if missing := [name for name in self.agents if name not in actions]:
             raise ConjecturalError(f"the action of {quote(missing[0])} is missing.")
-        costs, feedback = self._table.step([int(actions[name]) for name in self.agents])
+        costs, feedback = _step(self._table, self._game, [int(actions[name]) for name in self.agents])
         if self._table.over:
             self.agents = []
         seen = self._by_player([view.next(own) for view, own in zip(self._views, feedback, strict=True)])
@@ -140,7 +161,7 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
         return dict(zip(self.possible_agents, values, strict=True))
 
     def _infos(self) -> dict[str, Any]:
-        return self._by_player([self._table.info(seat) for seat in range(len(self._views))])
+        return self._by_player([_info(self._table, seat) for seat in range(len(self._views))])
 
 
 class SeatEnv(gymnasium.Env[Any, Any]):
@@ -148,7 +169,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         player: str | int,
         opponents: Mapping[str, Agent] | None = None,
         *,
@@ -157,7 +178,8 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         conjectures: Sequence[Conjecture] | None = None,
         drift: Drift = (),
     ) -> None:
-        self._game, self._seat, self._table = game, game.seat(player), _Table(game, steps, drift)
+        self._game = game = any_game(game)
+        self._seat, self._table = game.seat(player), _table(game, steps, drift)
         self._opponents = {game.seat(name): self._seated(agent) for name, agent in (opponents or {}).items()}
         if sorted([self._seat, *self._opponents]) != list(range(len(game.players))):
             raise ConjecturalError(
@@ -179,15 +201,16 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         self._table.begin(self.np_random)
         for seat, agent in sorted(self._opponents.items()):
-            state = self._table.seen_state(seat)
             stream = np.random.default_rng(self.np_random.integers(2**62))
-            agent.reset(stream, state=None if state is None else self._game.states[state])
-        return self._view.first(self._table.seen_state(self._seat)), self._table.info(self._seat)
+            agent.reset(stream, state=self._table.told_state(seat))
+        return self._view.first(self._table.seen_state(self._seat)), _info(self._table, self._seat)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         chosen = {seat: agent.act(self._table.legal(seat)) for seat, agent in self._opponents.items()}
-        costs, feedback = self._table.step([chosen.get(seat, int(action)) for seat in range(len(chosen) + 1)])
+        costs, feedback = _step(
+            self._table, self._game, [chosen.get(seat, int(action)) for seat in range(len(chosen) + 1)]
+        )
         for seat, agent in self._opponents.items():
             agent.observe(feedback[seat])
         seen = self._view.next(feedback[self._seat])
-        return seen, 0.0 - float(costs[self._seat]), *self._table.endings, self._table.info(self._seat)
+        return seen, 0.0 - float(costs[self._seat]), *self._table.endings, _info(self._table, self._seat)

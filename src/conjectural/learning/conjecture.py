@@ -1,6 +1,6 @@
 """Conjectures: what a learner supposes about its opponents, and about the game itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import inf
 
@@ -9,6 +9,7 @@ import numpy as np
 from conjectural.game.game import Game
 from conjectural.game.names import make_names
 from conjectural.game.notation import StrategyLike, as_strategy, known_base
+from conjectural.game.simulated.game import AnyGame, GameLike
 from conjectural.game.strategy import Strategy
 from conjectural.inference.filter import Filter
 from conjectural.learning.opponents import OpponentModel, Standpoint
@@ -44,14 +45,27 @@ class Conjecture:
     _: KW_ONLY
     lookahead: int = 0
     opponents: Mapping[str, Opponent] | None = None
-    game: Game | None = None
+    game: GameLike | None = None
     prior: float = 1.0
 
     def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
         """The conjecture, checked against the game. Another kind of conjecture overrides this."""
-        game, seat = self.game or standpoint.game, standpoint.seat
+        seat = standpoint.seat
         with within("game"):
-            check_same_shape(game, standpoint.game)
+            game = check_same_shape(self.game or standpoint.game, standpoint.game)
+        bases, lookaheads = list(standpoint.published), [0] * len(game.players)
+        bases[seat] = standpoint.base
+        for other, path, opponent in self.each_opponent(game, seat):
+            lookaheads[other] = opponent.lookahead
+            if opponent.strategy is not None:
+                with within(*path, "strategy"):
+                    bases[other] = as_strategy(opponent.strategy, game, other)
+        if any(lookaheads):
+            return PlanningOpponents(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
+        return OpponentModel(self.name, self.prior, game, tuple(bases), standpoint)
+
+    def each_opponent(self, game: AnyGame, seat: int) -> Iterator[tuple[int, tuple[str, ...], Opponent]]:
+        """Each other player's seat, the keys under which it was given, and what it is taken to be."""
         with within("prior"):
             if not 0 < self.prior < inf:
                 raise ConjecturalError(f"must be a number above 0, not {self.prior}.")
@@ -61,24 +75,15 @@ class Conjecture:
                 raise ConjecturalError(f"{quote(game.players[seat])} is the learner itself.")
         if len(game.players) == 1 and (self.strategy is not None or self.lookahead):
             raise ConjecturalError("a game of one player has no opponent to give a strategy or a lookahead.")
-        bases, lookaheads = list(standpoint.published), [0] * len(game.players)
         for other, name in enumerate(game.players):
-            if other == seat:
-                bases[seat] = standpoint.base
-                continue
-            opponent = named.get(name, Opponent(self.strategy, self.lookahead))
-            path = ("opponents", name) if name in named else ()
-            with within(*path, "lookahead"):
-                if opponent.lookahead < 0:
-                    raise ConjecturalError(f"must be 0 or more, not {opponent.lookahead}.")
-                check_limit("LOOKAHEAD", opponent.lookahead, "the lookahead")
-                lookaheads[other] = opponent.lookahead
-            if opponent.strategy is not None:
-                with within(*path, "strategy"):
-                    bases[other] = as_strategy(opponent.strategy, game, other)
-        if any(lookaheads):
-            return PlanningOpponents(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
-        return OpponentModel(self.name, self.prior, game, tuple(bases), standpoint)
+            if other != seat:
+                opponent = named.get(name, Opponent(self.strategy, self.lookahead))
+                path = ("opponents", name) if name in named else ()
+                with within(*path, "lookahead"):
+                    if opponent.lookahead < 0:
+                        raise ConjecturalError(f"must be 0 or more, not {opponent.lookahead}.")
+                    check_limit("LOOKAHEAD", opponent.lookahead, "the lookahead")
+                yield other, path, opponent
 
 
 def published_bases(game: Game, known_bases: Mapping[str, StrategyLike]) -> tuple[Strategy, ...]:
@@ -113,9 +118,12 @@ def filter_for(models: Sequence[OpponentModel], standpoint: Standpoint) -> Filte
     )
 
 
-def check_same_shape(version: Game, game: Game) -> None:
+def check_same_shape(version: GameLike, game: Game) -> Game:
+    if not isinstance(version, Game):
+        raise ConjecturalError("is a simulator, but a version of a game in tables must be in tables.")
     for part in ("states", "players", "actions", "observations", "sees", "discount"):
         if getattr(version, part) != getattr(game, part):
             raise ConjecturalError(f"may change probabilities and costs, but it changes `{part}`.")
     if not all(map(np.array_equal, version.legal, game.legal)):
         raise ConjecturalError("may change probabilities and costs, but it changes `legal`.")
+    return version

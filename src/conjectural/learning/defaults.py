@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from conjectural.game.game import Game, Player
+from conjectural.game.simulated.game import AnyGame
 from conjectural.game.strategy import uniform
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.planning.graph import one_node
@@ -12,6 +13,7 @@ from conjectural.planning.problem import Problem
 from conjectural.planning.solvers.reply import is_one_sided
 from conjectural.planning.solvers.solver import solve_on_graph
 
+HEDGING = {"forgetting": 0.02, "beliefs": "per-conjecture", "decide": "mix"}
 _MOST_HABITS = 6
 # At discount 1 a team would have no reason to hurry.
 _TEAM_DISCOUNT = 0.95
@@ -22,7 +24,7 @@ def default_conjectures(game: Game, seat: int) -> list[Conjecture]:
     if len(game.players) == 1:
         return [Conjecture("model")]
     is_team = bool((game.costs == game.costs[0]).all())
-    return [Conjecture("lookahead-0"), *([_teamwork(game, seat)] if is_team else _habits(game, seat))]
+    return [Conjecture("lookahead-0"), *([_teamwork(game, seat)] if is_team else habits(game, seat))]
 
 
 def _teamwork(game: Game, seat: int) -> Conjecture:
@@ -44,21 +46,21 @@ def _teamwork(game: Game, seat: int) -> Conjecture:
     return Conjecture("teamwork", opponents=opponents)
 
 
-def _habits(game: Game, seat: int) -> Iterator[Conjecture]:
+def habits(game: AnyGame, seat: int) -> Iterator[Conjecture]:
     """The others all repeat their first action, or their second, and so on."""
     others = {name: game.actions[other] for other, name in enumerate(game.players) if other != seat}
     most = max(map(len, others.values()))
     for index in range(most if 1 < most <= _MOST_HABITS else 0):
-        habits = {name: actions[min(index, len(actions) - 1)] for name, actions in others.items()}
-        opponents = {name: Opponent({action: 1.0}) for name, action in habits.items()}
-        yield Conjecture("always-" + "/".join(habits.values()), opponents=opponents)
+        repeated = {name: actions[min(index, len(actions) - 1)] for name, actions in others.items()}
+        opponents = {name: Opponent({action: 1.0}) for name, action in repeated.items()}
+        yield Conjecture("always-" + "/".join(repeated.values()), opponents=opponents)
 
 
 def default_settings(game: Game, seat: int) -> dict[str, object]:
     """The default conjectures are surely wrong, so a learner that has them hedges and keeps an open mind."""
     if len(game.players) == 1:
         return {}
-    settings: dict[str, object] = {"forgetting": 0.02, "beliefs": "per-conjecture", "decide": "mix"}
+    settings: dict[str, object] = dict(HEDGING)
     is_watched = is_one_sided(game) and "state" not in game.sees[seat]
     if is_watched and game.discount < 1 and not game.costs.sum(axis=0).any():
         settings["temperature"] = "safest"

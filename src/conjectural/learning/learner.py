@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conjectural.game.feedback import Feedback, Name, checked_legal, feedback_by_name
+from conjectural.game.feedback import Feedback, Name, checked_legal
 from conjectural.game.game import Game
 from conjectural.game.notation import StrategyLike
+from conjectural.game.simulated.game import GameLike, any_game, needs_tables
 from conjectural.inference.filter import Knowledge
 from conjectural.inference.forecaster import Forecaster
 from conjectural.learning import saving
-from conjectural.learning.choosing import mean_q, weigh_conjectures
+from conjectural.learning.choosing import weigh_conjectures
 from conjectural.learning.conjecture import Conjecture
+from conjectural.learning.fixed_part import FixedPart
+from conjectural.learning.on_simulator import OnSimulator
+from conjectural.learning.on_tables import OnTables
+from conjectural.learning.opponents import OpponentModel
 from conjectural.learning.parts import Parts
 from conjectural.learning.policy import policy_of, temperature_of
+from conjectural.learning.sampled_setup import SampledSetup
 from conjectural.learning.setup import Setup
 from conjectural.learning.state import Choice, Decision, LearnerState
 from conjectural.planning.actor import Actor
@@ -32,21 +38,24 @@ class Learner:
     `copy.copy(learner)` goes on from the same step by itself, and shares the work that is already done.
 
     Args:
+        game: A `Game` or a `Simulator`.
         player: Its name or index in `game`.
         conjectures: The candidates. By default the others' base strategies, and each action repeated.
         rng: The source of all its randomness.
-        base: The strategy that its rollout improves, or "solve".
+        base: The strategy that its rollout improves, or "solve". In a simulator that means its own `base`.
         known_bases: By name, the base strategies that everyone knows of, where they differ from the game's.
         steps: The length of the game. It is needed, and used, only at discount 1.
         forecaster, critic, actor: Your own in place of the built-in ones. `critic` may name a method.
         settings: `lookahead`, `update`, `tremble` and the others in docs/scenarios.md.
     """
 
+    fixed: FixedPart
     state: LearnerState
+    _rng: np.random.Generator
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         player: str | int,
         conjectures: Sequence[Conjecture] | None = None,
         *,
@@ -64,48 +73,33 @@ class Learner:
         self._arguments = dict(
             conjectures=conjectures, base=base, known_bases=known_bases, steps=steps, **settings
         )
-        self.setup = setup = Setup(
-            game, game.seat(player), conjectures, base, known_bases or {}, steps, settings
-        )
-        self.game, self.seat, self.settings, self.models = game, setup.seat, setup.settings, setup.models
-        self._parts = Parts(
-            forecaster=forecaster, critic=None if isinstance(critic, str) else critic, actor=actor
-        )
+        own_critic, game = None if isinstance(critic, str) else critic, any_game(game)
+        self._parts = Parts(forecaster=forecaster, critic=own_critic, actor=actor)
+        arguments = game.seat(player), conjectures, base, known_bases or {}, steps, settings
+        if isinstance(game, Game):
+            self.fixed = OnTables(Setup(game, *arguments))
+        elif own_critic or actor:
+            raise needs_tables("a critic or an actor of your own")
+        else:
+            self.fixed = OnSimulator(SampledSetup(game, *arguments))
+        self.seat, self.settings = self.fixed.seat, self.fixed.settings
         self.reset(rng)
 
     def observe(self, feedback: Feedback) -> None:
         """The loop's first half: update the belief and the posterior, by what was predicted a step ago."""
         choice, state = self.choice(), self.state
-        expected = [prediction.weights for prediction in choice.predictions]
         sampled = choice.conjecture if self.settings.decide == "sample" else None
         with self._parts as parts:
-            known = self.setup.filter.update(state.knowledge, feedback, expected, parts.forecaster, sampled)
-        each = zip(self.models, choice.predictions, strict=True)
-        memories = [model.observe(prediction, feedback) for model, prediction in each]
+            known, memories = self.fixed.update(
+                state, choice.predictions, feedback, parts.forecaster, sampled
+            )
         self.state = LearnerState(state.t + 1, known, memories, choice.built)
 
     def _choose(self, state: LearnerState) -> Choice:
         """The second half: predict the opponents, take a conjecture, roll out against it, and act."""
-        setup, known, rng, temperature = self.setup, state.knowledge, self._rng, self.temperature
-        predictions = setup.predict(state)
-        conjecture, weights = weigh_conjectures(known.posterior, self.settings.decide, rng)
-        bases = {i: setup.base.under(i, predictions[i].problem, state.built) for i in weights}
-        with self._parts as parts:
-            planner, lookahead = parts.planner(setup.planner), self.settings.lookahead
-            plans = {
-                i: planner.plan(on.problem, predictions[i].position, lookahead, on.solution, rng)
-                for i, on in bases.items()
-            }
-            problem = bases[conjecture].problem
-            q = mean_q(plans, weights, known, problem.informed)
-            rule: Floats | None
-            if setup.standpoint.rollouts_before(state.t) is None:
-                rule = problem.strategies[self.seat].rules(predictions[conjecture].position[None])
-            else:
-                rule = problem.rule(q, known.belief, temperature) if temperature else None
-            action = setup.pick(q, rule, known.belief, rng)
-            built = setup.base.build(planner, bases, weights, state.built, state.t, rng)
-        return Choice(action, rule, q, conjecture, plans[conjecture].critic, built, predictions)
+        predictions = self.fixed.predict(state)
+        conjecture, weights = weigh_conjectures(state.knowledge.posterior, self.settings.decide, self._rng)
+        return self.fixed.roll_out(state, predictions, conjecture, weights, self._parts, self._rng)
 
     def choice(self) -> Choice:
         if (choice := (state := self.state).choice) is None:
@@ -115,16 +109,16 @@ class Learner:
 
     def decide(self) -> Decision:
         """The decision for the present step. Asking again gives the same one."""
-        return self.setup.in_words(self.state, self.choice())
+        return self.fixed.in_words(self.state, self.choice())
 
     def step(
         self,
-        observation: Name | None = None,
+        observation: Any = None,
         *,
         action: Name | None = None,
-        state: Name | None = None,
+        state: Any = None,
         actions: Mapping[str, Name] | None = None,
-        observations: Mapping[str, Name] | None = None,
+        observations: Mapping[str, Any] | None = None,
     ) -> Decision:
         """Take in the feedback on the last decision, by name, and make the next.
 
@@ -132,16 +126,17 @@ class Learner:
         `state`, and `actions` and `observations` by player. Bad feedback raises and changes nothing.
         """
         advised = self.choice().action
-        self.observe(
-            feedback_by_name(self.game, self.seat, advised, observation, action, state, actions, observations)
-        )
+        self.observe(self.fixed.read_feedback(advised, observation, action, state, actions, observations))
         return self.decide()
 
     def act(self, legal: ArrayLike | None = None) -> int:
         """The index of the present step's action. It chooses again if `legal[action]` forbids that."""
         choice = self.choice()
-        if legal is not None and not (allowed := checked_legal(self.game, self.seat, legal))[choice.action]:
-            action = self.setup.pick(choice.q, choice.rule, self.knowledge.belief, self._rng, allowed)
+        if (
+            legal is not None
+            and not (allowed := checked_legal(self.fixed.game, self.seat, legal))[choice.action]
+        ):
+            action = self.fixed.choose_among(self.state, choice, allowed, self._rng)
             choice = choice._replace(action=action, rule=np.eye(len(allowed))[None, None, action])
             self.state = replace(self.state, choice=choice)
         return choice.action
@@ -151,26 +146,26 @@ class Learner:
         rng: np.random.Generator | None = None,
         *,
         belief: ArrayLike | Mapping[str, float] | None = None,
-        state: Name | None = None,
+        state: Any = None,
     ) -> None:
         """Start afresh, from `belief` if given. A player who sees the state may be told the first one."""
-        self.state = self.setup.start(belief, state)
+        self.state = self.fixed.start(belief, state, rng or self._rng)
         self._parts.reset()
         if rng is not None:
             self._rng = rng
 
     def save_state(self) -> dict[str, Any]:
         """All that has changed since it was made, as values that JSON can hold."""
-        return saving.save(self.setup, self.state, self._rng, self._parts)
+        return saving.save(self.fixed, self.state, self._rng, self._parts)
 
     def load_state(self, saved: Mapping[str, Any]) -> None:
         """Go on from what a learner with the same arguments saved. A refusal changes nothing."""
-        self.state, self._rng = saving.load(self.setup, saved, self._parts)
+        self.state, self._rng = saving.load(self.fixed, saved, self._parts)
 
     def with_settings(self, **changes: Any) -> "Learner":
         """A new learner with the same arguments, but for these."""
         return Learner(
-            self.game, self.seat, rng=self._rng, **self._arguments | self._parts.afresh() | changes
+            self.fixed.game, self.seat, rng=self._rng, **self._arguments | self._parts.afresh() | changes
         )
 
     def __copy__(self) -> "Learner":
@@ -180,11 +175,11 @@ class Learner:
 
     def prepare(self) -> None:
         """Do now the work that all episodes share, which the first decision would otherwise do."""
-        _ = self.setup.base.solutions, self.temperature
+        self.fixed.prepare(self._parts)
 
     def rule(self) -> Floats:
         """`[1, state or 1, action]`: how it plays the present step."""
-        choice = self.choice()
+        _, choice = self.setup, self.choice()
         if choice.rule is not None:
             return choice.rule
         return choice.predictions[choice.conjecture].problem.rule(choice.q, self.knowledge.belief)
@@ -196,6 +191,21 @@ class Learner:
     @property
     def knowledge(self) -> Knowledge:
         return self.state.knowledge
+
+    @property
+    def setup(self) -> Setup:
+        """Whatever needs tables comes this way, and so says that it does."""
+        if not isinstance(self.fixed, OnTables):
+            raise needs_tables("this")
+        return self.fixed.setup
+
+    @property
+    def game(self) -> Game:
+        return self.setup.game
+
+    @property
+    def models(self) -> Sequence[OpponentModel]:
+        return self.setup.models
 
     @property
     def temperature(self) -> float:

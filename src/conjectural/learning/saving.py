@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf, prod
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -12,6 +12,7 @@ from msgspec import Meta, Struct
 from conjectural.game.strategy import Table
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.base import Built
+from conjectural.learning.fixed_part import FixedPart, Identity
 from conjectural.learning.opponents import Memory, OpponentModel
 from conjectural.learning.parts import Parts
 from conjectural.learning.setup import Setup
@@ -23,6 +24,7 @@ from conjectural.support.errors import ConjecturalError
 FORMAT = 1
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
+Saved = TypeVar("Saved", bound=Struct)
 Index = Annotated[int, Meta(ge=0)]
 # For each stage, the places in `arrays` of a table and its selectors.
 SavedSchedule = Annotated[list[tuple[Index, Index | None]], Meta(min_length=1)] | None
@@ -60,46 +62,42 @@ class SavedState(Struct):
     arrays: list[Array]
 
 
-class _Identity(Struct):
-    """Enough of the fixed part to notice that a state belongs to another."""
-
-    player: str
-    conjectures: list[str]
-    settings: dict[str, Any]
-    names: str
-    numbers: list[float]
-
-
 class _SavedLearner(Struct):
     learner_state: int
-    learner: _Identity
-    state: SavedState
+    learner: Identity
+    state: Any  # as the fixed part writes it
     generator: dict[str, Any]
     parts: dict[str, Any]
 
 
-def save(setup: Setup, state: LearnerState, rng: np.random.Generator, parts: Parts) -> dict[str, Any]:
+def save(fixed: FixedPart, state: LearnerState, rng: np.random.Generator, parts: Parts) -> dict[str, Any]:
     whole = _SavedLearner(
-        FORMAT, _identity(setup), saved_state(state), dict(rng.bit_generator.state), parts.saved()
+        FORMAT, fixed.identity(), fixed.saved(state), dict(rng.bit_generator.state), parts.saved()
     )
     return dict(msgspec.json.decode(msgspec.json.encode(whole, enc_hook=lambda array: array.tolist())))
 
 
-def load(setup: Setup, saved: Mapping[str, Any], parts: Parts) -> tuple[LearnerState, np.random.Generator]:
+def load(
+    fixed: FixedPart, saved: Mapping[str, Any], parts: Parts
+) -> tuple[LearnerState, np.random.Generator]:
     if not isinstance(saved, Mapping) or "learner_state" not in saved:
         raise ConjecturalError("this is not a learner's saved state.")
     if saved["learner_state"] != FORMAT:
         raise ConjecturalError(
             f"the state's format is not {FORMAT}, which this release reads. Upgrade conjectural."
         )
-    try:
-        whole = msgspec.convert(saved, _SavedLearner)
-    except msgspec.ValidationError as error:
-        raise _damaged(str(error)) from None
-    _check_identity(whole.learner, _identity(setup))
-    state, rng = restored_state(setup, whole.state), _generator(whole.generator)
+    whole = converted(saved, _SavedLearner)
+    _check_identity(whole.learner, fixed.identity())
+    state, rng = fixed.restored(whole.state), _generator(whole.generator)
     parts.load(whole.parts)
     return state, rng
+
+
+def converted(saved: object, kind: type[Saved]) -> Saved:
+    try:
+        return msgspec.convert(saved, kind)
+    except msgspec.ValidationError as error:
+        raise damaged(str(error)) from None
 
 
 def saved_state(state: LearnerState) -> SavedState:
@@ -249,10 +247,10 @@ def _are_distributions(rows: Floats) -> bool:
 
 def _require(holds: object, what: str) -> None:
     if not holds:
-        raise _damaged(f"{what} does not fit this learner")
+        raise damaged(f"{what} does not fit this learner")
 
 
-def _damaged(cause: str) -> ConjecturalError:
+def damaged(cause: str) -> ConjecturalError:
     return ConjecturalError(
         f"the saved state is damaged: {cause}. Restore a copy, or start afresh without it."
     )
@@ -270,7 +268,7 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
     return np.random.Generator(bits)
 
 
-def _identity(setup: Setup) -> _Identity:
+def identity_of(setup: Setup) -> Identity:
     game, steps = setup.game, setup.standpoint.steps
     settings = setup.settings.model_dump(exclude_defaults=True) | ({"steps": steps} if steps else {})
     names = [game.states, game.players, *game.actions, *game.observations, *map(sorted, game.sees)]
@@ -278,7 +276,7 @@ def _identity(setup: Setup) -> _Identity:
     # Sums with uneven weights: unlike a digest, they survive another machine's rounding.
     numbers = [float(array.ravel() @ np.cos(np.arange(array.size))) for array in _arrays_of(setup)]
     conjectures = [one.name for one in setup.models]
-    return _Identity(game.players[setup.seat], conjectures, settings, digest(text).hex(), numbers)
+    return Identity(game.players[setup.seat], conjectures, settings, digest(text).hex(), numbers)
 
 
 def _arrays_of(setup: Setup) -> Iterator[Floats]:
@@ -293,7 +291,7 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
             yield one.table if one.selectors is None else np.append(one.table, one.selectors)
 
 
-def _check_identity(saved: _Identity, own: _Identity) -> None:
+def _check_identity(saved: Identity, own: Identity) -> None:
     same_numbers = len(saved.numbers) == len(own.numbers) and np.allclose(
         saved.numbers, own.numbers, 1e-9, 1e-9
     )

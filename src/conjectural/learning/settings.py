@@ -11,6 +11,7 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
 CriticMethod = Literal["auto", "exact", "graph", "monte-carlo"]
 Ties = Literal["first", "last"]
+FOR_SIMULATORS = ("particles", "budget", "horizon")
 
 
 class Settings(BaseModel):
@@ -34,3 +35,6 @@ class Settings(BaseModel):
     samples: Count = 32
     classes: Count = DEFAULT_MOST_CLASSES
     solve_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    particles: Count | None = None
+    budget: Count | None = None
+    horizon: Count | None = None

@@ -15,7 +15,7 @@ from conjectural.learning.choosing import best_action, draw_action
 from conjectural.learning.conjecture import Conjecture, filter_for, opponent_models, published_bases
 from conjectural.learning.defaults import default_conjectures, default_settings
 from conjectural.learning.opponents import Prediction, Standpoint
-from conjectural.learning.settings import Settings
+from conjectural.learning.settings import FOR_SIMULATORS, Settings
 from conjectural.learning.state import Choice, Decision, LearnerState
 from conjectural.planning.actor import Rollout
 from conjectural.planning.backup import expected_costs
@@ -123,6 +123,10 @@ class Setup:
 
 def _checked(game: Game, seat: int, given: Mapping[str, Any]) -> Settings:
     settings = validate(Settings, given)
+    for key in FOR_SIMULATORS:
+        with within(key):
+            if getattr(settings, key):
+                raise ConjecturalError("is for a simulator, and this game is in tables. Leave it out.")
     with within("lookahead"):
         check_limit("LOOKAHEAD", settings.lookahead, "the lookahead")
     with within("graph_nodes"):

@@ -37,7 +37,7 @@ class Decision:
 
     Attributes:
         t: The step, from 1.
-        belief: `[state]`.
+        belief: `[state]`. For a simulator, its own belief or the mean of its `features`, or else empty.
         q: The expected cost of each legal action, by name.
         conjecture: The one that was sampled, or the most probable under `decide = "mix"`.
         critic: The method that valued what follows the lookahead under that conjecture.

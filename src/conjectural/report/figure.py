@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from conjectural.game.game import Game
+from conjectural.game.simulated.game import with_tables
 from conjectural.report.drawing import (
     COLOURS,
     MOST_POINTS,
@@ -27,7 +29,8 @@ def save_figure(results: Results, title: str, path: Path) -> None:
     panels: list[Callable[[Axes, Results, str], None]] = [_cost]
     if learning:
         measured = any(one.discrepancy for one in learning.values())
-        panels = [_belief, _posterior, *[_discrepancy] * measured, _cost]
+        has_states = isinstance(results.game, Game)
+        panels = [*[_belief] * has_states, _posterior, *[_discrepancy] * measured, _cost]
     with figure_at(1 + 3.9 * len(panels), 0.4 + 3.1 * len(players), path) as figure:
         for name, row in zip(players, figure.subplots(len(players), len(panels), squeeze=False), strict=True):
             for draw, axes in zip(panels, row, strict=True):
@@ -37,7 +40,7 @@ def save_figure(results: Results, title: str, path: Path) -> None:
 
 
 def _belief(axes: Axes, results: Results, player: str) -> None:
-    episode, states = results.episodes[0], results.game.states
+    episode, states = results.episodes[0], with_tables(results.game, "this").states
     beliefs = episode.learning[player].beliefs[:-1][:MOST_POINTS]
     if not len(beliefs):
         axes.remove()

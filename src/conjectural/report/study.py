@@ -47,12 +47,15 @@ def run_study(
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
+    allow_import: bool = False,
 ) -> dict[str, Any]:
     """Compare methods over seeds, write the report into `out`, and return what `summary.json` holds.
 
     Jobs that `out` already holds are not run again. `progress` is told how many are over, and of how many.
     """
-    arms, notes = plan_study(source, overrides or {}, sweep or {}, player, methods, ppo_steps, quick)
+    arms, notes = plan_study(
+        source, overrides or {}, sweep or {}, player, methods, ppo_steps, quick, allow_import
+    )
     folder = Path(out)
     make_folder(folder)
     conducted = conduct(arms, folder, workers, scheduler, progress or (lambda *_: None))
@@ -157,10 +160,10 @@ def _learning(outcome: Outcome) -> Iterator[list[object]]:
         ("posterior", outcome.stacked.posteriors),
         ("discrepancy", outcome.stacked.discrepancies),
     ):
-        for candidate, own in zip(outcome.arm.point.learner.models, series.T, strict=False):
+        for candidate, own in zip(outcome.arm.point.learner.fixed.conjectures, series.T, strict=False):
             for t, samples in enumerate(own):
                 values = estimate(samples).values() if np.isfinite(samples).all() else (np.inf, None)
-                yield [outcome.arm.name, measure, candidate.name, t, *values]
+                yield [outcome.arm.name, measure, candidate, t, *values]
 
 
 def _versions() -> Iterator[tuple[str, str]]:

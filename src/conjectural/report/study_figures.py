@@ -51,7 +51,7 @@ def save_study_figures(
     point = outcomes[0].arm.point
     player = point.scenario.game.players[point.learner.seat]
     learned = next((one.stacked for one in outcomes if one.stacked.posteriors.size), None)
-    names = [candidate.name for candidate in point.learner.models]
+    names = point.learner.fixed.conjectures
     panels, effort = (folder / f"{kind}{suffix}" for kind in ("panels", "effort"))
     count = 1 if learned is None else 2 + bool(learned.discrepancies.size)
     with figure_at(2 + 3.8 * count, 3.6, *map(panels.with_suffix, _FORMATS)) as figure:

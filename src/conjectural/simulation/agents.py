@@ -4,20 +4,21 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
 from itertools import accumulate
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from conjectural.game.feedback import Feedback, Name
 from conjectural.game.game import Game
 from conjectural.game.notation import StrategyLike, as_strategy
-from conjectural.game.strategy import ObservationTable, Strategy, Table
-from conjectural.inference.perspective import first_rule
+from conjectural.game.simulated.game import GameLike, any_game, needs_tables, with_tables
+from conjectural.game.simulated.strategies import read_strategy
+from conjectural.game.strategy import Strategy
 from conjectural.learning.conjecture import Conjecture
 from conjectural.planning.problem import Problem
-from conjectural.simulation.observer import Observer
+from conjectural.simulation.minds import Mind, SimulatorMind, TableMind, playable
 from conjectural.support.arrays import Bools, Floats, draw
-from conjectural.support.errors import ConjecturalError, quote, within
+from conjectural.support.errors import ConjecturalError, within
 
 
 class Agent(Protocol):
@@ -42,7 +43,7 @@ class Scheduled:
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         player: str | int,
         phases: Sequence[tuple[int, StrategyLike]],
         *,
@@ -51,11 +52,15 @@ class Scheduled:
         known_bases: Mapping[str, StrategyLike] | None = None,
         forgetting: float = 0.0,
     ) -> None:
-        self.game, self.seat, self._repeat = game, game.seat(player), repeat
+        self._game = game = any_game(game)
+        self.seat, self._repeat = game.seat(player), repeat
+        self._mind: Mind = (
+            TableMind(game, self.seat, conjectures, known_bases, forgetting)
+            if isinstance(game, Game)
+            else SimulatorMind(game, self.seat, conjectures)
+        )
         self.strategies = self._read(phases)
         self._ends = list(accumulate(steps for steps, _ in phases))
-        self._observer = Observer(game, self.seat, conjectures, known_bases, forgetting)
-        self._needs_belief = not all(strategy.is_constant for strategy in self.strategies)
         self.reset(np.random.default_rng(0))
 
     def _read(self, phases: Sequence[tuple[int, StrategyLike]]) -> list[Strategy]:
@@ -68,18 +73,16 @@ class Scheduled:
                     if steps < 1:
                         raise ConjecturalError(f"must be 1 or more, not {steps}.")
                 with within(index, "strategy"):
-                    strategies.append(playable(given, self.game, self.seat))
+                    strategies.append(self._mind.read(given))
         return strategies
 
     def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
         self._rng, self._t = rng, 0
-        self._state = None if state is None else self.game.states.find(state, "state")
-        self._observation: int | None = None
-        self._observer.reset(self._state)
+        self._mind.reset(state)
 
     def __copy__(self) -> "Scheduled":
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _rng=deepcopy(self._rng), _observer=copy(self._observer))
+        vars(twin).update(vars(self), _rng=deepcopy(self._rng), _mind=copy(self._mind))
         return twin
 
     def phase(self, t: int) -> int:
@@ -91,32 +94,27 @@ class Scheduled:
 
     def policy(self) -> Problem:
         """Its present strategy, against the conjecture that it finds most probable."""
-        if isinstance(strategy := self._strategy(), ObservationTable):
-            raise ConjecturalError(
-                "exploitability needs a strategy of the belief, not of the last observation."
-            )
-        return self._observer.problem(strategy)
+        return self._on_tables().policy(self._strategy())
 
     def rule(self) -> Floats:
         """`[1, state or 1, action]`: how it plays the present step, given what it has seen."""
-        strategy = self._strategy()
-        if isinstance(strategy, ObservationTable):
-            if self._observation is None:
-                return first_rule(self.game, self.seat, strategy)[None]
-            return strategy.by_observation[None, None, self._observation]
-        rule = strategy.rules(self._observer.acted_on[None])
-        _check_sight(rule, self.game, self.seat)
-        return rule
+        return self._on_tables().rule(self._strategy())
+
+    @property
+    def game(self) -> Game:
+        return with_tables(self._game, "this")
+
+    def _on_tables(self) -> TableMind:
+        if not isinstance(self._mind, TableMind):
+            raise needs_tables("this")
+        return self._mind
 
     def act(self, legal: Bools) -> int:
-        rule = self.rule()[0]
-        chances = rule[(self._state or 0) if len(rule) > 1 else 0] * legal
-        return draw(chances if chances.any() else legal.astype(np.float64), self._rng)
+        return draw(self._mind.chances(self._strategy(), legal), self._rng)
 
     def observe(self, feedback: Feedback) -> None:
-        if self._needs_belief:
-            self._observer.observe(feedback, self._strategy())
-        self._t, self._state, self._observation = self._t + 1, feedback.state, feedback.observation
+        self._mind.observe(feedback, self._strategy())
+        self._t += 1
 
 
 class Fixed(Scheduled):
@@ -124,7 +122,7 @@ class Fixed(Scheduled):
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         player: str | int,
         strategy: StrategyLike,
         *,
@@ -132,8 +130,14 @@ class Fixed(Scheduled):
         known_bases: Mapping[str, StrategyLike] | None = None,
         forgetting: float = 0.0,
     ) -> None:
+        game = any_game(game)
         with within("strategy"):
-            checked = playable(strategy, game, game.seat(player))
+            seat = game.seat(player)
+            checked: Any = (
+                playable(strategy, game, seat)
+                if isinstance(game, Game)
+                else read_strategy(strategy, game, seat)
+            )
         super().__init__(
             game,
             player,
@@ -152,7 +156,7 @@ class Threshold(Fixed):
 
     def __init__(
         self,
-        game: Game,
+        game: GameLike,
         player: str | int,
         threshold: float,
         *,
@@ -163,24 +167,10 @@ class Threshold(Fixed):
         known_bases: Mapping[str, StrategyLike] | None = None,
         forgetting: float = 0.0,
     ) -> None:
+        game = with_tables(game, "a threshold on the belief")
         given = {"at": threshold, "states": states, "above": above, "below": below}
         body = {key: value for key, value in given.items() if value is not None}
         strategy = as_strategy({"threshold": body}, game, game.seat(player))
         super().__init__(
             game, player, strategy, conjectures=conjectures, known_bases=known_bases, forgetting=forgetting
-        )
-
-
-def playable(given: StrategyLike, game: Game, seat: int) -> Strategy:
-    """A strategy that the player has the information to follow."""
-    strategy = as_strategy(given, game, seat)
-    if isinstance(strategy, Table) and not isinstance(strategy, ObservationTable):
-        _check_sight(strategy.table, game, seat)
-    return strategy
-
-
-def _check_sight(rules: Floats, game: Game, seat: int) -> None:
-    if rules.shape[1] > 1 and "state" not in game.sees[seat]:
-        raise ConjecturalError(
-            f"the strategy depends on the state, which {quote(game.players[seat])} does not see."
         )

@@ -11,6 +11,7 @@ from conjectural.analysis.discrepancy import Auditor, Discrepancy
 from conjectural.analysis.feedback_model import FeedbackModel, feedback_model
 from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import AnyGame, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.legality import Offer
@@ -38,13 +39,20 @@ class Episode:
     observations: Ints  # [step, player] that followed them
     costs: Floats  # [step, player]
     learning: dict[str, Learning]  # by player, for those who are learners
+    action_counts: Sequence[Ints] | None = None  # [player][action], where a step is not one action each
+
+    def counts(self, seat: int, actions: int) -> Ints:
+        """`[action]`: how often the player took each."""
+        if self.action_counts:
+            return self.action_counts[seat]
+        return np.bincount(self.actions[:, seat], minlength=actions)
 
 
 @dataclass
 class Match:
     """Agents in a game, ready to play any of its seeds. The fields are `simulate`'s arguments."""
 
-    game: Game
+    game: AnyGame
     agents: Sequence[Agent]
     steps: int
     seeds: int
@@ -60,12 +68,17 @@ class Match:
                 f"the game has {len(game.players)} players, but {len(agents)} agents were given."
             )
         for seat, agent in enumerate(agents):
+            if isinstance(agent, Learner) and type(agent.fixed.game) is not type(game):
+                raise ConjecturalError(
+                    f"agent {seat} needs the game in the same form: tables or a simulator."
+                )
             if getattr(agent, "seat", seat) != seat:
                 raise ConjecturalError(f"agent {seat} must be the one for {quote(game.players[seat])}.")
         if self.steps < 1 or self.seeds < 1 or self.seed < 0:
             raise ConjecturalError("`steps` and `seeds` must be 1 or more, and `seed` must not be negative.")
         thoughts = sum(
-            4 * len(one.models) + self.beliefs * len(game.states) for one in self.learners.values()
+            4 * len(one.fixed.conjectures) + self.beliefs * _belief(one).size
+            for one in self.learners.values()
         )
         entries = self.steps * self.seeds * (3 * len(agents) + thoughts)
         check_limit("ENTRIES", entries, "entries of the record (steps × seeds × values)")
@@ -76,7 +89,11 @@ class Match:
 
     @cached_property
     def _world(self) -> World:
-        return World(self.game, self.drift)
+        return World(self._tables, self.drift)
+
+    @property
+    def _tables(self) -> Game:
+        return with_tables(self.game, "this")
 
     @cached_property
     def _feedback_models(self) -> dict[int, FeedbackModel | None]:
@@ -85,27 +102,26 @@ class Match:
             return {}
         return {
             seat: feedback_model(
-                [self.game, *self._world.versions, *(one.game for one in learner.models)], seat
+                [self._tables, *self._world.versions, *(one.game for one in learner.models)], seat
             )
             for seat, learner in self.learners.items()
             if len(self.agents) > 1 or self.drift or any(one.game is not self.game for one in learner.models)
         }
 
-    def play(self, index: int, progress: Callable[[int], object] | None = None, lap: int = 0) -> Episode:
-        """The world and each agent draw from their own streams, so that none shifts another's.
+    def streams(self, index: int, lap: int) -> list[np.random.Generator]:
+        """The world and each agent draw from their own, so that none shifts another's."""
+        seeds = np.random.SeedSequence([self.seed, lap] if lap else self.seed, spawn_key=(index,))
+        return list(map(np.random.default_rng, seeds.spawn(1 + len(self.agents))))
 
-        `lap` counts a seed's episodes, for agents that keep what they learn.
-        """
-        game, agents, steps = self.game, self.agents, self.steps
-        seeds = np.random.SeedSequence([self.seed, lap] if lap else self.seed, spawn_key=(index,)).spawn(
-            1 + len(agents)
-        )
-        rng, *streams = map(np.random.default_rng, seeds)
+    def play(self, index: int, progress: Callable[[int], object] | None = None, lap: int = 0) -> Episode:
+        """`lap` counts a seed's episodes, for agents that keep what they learn."""
+        game, agents, steps = self._tables, self.agents, self.steps
+        rng, *streams = self.streams(index, lap)
         state = self._world.first_state(rng)
         for seat, (agent, stream) in enumerate(zip(agents, streams, strict=True)):
             agent.reset(stream, state=game.states[state] if "state" in game.sees[seat] else None)
         diaries = {
-            seat: _Diary(learner, steps, self.beliefs, self._feedback_models.get(seat))
+            seat: Diary(learner, steps, self.beliefs, self._feedback_models.get(seat))
             for seat, learner in self.learners.items()
         }
         payments = [(seat, agent.pay) for seat, agent in enumerate(agents) if hasattr(agent, "pay")]
@@ -134,18 +150,31 @@ class Match:
         return Episode(states, taken, observed, costs, learning)
 
 
-class _Diary:
+def _belief(learner: Learner) -> Floats:
+    return learner.knowledge.belief.ravel()
+
+
+class Diary:
     def __init__(self, learner: Learner, steps: int, beliefs: bool, model: FeedbackModel | None) -> None:
         self._learner, self._auditor = learner, Auditor(learner, model) if model else None
-        self._beliefs = np.empty((steps + 1 if beliefs else 0, len(learner.game.states)))
-        self._posteriors, self._log_likelihoods = np.empty((2, steps + 1, len(learner.models)))
+        self._beliefs = np.empty(
+            (steps + 1 if beliefs and _belief(learner).size else 0, _belief(learner).size)
+        )
+        self._posteriors, self._log_likelihoods = np.zeros((2, steps + 1, len(learner.fixed.conjectures)))
         self.note(0)
 
     def note(self, t: int) -> None:
-        known = self._learner.knowledge
-        self._posteriors[t], self._log_likelihoods[t] = known.posterior, known.log_likelihood
+        self._log_likelihoods[t] = self._learner.knowledge.log_likelihood
+        self.note_thoughts(t)
+
+    def add_evidence(self, t: int) -> None:
+        """For a step that has any number of feedbacks."""
+        self._log_likelihoods[t] += self._learner.knowledge.log_likelihood
+
+    def note_thoughts(self, t: int) -> None:
+        self._posteriors[t] = self._learner.knowledge.posterior
         if len(self._beliefs):
-            self._beliefs[t] = known.belief
+            self._beliefs[t] = _belief(self._learner)
 
     def audit(self, truth: Game, agents: Sequence[Any], feedback: Feedback) -> None:
         if self._auditor:
@@ -153,6 +182,6 @@ class _Diary:
             self._auditor.note(truth, rules, feedback)
 
     def finish(self) -> Learning:
-        names = tuple(model.name for model in self._learner.models)
+        names = self._learner.fixed.conjectures
         discrepancy = self._auditor.finish() if self._auditor else None
         return Learning(names, self._beliefs, self._posteriors, self._log_likelihoods, discrepancy)

@@ -9,16 +9,36 @@ from conjectural.analysis.assumption import check_assumption, equivalent_conject
 from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.classes import observation_classes
 from conjectural.game.game import Game
+from conjectural.game.simulated.checker import check_simulator
+from conjectural.game.simulated.game import GameLike, SimulatedGame, any_game
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent
-from conjectural.simulation.world import Drift
+from conjectural.simulation.world import Drift, drift_in_tables
 
 
-def inspect(game: Game, agents: Sequence[Agent] = (), *, drift: Drift = ()) -> dict[str, Any]:
+def inspect(game: GameLike, agents: Sequence[Agent] = (), *, drift: Drift = ()) -> dict[str, Any]:
     """What `conjectural inspect --json` prints. Classes hold under every model that `agents` conjecture."""
+    if not isinstance(game := any_game(game), Game):
+        return _simulated(game)
     learners = {agent.seat: agent for agent in agents if isinstance(agent, Learner)}
     players = [_player(game, seat, learners.get(seat), drift) for seat in range(len(game.players))]
     return {"states": len(game.states), "discount": game.discount, "players": players}
+
+
+def _simulated(game: SimulatedGame) -> dict[str, Any]:
+    """What only tables can tell is None. `advice` is the checker's."""
+    players = [
+        {
+            "name": name,
+            "actions": len(game.actions[seat]),
+            "observations": len(game.observations[seat]) or None,
+            "observation_classes": None,
+            "sees": sorted(game.sees[seat]),
+            "uniform_play_cost": None,
+        }
+        for seat, name in enumerate(game.players)
+    ]
+    return {"states": None, "discount": game.discount, "players": players, "advice": check_simulator(game)}
 
 
 def _player(game: Game, seat: int, learner: Learner | None, drift: Drift) -> dict[str, Any]:
@@ -30,13 +50,17 @@ def _player(game: Game, seat: int, learner: Learner | None, drift: Drift) -> dic
         "observations": len(game.observations[seat]),
         "observation_classes": observation_classes(kernel).exact_count,
         "sees": sorted(game.sees[seat]),
-        "uniform_play_cost": None if game.discount == 1 else uniform_play_cost(game, seat, drift=drift),
+        "uniform_play_cost": None
+        if game.discount == 1
+        else uniform_play_cost(game, seat, drift=drift_in_tables(drift)),
         **(preview(learner) if learner else {}),
     }
 
 
 def preview(learner: Learner) -> dict[str, Any]:
     """What is known of a learner's prospects before it plays."""
+    if not isinstance(learner.fixed.game, Game):
+        return {}
     return {
         "information_lost": learner.setup.information_lost,
         "assumption_1": check_assumption(learner),

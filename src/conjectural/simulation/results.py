@@ -12,9 +12,10 @@ from scipy.special import stdtrit
 from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import AnyGame
 from conjectural.learning.learner import Learner
 from conjectural.simulation.episode import Episode
-from conjectural.simulation.world import Drift
+from conjectural.simulation.world import Drift, drift_in_tables
 from conjectural.support.arrays import Floats
 from conjectural.support.text import finite
 
@@ -25,7 +26,7 @@ _SAME_LOG_LIKELIHOOD = 1e-9
 class Results:
     """`episodes` has one record per seed. `planning` says, by learner, what its planning rested on."""
 
-    game: Game
+    game: AnyGame
     seed: int
     episodes: Sequence[Episode]
     planning: dict[str, dict[str, Any]]
@@ -71,12 +72,15 @@ class Results:
 
     def _player(self, seat: int, name: str) -> dict[str, Any]:
         costs, actions = self.costs(seat), self.game.actions[seat]
-        taken = np.concatenate([episode.actions[:, seat] for episode in self.episodes])
-        frequency = np.bincount(taken, minlength=len(actions)) / len(taken)
+        counts = np.sum([episode.counts(seat, len(actions)) for episode in self.episodes], axis=0)
+        frequency, discount = counts / max(counts.sum(), 1), self.game.discount
+        uniform = None
+        if isinstance(self.game, Game):
+            uniform = uniform_play_cost(self.game, seat, costs.shape[1], drift_in_tables(self.drift))
         summary: dict[str, Any] = {
-            "discounted_cost": estimate(costs @ self.game.discount ** np.arange(costs.shape[1])),
+            "discounted_cost": estimate(costs @ discount ** np.arange(costs.shape[1])),
             "cost_per_step": estimate(costs.mean(axis=1)),
-            "uniform_play_cost": uniform_play_cost(self.game, seat, costs.shape[1], self.drift),
+            "uniform_play_cost": uniform,
             "action_frequency": dict(zip(actions, frequency.tolist(), strict=True)),
             "posterior": {},
             "indistinguishable": [],
@@ -120,6 +124,8 @@ def estimate(samples: Floats) -> dict[str, float | None]:
 
 
 def base_report(learner: Learner) -> dict[str, Any]:
+    if not isinstance(learner.fixed.game, Game):
+        return {}
     return {
         "optimal_cost_bounds": {
             name: [one.lower, one.upper] for name, one in learner.setup.base.solutions.items()

@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import GameLike
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.episode import Episode, Match
 from conjectural.simulation.results import Results, base_report
+from conjectural.simulation.simulated_episode import match_for
 from conjectural.simulation.theory import empirical_report
 from conjectural.simulation.world import Drift
 from conjectural.support.processes import cores, process_pool
@@ -16,7 +18,7 @@ _WORTH_WORKERS_SECONDS = 6.0
 
 
 def simulate(
-    game: Game,
+    game: GameLike,
     agents: Sequence[Agent],
     *,
     steps: int,
@@ -37,7 +39,8 @@ def simulate(
         workers: How many processes, or None for all cores if the run is long. It changes no result.
         progress: Called with the number of steps that were played since its last call.
     """
-    match = Match(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
+    kind, game = match_for(game)
+    match = kind(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
     episodes: list[Episode] = []
     while len(episodes) < seeds:
         began = perf_counter()
@@ -49,9 +52,9 @@ def simulate(
         if count > 1:
             episodes += _play_in_workers(match, remaining, count, progress)
     planning = {game.players[seat]: base_report(learner) for seat, learner in match.learners.items()}
-    equilibrium = (
-        empirical_report(game, agents, episodes) if game.repeated and match.learners and not drift else None
-    )
+    equilibrium = None
+    if isinstance(game, Game) and game.repeated and match.learners and not drift:
+        equilibrium = empirical_report(game, agents, episodes)
     return Results(game, seed, episodes, planning, equilibrium, drift)
 
 

@@ -10,6 +10,7 @@ from conjectural.analysis.exploitability import Response, respond
 from conjectural.analysis.stage import Profile, Stage
 from conjectural.analysis.verifier import Residuals, residuals
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.game.strategy import Strategy
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent, Scheduled
@@ -38,8 +39,9 @@ def stage_of(game: Game, agents: Sequence[Agent]) -> Stage:
     return Stage(game, seats)
 
 
-def find_equilibria(game: Game, agents: Sequence[Agent]) -> dict[str, Any]:
+def find_equilibria(game: GameLike, agents: Sequence[Agent]) -> dict[str, Any]:
     """The Berk-Nash equilibria of a repeated game, as `conjectural equilibrium --json` prints them."""
+    game = with_tables(game, "an equilibrium")
     stage = stage_of(game, agents)
     found = search(stage)
     return {
@@ -57,10 +59,10 @@ def find_equilibria(game: Game, agents: Sequence[Agent]) -> dict[str, Any]:
 
 
 def verify_equilibrium(
-    game: Game, agents: Sequence[Agent], strategies: Mapping[str, Mapping[str, Any]]
+    game: GameLike, agents: Sequence[Agent], strategies: Mapping[str, Mapping[str, Any]]
 ) -> Residuals:
     """Test `strategies[player][observation][action]` against Definition 1, with the learners' conjectures."""
-    stage = stage_of(game, agents)
+    stage = stage_of(with_tables(game, "an equilibrium"), agents)
     return residuals(stage, stage.profile(strategies))
 
 

@@ -8,12 +8,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.learning.conjecture import check_same_shape
 from conjectural.support.arrays import Floats, draw, draw_cumulative
 from conjectural.support.errors import ConjecturalError, quote, within
 
 # Versions of a game that are the true one in turn, each for a number of steps. The last holds on.
-Drift: TypeAlias = Sequence[tuple[int, Game]]
+Drift: TypeAlias = Sequence[tuple[int, GameLike]]
+
+
+def drift_in_tables(drift: Drift) -> list[tuple[int, Game]]:
+    return [(steps, with_tables(version, "this")) for steps, version in drift]
 
 
 class Outcome(NamedTuple):
@@ -24,10 +29,10 @@ class Outcome(NamedTuple):
 
 class World:
     def __init__(self, game: Game, drift: Drift = ()) -> None:
+        self.versions = [] if drift else [game]
         for index, (_, version) in enumerate(drift):
             with within("drift", index, "game"):
-                check_same_shape(version, game)
-        self.versions = [version for _, version in drift] or [game]
+                self.versions.append(check_same_shape(version, game))
         self._ends = list(accumulate(steps for steps, _ in drift))[:-1]
         self._cumulative = {version: _cumulative_kernels(version) for version in self.versions}
 

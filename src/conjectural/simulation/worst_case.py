@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.game import Game
+from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.reply import informed_seat
 from conjectural.simulation.agents import Agent, Scheduled
@@ -16,7 +16,7 @@ from conjectural.support.errors import ConjecturalError
 
 
 def worst_case(
-    game: Game,
+    game: GameLike,
     agents: Sequence[Agent],
     *,
     steps: int,
@@ -26,6 +26,7 @@ def worst_case(
     progress: Callable[[int], object] | None = None,
 ) -> dict[str, Any]:
     """What `conjectural exploit --json` prints."""
+    game = with_tables(game, "a worst case")
     seat = 1 - informed_seat(game)
     agent, name = agents[seat], game.players[seat]
     if not isinstance(agent, Learner | Scheduled):

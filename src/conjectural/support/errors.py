@@ -18,6 +18,10 @@ class ImpossibleFeedbackError(ConjecturalError):
     """Feedback that has probability zero under every conjecture."""
 
 
+class BeliefWarning(UserWarning):
+    """A belief of particles had to be drawn anew, or rests on too few of them."""
+
+
 class EntryError(ConjecturalError):
     """A wrong entry of a nested definition. `path` holds the keys that lead to it."""
 

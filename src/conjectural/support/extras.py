@@ -8,6 +8,7 @@ _MODULES = {
     "envs": ("gymnasium", "pettingzoo"),
     "ppo": ("gymnasium", "stable_baselines3"),
     "cluster": ("distributed",),
+    "openspiel": ("pyspiel",),
     "xlsx": ("openpyxl",),
     "notify": ("apprise",),
     "metrics": ("prometheus_client",),

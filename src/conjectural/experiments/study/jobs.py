@@ -13,9 +13,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from conjectural.experiments.study.methods import Trainee
-from conjectural.game.game import Game
+from conjectural.game.simulated.game import AnyGame
 from conjectural.simulation.agents import Agent
-from conjectural.simulation.episode import Match
+from conjectural.simulation.simulated_episode import match_for
 from conjectural.simulation.world import Drift
 from conjectural.support.arrays import Floats
 from conjectural.support.files import replacing
@@ -26,7 +26,7 @@ _unpacked = threading.local()
 
 @dataclass(frozen=True)
 class Setup:
-    game: Game
+    game: AnyGame
     agents: Sequence[Agent | Trainee]
     drift: Drift
     seat: int
@@ -52,7 +52,8 @@ def run_job(key: str, packed: bytes, index: int) -> Record:
     setup: Setup = _unpacked.setup
     rng = np.random.default_rng([setup.seed, index, 1])
     agents = [agent.make(rng) if isinstance(agent, Trainee) else agent for agent in setup.agents]
-    match = Match(setup.game, agents, setup.steps, 1, setup.seed, False, setup.audited, setup.drift)
+    kind, game = match_for(setup.game)
+    match = kind(game, agents, setup.steps, 1, setup.seed, False, setup.audited, setup.drift)
     clock = [perf_counter()]
     episodes = [
         match.play(index, lambda _: clock.append(perf_counter()), lap) for lap in range(setup.episodes)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from conjectural.experiments.scenario import Scenario
+from conjectural.game.game import Game
+from conjectural.game.simulated.game import with_tables
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.learning.defaults import default_conjectures
 from conjectural.learning.learner import Learner
-from conjectural.simulation.agents import Agent, Threshold
+from conjectural.simulation.agents import Agent, Fixed, Threshold
 from conjectural.simulation.observer import Observer
 from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.extras import has_extra, how_to_install, require_extra
@@ -18,6 +20,7 @@ METHODS = {
     "col": "conjectural online learning, with the scenario's settings",
     "col-paper": "the same without forgetting, with one belief, and against a sampled conjecture",
     "rollout": "the same rollout without a forecaster: it plans against the prior for ever",
+    "base": "in a simulator, the base strategy that the rollout improves",
     "threshold": "the last action while the belief outside the first state is at least a threshold",
     "ppo": "PPO in the player's seat, against the scenario's opponents",
     "ppo-self-play": "PPO in every learner's seat, all learning at once",
@@ -59,17 +62,26 @@ def choose_methods(
     for method in wanted or ():
         if method not in METHODS:
             raise ConjecturalError(unknown("method", method, METHODS))
+        if is_ppo(method) or method == "threshold":
+            with_tables(scenario.game, f"the method {method}")
+        if method == "base" and isinstance(scenario.game, Game):
+            raise ConjecturalError("the method base is for a simulator, and this game is in tables.")
         if is_ppo(method):
             require_extra("ppo", f"the method {method}")
     if wanted:
         return list(dict.fromkeys(wanted)), []
     game, several = scenario.game, sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
-    forecasts = len(learner.models) > 1
+    forecasts = len(learner.fixed.conjectures) > 1
     applies = {
         "col": True,
         "col-paper": forecasts
         and any(getattr(learner.settings, key) != value for key, value in _PAPER.items()),
         "rollout": forecasts,
+        "base": not isinstance(game, Game),
+    }
+    if not isinstance(game, Game):
+        return [method for method in applies if applies[method]], []
+    applies |= {
         "threshold": len(game.actions[learner.seat]) == 2
         and len(game.states) > 1
         and "state" not in game.sees[learner.seat],
@@ -85,6 +97,9 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
         agents[seat] = learner.with_settings(**_PAPER)
     elif method == "rollout":
         agents[seat] = learner.with_settings(forgetting=1.0, beliefs="shared", decide="mix")
+    elif method == "base":
+        base = scenario.document.get("players", {}).get(game.players[seat], {}).get("base", "solve")
+        agents[seat] = Fixed(game, seat, "base" if base == "solve" else base)
     elif method == "threshold":
         agents[seat] = Threshold(
             game, seat, float(settings), conjectures=_fixed_conjectures(learner), forgetting=1.0

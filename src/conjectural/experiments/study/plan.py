@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,14 @@ from importlib.metadata import version
 from itertools import product
 from math import ceil, prod
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from conjectural.experiments.scenario import Scenario, load_scenario
 from conjectural.experiments.study.jobs import Setup
 from conjectural.experiments.study.methods import choose_methods, is_ppo, line_up, settings_of
 from conjectural.game.game import Game
+from conjectural.game.simulated.game import SimulatedGame, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
@@ -42,12 +45,21 @@ class Point:
         digest = sha256(
             json.dumps([version("conjectural"), described, self.learner.seat], default=str).encode()
         )
+        if not isinstance(scenario.game, Game):
+            digest.update(_code(scenario.game, self.learner))
+            return digest.hexdigest()
         conjectured = [
             one.game for agent in scenario.agents if isinstance(agent, Learner) for one in agent.models
         ]
         for game in dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)]):
-            digest.update(_arrays(game))
+            digest.update(_arrays(with_tables(game, "this")))
         return digest.hexdigest()
+
+
+def _code(game: SimulatedGame, learner: Learner) -> bytes:
+    """The simulator's file, and how a few of its steps turn out, which covers some of what that imports."""
+    file = getattr(sys.modules.get(type(game.simulator).__module__), "__file__", None)
+    return (Path(file).read_bytes() if file else b"") + repr(learner.fixed.identity()).encode()
 
 
 def _arrays(game: Game) -> bytes:
@@ -109,13 +121,14 @@ def plan_study(
     methods: Sequence[str] | None,
     ppo_steps: int,
     quick: bool,
+    allow_import: bool = False,
 ) -> tuple[list[Arm], list[str]]:
     """The arms, and notes for the user."""
     if empty := [key for key, values in sweep.items() if not values]:
         raise ConjecturalError(f"the sweep over {empty[0]} is empty.")
     check_limit("SWEEP", prod(map(len, sweep.values())), "points of the sweep")
     if quick:
-        whole = load_scenario(source, overrides)
+        whole = load_scenario(source, overrides, allow_import=allow_import)
         overrides = {key: min(getattr(whole, key), _QUICK[key]) for key in ("seeds", "steps")} | dict(
             overrides
         )
@@ -124,7 +137,7 @@ def plan_study(
     notes: list[str] = []
     for values in product(*sweep.values()):
         swept = dict(zip(sweep, values, strict=True))
-        scenario = load_scenario(source, {**overrides, **swept})
+        scenario = load_scenario(source, {**overrides, **swept}, allow_import=allow_import)
         label = ", ".join(
             f"{key}={value if isinstance(value, str) else json.dumps(value, default=str)}"
             for key, value in swept.items()

@@ -1,0 +1,142 @@
+"""The intrusion game with a bit for each server. 64 servers have 2⁶⁴ states."""
+
+from typing import Any
+
+import numpy as np
+
+from conjectural.game.simulated.protocol import Simulator
+from conjectural.game.simulated.values import Batch
+from conjectural.support.arrays import Floats, Ints
+from conjectural.support.errors import ConjecturalError, unknown, within
+from conjectural.support.jit import compiled
+
+SPREADS = ("rack", "role", "anywhere")
+# [compromised or not, the count of a server's alerts in one step]
+ALERTS = np.array([[0.80, 0.15, 0.04, 0.01], [0.35, 0.30, 0.22, 0.13]])
+_AT_MOST = ALERTS.cumsum(axis=1)
+_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.25
+_MOST_SERVERS = 4096
+
+
+def network_intrusion(
+    racks: int = 8,
+    roles: int = 8,
+    spread: str = "rack",
+    *,
+    rate: float = 0.15,
+    entry: float = 0.002,
+    discount: float = 0.95,
+) -> Simulator:
+    """A simulator of one player, "defender". Each rack holds one server for each role.
+
+    A compromised server costs 1 a step, and to recover one costs 3. An observation is each server's count of
+    alerts, from 0 to 3. The belief is each server's chance of being compromised.
+
+    Args:
+        spread: From a server the attacker goes to those of its "rack", of its "role", or "anywhere".
+        rate: The servers that it takes from each compromised one in a step, on average, while all are free.
+        entry: The chance in a step that it breaks into a given server from outside.
+    """
+    with within("spread"):
+        if spread not in SPREADS:
+            raise ConjecturalError(unknown("way of spreading", spread, SPREADS))
+    if min(racks, roles) < 1 or racks * roles > _MOST_SERVERS:
+        raise ConjecturalError(f"`racks` × `roles` must be from 1 to the limit of {_MOST_SERVERS}.")
+    if not (0 <= rate <= 1 and 0 <= entry <= 1):
+        raise ConjecturalError("`rate` and `entry` must be from 0 to 1.")
+    servers = np.arange(racks * roles)
+    groups = {"rack": servers // roles, "role": servers % roles, "anywhere": 0 * servers}[spread]
+    return _Network(groups, rate / max(int((groups == 0).sum()) - 1, 1), entry, discount)
+
+
+class _Network:
+    """The defender's memory is its belief: a factor for each server, as if they were independent."""
+
+    batched = True
+
+    def __init__(self, groups: Ints, link: float, entry: float, discount: float) -> None:
+        self._attack, self._count, self.discount = (groups, link, entry), len(groups), discount
+        self.actions = {"defender": ["continue", *(f"recover-{server}" for server in range(len(groups)))]}
+        self.draws = len(groups)
+        # The effect of one recovery is over by then.
+        self.settings = {"horizon": 16, "budget": 60_000}
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        return np.zeros((count, self._count), dtype=np.int8)
+
+    def step(self, states: Batch, actions: Ints, uniforms: Floats) -> tuple[Batch, list[Batch], Floats]:
+        alerts, costs = _step(states, actions, uniforms, *self._attack)
+        return states, [alerts], costs
+
+    def first_memory(self, seat: int) -> Floats:
+        return np.zeros(self._count)
+
+    def remember(self, seat: int, memories: Floats, actions: Ints, alerts: Batch) -> Floats:
+        _filter(memories, actions, alerts, *self._attack)
+        return memories
+
+    def base(self, seat: int, memories: Floats) -> Ints:
+        """Recover the likeliest server, if it is likely enough."""
+        likeliest = memories.argmax(axis=1)
+        return np.where(memories[np.arange(len(memories)), likeliest] >= _BASE_THRESHOLD, 1 + likeliest, 0)
+
+    def first_belief(self, seat: int) -> Floats:
+        return self.first_memory(seat)
+
+    def update_belief(
+        self, seat: int, belief: Floats, action: int, alerts: Any, _: Any
+    ) -> tuple[Floats, float]:
+        counts = np.array([alerts], dtype=np.int8)
+        if not 0 <= counts.min() <= counts.max() < ALERTS.shape[1]:
+            raise ConjecturalError(f"a server's count of alerts must be from 0 to {ALERTS.shape[1] - 1}.")
+        chances = _filter(belief[None], np.array([action]), counts, *self._attack)
+        return belief, float(np.log(chances).sum())
+
+    def draw_states(self, seat: int, belief: Floats, count: int, rng: np.random.Generator) -> Batch:
+        return np.asarray(rng.random((count, self._count)) < belief, dtype=np.int8)
+
+
+@compiled
+def _step(
+    states: Batch, actions: Ints, uniforms: Floats, groups: Ints, link: float, entry: float
+) -> tuple[Batch, Floats]:
+    """The recovery comes first, then the attack, and then the alerts."""
+    alerts, costs = np.empty(states.shape, dtype=np.int8), np.zeros((len(states), 1))
+    inside = np.empty(groups.max() + 1)
+    for i in range(len(states)):
+        if actions[i, 0]:
+            states[i, actions[i, 0] - 1], costs[i, 0] = 0, _RECOVERY_COST
+        inside[:] = 0
+        for server in range(len(groups)):
+            if states[i, server]:
+                inside[groups[server]] += 1
+                costs[i, 0] += 1
+        for server in range(len(groups)):
+            # A number's leading digits decide the attack, and its later ones the alerts.
+            noise = uniforms[i, server] * 2**20
+            noise -= np.floor(noise)
+            states[i, server] |= uniforms[i, server] < entry + link * inside[groups[server]]
+            bit = states[i, server]
+            alerts[i, server] = (
+                (noise > _AT_MOST[bit, 0]) + (noise > _AT_MOST[bit, 1]) + (noise > _AT_MOST[bit, 2])
+            )
+    return alerts, costs
+
+
+@compiled
+def _filter(beliefs: Floats, actions: Ints, alerts: Batch, groups: Ints, link: float, entry: float) -> Floats:
+    """Update `beliefs[row, server]`. It returns, for the last row, the chance that each count had."""
+    inside, chances = np.empty(groups.max() + 1), np.empty(len(groups))
+    for i in range(len(beliefs)):
+        if actions[i]:
+            beliefs[i, actions[i] - 1] = 0
+        inside[:] = 0
+        for server in range(len(groups)):
+            inside[groups[server]] += beliefs[i, server]
+        for server in range(len(groups)):
+            before = beliefs[i, server]
+            prior = before + (1 - before) * min(entry + link * (inside[groups[server]] - before), 1.0)
+            if_compromised = prior * ALERTS[1, alerts[i, server]]
+            chances[server] = if_compromised + (1 - prior) * ALERTS[0, alerts[i, server]]
+            beliefs[i, server] = if_compromised / chances[server]
+    return chances

@@ -1,0 +1,16 @@
+"""OpenSpiel's games as simulators."""
+
+from typing import Any
+
+from conjectural.game.simulated.protocol import Simulator
+from conjectural.interop.open_spiel.turns import Turns, load
+from conjectural.interop.open_spiel.unrolled import unrolled
+
+
+def open_spiel_game(game: str | Any) -> Simulator:
+    """A repeated game, from a name such as "leduc_poker" or a `pyspiel.Game`. It needs the extra `openspiel`.
+
+    Players are "0", "1" and so on. Each observes its information state, and `wait`s when it is not its turn.
+    """
+    turns = Turns(load(game))
+    return unrolled(turns) or turns

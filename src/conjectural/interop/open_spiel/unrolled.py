@@ -1,0 +1,94 @@
+"""A small OpenSpiel game with its whole tree in arrays, which is some fifty times as fast to sample."""
+
+from functools import partial
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from conjectural.game.notation import Batched
+from conjectural.game.simulated.calls import call
+from conjectural.game.simulated.tables import arrive
+from conjectural.interop.open_spiel.turns import History, Node, Turns, is_policy
+from conjectural.support.arrays import Bools, Floats, Ints
+
+_MOST_NODES, _MOST_ROWS = 30_000, 5_000_000
+
+
+def unrolled(turns: Turns) -> "Unrolled | None":
+    """None if the game is too large."""
+    shape = [len(names) for names in turns.names]
+    histories: list[History] = [None]
+    nodes, rows, chances = [], [], []
+    for index, history in enumerate(histories):
+        nodes.append(node := turns.node(history))
+        for actions in () if history is not None and node.state.is_terminal() else product(*node.legal):
+            for following, chance in turns.deals(turns.after(history, actions)):
+                if len(histories) > min(_MOST_NODES, _MOST_ROWS / prod(shape)):
+                    return None
+                rows.append(index * prod(shape) + int(np.ravel_multi_index(actions, shape)))
+                chances.append(chance)
+                histories.append(following)
+    size = len(nodes) * prod(shape), len(nodes)
+    return Unrolled(turns, nodes, csr_array((chances, (rows, np.arange(1, len(nodes)))), shape=size))
+
+
+class Unrolled:
+    """A batched simulator, whose state is the index of a node."""
+
+    batched, draws, repeated, discount = True, 1, True, 1.0
+
+    def __init__(self, turns: Turns, nodes: list[Node], transition: csr_array) -> None:
+        self._turns, self._shape, self._transition = turns, [len(own) for own in turns.names], transition
+        self.actions, self.conjectures = turns.actions, turns.conjectures
+        self.settings = turns.settings | {"budget": 60_000}
+        self.strategies = {name: partial(self._named, name) for name in turns.policies}
+        turns.policies["cfr"].is_small = True
+        self._returns = np.array([node.returns for node in nodes])
+        self._ended = np.array([False, *(node.state.is_terminal() for node in nodes[1:])])
+        self._legal = np.zeros((len(turns.players), len(nodes), turns.wait + 1), dtype=np.bool_)
+        self.observations, self._seen, self._examples = {}, [], []
+        for seat in turns.players:
+            for row, node in zip(self._legal[seat], nodes, strict=True):
+                row[node.legal[seat]] = True
+            # Where one text stands for a turn and for a wait, a policy must be asked at the turn.
+            examples = {
+                one.seen[seat]: one for one in sorted(nodes, key=lambda one: one.legal[seat] != [turns.wait])
+            }
+            places = {text: place for place, text in enumerate(examples)}
+            self.observations[str(seat)] = list(examples)
+            self._seen.append(np.array([places[node.seen[seat]] for node in nodes]))
+            self._examples.append(list(examples.values()))
+        self._tables: dict[tuple[str, int], Floats] = {}
+
+    def start(self, count: int, rng: np.random.Generator) -> Ints:
+        return np.zeros(count, dtype=np.int64)
+
+    def step(self, states: Ints, actions: Ints, uniforms: Floats) -> tuple[Ints, list[Ints], Floats]:
+        rows, matrix = states, self._transition
+        for seat, count in enumerate(self._shape):
+            rows = rows * count + actions[:, seat]
+        arrived = arrive(rows, matrix.indptr, matrix.indices, matrix.data, uniforms)
+        costs = self._returns.take(states, axis=0) - self._returns.take(arrived, axis=0)
+        return arrived, [own.take(arrived) for own in self._seen], costs
+
+    def ended(self, states: Ints) -> Bools:
+        return self._ended.take(states)
+
+    def legal(self, seat: int, states: Ints) -> Bools:
+        return np.asarray(self._legal[seat].take(states, axis=0))
+
+    def read_strategy(self, seat: int, given: Any) -> Any:
+        return Batched(partial(self._table(given, seat).take, axis=0)) if is_policy(given) else given
+
+    def _named(self, name: str, seat: int, memories: Ints) -> Floats:
+        if (name, seat) not in self._tables:
+            self._tables[name, seat] = self._table(self._turns.policies[name], seat)
+        return self._tables[name, seat].take(memories, axis=0)
+
+    def _table(self, policy: Any, seat: int) -> Floats:
+        """`[observation, action]`, with a last row for before the first."""
+        nodes = [*self._examples[seat], None]
+        return np.array([call("a strategy", self._turns.rule_at, policy, seat, node) for node in nodes])

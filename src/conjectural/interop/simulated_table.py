@@ -1,0 +1,105 @@
+"""A simulated game in the environments. There a step is always one turn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from conjectural.game.feedback import Feedback
+from conjectural.game.simulated.game import SimulatedGame
+from conjectural.game.simulated.values import Batch
+from conjectural.simulation.legality import legal_instead
+from conjectural.simulation.simulated_world import SimulatedWorld
+from conjectural.simulation.world import Drift
+from conjectural.support.arrays import Bools, Floats
+from conjectural.support.errors import ConjecturalError
+
+
+class SimulatedTable:
+    """The episode. It ends with the game, unless that is repeated."""
+
+    def __init__(self, game: SimulatedGame, steps: int, drift: Drift) -> None:
+        self._game, self._steps, self._t, self._world = game, steps, steps, SimulatedWorld(game, drift)
+
+    @property
+    def over(self) -> bool:
+        return self._t >= self._steps or self._world.ended
+
+    @property
+    def endings(self) -> tuple[bool, bool]:
+        is_finite = self._game.discount == 1 and not self._game.repeated
+        terminated = self._world.ended or (self.over and is_finite)
+        return terminated, self.over and not terminated
+
+    def begin(self, rng: np.random.Generator) -> None:
+        self._rng, self._t = rng, 0
+        self._world.begin(0, rng)
+
+    def seen_state(self, seat: int) -> Any:
+        return self._world.seen_state(seat)
+
+    told_state = seen_state
+
+    def legal(self, seat: int) -> Bools:
+        return self._world.legal(seat)
+
+    def step(self, chosen: Sequence[int]) -> tuple[Floats, list[Feedback]]:
+        actions = tuple(
+            legal_instead(action, self.legal(seat), self._rng) for seat, action in enumerate(chosen)
+        )
+        outcome = self._world.step(self._t, actions, self._rng)
+        self._t += 1
+        if self._world.ended and self._game.repeated:
+            self._world.begin(self._t, self._rng)
+        return outcome
+
+
+class SimulatedView:
+    """As `FeedbackView`. A state or an unlisted observation is an array, and 0 before the first."""
+
+    def __init__(self, game: SimulatedGame, seat: int) -> None:
+        sees, example = game.sees[seat], game.example
+        observations = [
+            spaces.Discrete(len(names) + 1) if names else _box(own, "observations")
+            for other, (names, own) in enumerate(zip(game.observations, example.observations, strict=True))
+            if other == seat or "observations" in sees
+        ]
+        counts = np.array([len(names) + 1 for names in game.actions])
+        parts: dict[str, spaces.Space[Any]] = {"action": spaces.Discrete(counts[seat])}
+        parts["observation"] = observations[seat if "observations" in sees else 0]
+        if "state" in sees:
+            parts["state"] = _box(example.states, "states")
+        if "actions" in sees:
+            parts["actions"] = spaces.MultiDiscrete(counts)
+        if "observations" in sees:
+            parts["observations"] = spaces.Tuple(observations)
+        self._parts = parts
+        self.space: spaces.Space[Any] = spaces.Dict(parts)
+
+    def first(self, state: Any) -> dict[str, Any]:
+        return {key: _cast(space, state if key == "state" else None) for key, space in self._parts.items()}
+
+    def next(self, feedback: Feedback) -> dict[str, Any]:
+        return {key: _cast(space, getattr(feedback, key)) for key, space in self._parts.items()}
+
+
+def _box(example: Batch, what: str) -> spaces.Box:
+    one = np.asarray(example[0])
+    if one.dtype.kind not in "biuf":
+        raise ConjecturalError(
+            f"an environment shows numbers, so the simulator's {what} must be listed or be arrays."
+        )
+    if one.dtype.kind == "f":
+        return spaces.Box(-np.inf, np.inf, one.shape, np.float64)
+    return spaces.Box(-(2**62), 2**62, one.shape, np.int64)
+
+
+def _cast(space: Any, value: Any) -> Any:
+    """None stands for nothing yet."""
+    if isinstance(space, spaces.Tuple):
+        return tuple(_cast(one, None if value is None else value[i]) for i, one in enumerate(space.spaces))
+    if isinstance(space, spaces.Box):
+        return np.zeros(space.shape, space.dtype) if value is None else np.array(value, dtype=space.dtype)
+    nothing = (space.n if isinstance(space, spaces.Discrete) else space.nvec) - 1
+    return np.array(nothing if value is None else value, dtype=np.int64)[()]

@@ -1,0 +1,203 @@
+"""Rollout on sampled futures, with a lookahead that grows where it matters.
+
+A round draws futures from the belief and plays them all at once under the base strategy. At a node of the
+tree a future forks into a copy for each action that is worth trying. Copies share their random numbers, so
+they differ only by what the action changed.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from conjectural.game.simulated.game import Particles, SimulatedGame, Stepped
+from conjectural.game.simulated.strategies import MemoryStrategy, draw_actions
+from conjectural.game.simulated.values import Labels
+from conjectural.planning.sampled_tree import Estimates, Tree
+from conjectural.support.arrays import Floats, Ints
+from conjectural.support.jit import compiled
+
+# The share of the budget that is spent by the end of each round.
+_ROUNDS = (0.1, 0.3, 0.6, 1.0)
+_FEWEST_FUTURES = 16
+# Rows of one round, which bound its memory. A larger budget takes more rounds.
+_MOST_ROWS = 2**17
+# Forks below the root for each one at it: while the base holds up, and once looking further has paid.
+_SHALLOW, _DEEP = 0.5, 16.0
+
+
+@dataclass(frozen=True, eq=False)
+class SampledProblem:
+    """One player's problem in a simulated game, with the others held fixed.
+
+    Attributes:
+        now, later: By player, the strategy in this step and after it. The planner's own is its base.
+        draw: Gives so many worlds that have not ended, and for each the index of the belief that it is from.
+        beliefs: How many beliefs are planned for at once.
+        horizon: The steps that a future lasts at most.
+    """
+
+    game: SimulatedGame
+    seat: int
+    now: Sequence[MemoryStrategy]
+    later: Sequence[MemoryStrategy]
+    draw: Callable[[int, np.random.Generator], tuple[Particles, Ints]]
+    beliefs: int
+    horizon: int
+
+
+def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> Floats:
+    """`[belief, action]`, from about `budget` steps of the simulator. Infinite for an action never legal.
+
+    Where the base has one action, each cost includes its standard error, so that noise alone does not
+    lead away from the base.
+    """
+    roots, actions = problem.beliefs, len(problem.game.actions[problem.seat])
+    tree, labels, base_costs = Tree(roots, actions, problem.game.discount), Labels(), np.zeros((2, roots))
+    spent, steps_per_row, depth_share = 0, float(problem.horizon), _SHALLOW
+    used = depth_share if lookahead > 1 else 0.0
+    goals = [share * budget for share in _ROUNDS]
+    while goals:
+        rows = (goals[0] - spent) / steps_per_row
+        if rows <= _MOST_ROWS:
+            goals.pop(0)
+        count = int(min(rows, _MOST_ROWS) / (max(tree.effort[:roots].sum() / roots, 1) * (1 + used)))
+        if spent and count < _FEWEST_FUTURES:
+            continue
+        played = _Round(problem, tree, labels, max(count, _FEWEST_FUTURES * roots), rng)
+        played.play(lookahead, depth_share)
+        base_costs += (
+            np.bincount(played.roots, None, roots),
+            np.bincount(played.roots, played.base_costs, roots),
+        )
+        spent, steps_per_row, used = spent + played.steps, played.steps / played.rows, played.deep_share
+        found = Estimates(*(part[:roots] for part in tree.estimate()))
+        if depth_share < _DEEP and _pays_to_look_further(found):
+            depth_share, used = _DEEP, _DEEP / 2 if used else 0.0
+    caution = found.is_base.max(axis=1, keepdims=True)
+    return np.asarray(
+        (base_costs[1] / np.maximum(base_costs[0], 1))[:, None] + found.advantage + caution * found.error
+    )
+
+
+def _pays_to_look_further(found: Estimates) -> bool:
+    return bool(not found.is_base.any() or (found.later < -3 * found.later_error - 1e-9).any())
+
+
+class _Forks(NamedTuple):
+    """Each is `[fork]`."""
+
+    edges: Ints
+    futures: Ints
+    rows: Ints  # the row that takes the edge's action
+    origins: Ints  # the row that follows the base from there. It is the same if the base takes that action
+    weight: float  # the discount up to there
+
+
+class _Round:
+    """A row is one line of play. The first rows follow the base throughout, one for each future."""
+
+    def __init__(
+        self, problem: SampledProblem, tree: Tree, labels: Labels, count: int, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._tree, self._labels, self._count, self._rng = problem, tree, labels, count, rng
+        self._worlds, self.roots = problem.draw(count, rng)
+        self._costs = np.zeros(count)  # [row] discounted, from the present
+        # Of the rows that are still in play: which they are, and the future that each belongs to.
+        self._rows, self._futures = np.arange(count), np.arange(count)
+        self._forks: list[_Forks] = []
+        self.steps, self.deep_share = 0, 0.0
+
+    @property
+    def rows(self) -> int:
+        return len(self._costs)
+
+    @property
+    def base_costs(self) -> Floats:
+        return self._costs[: self._count]
+
+    def play(self, lookahead: int, depth_share: float) -> None:
+        problem, game, weight = self._problem, self._problem.game, 1.0
+        places, nodes, room, at_root = np.arange(self._count), self.roots, np.inf, 0
+        for depth in range(problem.horizon):
+            strategies = problem.later if depth else problem.now
+            actions = draw_actions(game, strategies, self._worlds, self._uniforms(len(game.players)))
+            if len(places):
+                before = self.rows
+                actions, places, edges = self._fork(actions, places, nodes, room / 2, weight)
+                at_root = at_root or self.rows
+                room = room - (self.rows - before) if depth else depth_share * at_root
+            stepped = game.step(self._worlds.states, actions, self._uniforms(game.draws or 0))
+            _charge(self._costs, self._rows, stepped.costs, problem.seat, weight)
+            self._worlds, self.steps = game.after(self._worlds, actions, stepped), self.steps + len(actions)
+            ended, weight = game.ended(stepped.states), weight * game.discount
+            if len(places):
+                goes_on = ~ended[places] & (depth + 1 < lookahead)
+                places, nodes = self._arrive(places[goes_on], edges[goes_on], actions, stepped)
+            if ended.any():
+                kept = np.flatnonzero(~ended)
+                self._worlds, self._rows = self._worlds.take(kept), self._rows[kept]
+                self._futures, places = self._futures[kept], kept.searchsorted(places)
+            if not len(self._rows) or not weight:
+                break
+        self.deep_share = self.rows / at_root - 1
+        for one in self._forks:
+            differences = (self._costs[one.rows] - self._costs[one.origins]) / one.weight
+            self._tree.record(one.edges, one.futures % 2, differences)
+
+    def _uniforms(self, columns: int) -> Floats:
+        return self._rng.random((self._count, columns)).take(self._futures, axis=0)
+
+    def _fork(
+        self, actions: Ints, places: Ints, nodes: Ints, room: float, weight: float
+    ) -> tuple[Ints, Ints, Ints]:
+        """The actions of all rows, old and new, and the places and edges of those that are on the tree."""
+        game, seat, live = self._problem.game, self._problem.seat, len(actions)
+        tried = self._tree.effort[nodes] > self._rng.random(self._count)[self._futures[places], None]
+        tried &= game.legal(seat, self._worlds.states.take(places, axis=0))
+        which, action = np.nonzero(tried)
+        is_new = action != actions[places[which], seat]
+        if is_new.sum() > room:
+            fits = _most_visited(nodes, nodes[which[is_new]], room)[nodes[which]]
+            which, action, is_new = which[fits], action[fits], is_new[fits]
+        origins = places[which]
+        copied, taken = origins[is_new], origins.copy()
+        taken[is_new] = live + np.arange(len(copied))
+        order = np.append(np.arange(live), copied)
+        self._worlds, self._futures, actions = self._worlds.take(order), self._futures[order], actions[order]
+        actions[live:, seat] = action[is_new]
+        new_rows = self.rows + np.arange(len(copied))
+        self._costs = np.append(self._costs, self._costs[self._rows[copied]])
+        self._rows = np.append(self._rows, new_rows)
+        edges = nodes[which] * tried.shape[1] + action
+        self._forks.append(
+            _Forks(edges, self._futures[taken], self._rows[taken], self._rows[origins], weight)
+        )
+        return actions, taken, edges
+
+    def _arrive(self, places: Ints, edges: Ints, actions: Ints, stepped: Stepped) -> tuple[Ints, Ints]:
+        if not len(places):
+            return places, places
+        seat = self._problem.seat
+        sees = self._problem.game.sees[seat]
+        seen = list(stepped.observations) if "observations" in sees else [stepped.observations[seat]]
+        seen += [stepped.states] * ("state" in sees) + [actions] * ("actions" in sees)
+        nodes = self._tree.arrive(edges, self._labels.of(edges, *(one.take(places, axis=0) for one in seen)))
+        return places[nodes >= 0], nodes[nodes >= 0]
+
+
+def _most_visited(nodes: Ints, forking: Ints, room: float) -> np.typing.NDArray[np.bool_]:
+    """`[node]`: the most visited ones, as far as there is room for their forks."""
+    visits = np.bincount(nodes)
+    order = np.argsort(-visits, kind="stable")
+    fits = np.empty(len(visits), dtype=np.bool_)
+    needs = np.bincount(forking, minlength=len(visits))[order]
+    fits[order] = (needs.cumsum() <= room) | (needs == 0)
+    return fits
+
+
+@compiled
+def _charge(totals: Floats, rows: Ints, costs: Floats, seat: int, weight: float) -> None:
+    for i in range(len(rows)):
+        totals[rows[i]] += weight * costs[i, seat]

@@ -1,0 +1,142 @@
+"""The tree of a sampled lookahead: what each departure from the base strategy gains, after each history.
+
+A node is a history of the planner's own feedback, and an edge is a node with an action. A sample of an edge
+is a difference: the cost of a future that takes the action and then follows the base, less that of the same
+future under the base alone. Differences add up along a path, so none goes stale when the tree grows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conjectural.support.arrays import Floats, Ints
+from conjectural.support.jit import compiled
+
+# A history gets a node once this many futures of one round share it.
+_FEWEST_ARRIVALS = 12
+# An action within this many standard errors of the best is tried in every future.
+_DOUBT = 2.0
+_LEAST_EFFORT = 1 / 32
+
+
+class Estimates(NamedTuple):
+    """All are `[node, action]`, in costs relative to the base's at that node."""
+
+    advantage: Floats  # infinite where the action was never tried
+    error: Floats  # its standard error
+    later: Floats  # the part of it that comes from later departures
+    later_error: Floats
+    is_base: Floats  # 1 where the action never made a difference
+
+
+class Tree:
+    def __init__(self, roots: int, actions: int, discount: float) -> None:
+        self._roots, self._actions, self._discount = roots, actions, discount
+        # [node, action, half of the futures, (count, sum, sum of squares)]
+        self._sums = np.zeros((roots, actions, 2, 3))
+        self._parents = np.full(roots, -1)  # [node] the edge that leads to it
+        self._labels = np.zeros(roots, dtype=np.int64)  # [node] of that edge and the feedback
+        self._arrivals = np.zeros(roots)
+        self._missed = np.zeros(roots)  # the samples that its edge had before the node was made
+        self.effort = np.ones((roots, actions))  # the share of the arriving futures that try each action
+
+    def arrive(self, edges: Ints, labels: Ints) -> Ints:
+        """`[future]`: the node that each has come to, or -1. `labels` tell edges and feedback apart."""
+        distinct, examples, places, counts = np.unique(
+            labels, return_index=True, return_inverse=True, return_counts=True
+        )
+        nodes, inner = np.full(len(distinct), -1), self._labels[self._roots :]
+        spots = np.minimum(distinct.searchsorted(inner), len(distinct) - 1)
+        found = np.flatnonzero(distinct[spots] == inner)
+        nodes[spots[found]] = self._roots + found
+        if (new := np.flatnonzero((nodes < 0) & (counts >= _FEWEST_ARRIVALS))).size:
+            nodes[new] = len(self._parents) + np.arange(len(new))
+            self._add(edges[examples[new]], distinct[new])
+        self._arrivals[nodes[nodes >= 0]] += counts[nodes >= 0]
+        return nodes[places]
+
+    def _add(self, edges: Ints, labels: Ints) -> None:
+        count = len(edges)
+        self._missed = np.append(self._missed, self._sums.reshape(-1, 2, 3)[edges, :, 0].sum(axis=1))
+        self._parents, self._labels = np.append(self._parents, edges), np.append(self._labels, labels)
+        self._arrivals = np.append(self._arrivals, np.zeros(count))
+        self._sums = np.concatenate([self._sums, np.zeros((count, self._actions, 2, 3))])
+        self.effort = np.concatenate([self.effort, np.ones((count, self._actions))])
+
+    def record(self, edges: Ints, halves: Ints, differences: Floats) -> None:
+        _record(self._sums.reshape(-1, 2, 3), edges, halves, differences)
+
+    def estimate(self) -> Estimates:
+        """It also shifts the effort to the actions that may yet be the best."""
+        found = Estimates(*_back_up(self._sums, self._parents, self._arrivals, self._missed, self._discount))
+        _share_effort(self.effort, *found[:3])
+        return found
+
+
+@compiled
+def _record(sums: Floats, edges: Ints, halves: Ints, differences: Floats) -> None:
+    for i in range(len(edges)):
+        sums[edges[i], halves[i], 0] += 1
+        sums[edges[i], halves[i], 1] += differences[i]
+        sums[edges[i], halves[i], 2] += differences[i] ** 2
+
+
+@compiled
+def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, discount: float) -> Floats:
+    """A(h, a) = mean difference + γ Σₕ′ P(h′ | h, a) A(h′, a*), from the leaves up.
+
+    Each half of the futures values the action a* that the other half chose. The best of many noisy means
+    would flatter the deep branches, as if the player could see the future.
+    """
+    nodes, actions = sums.shape[:2]
+    found, later = np.zeros((5, nodes, actions)), np.zeros((nodes, actions, 2))
+    advantage, error, mean_later, later_error, is_base = found[0], found[1], found[2], found[3], found[4]
+    for node in range(nodes - 1, -1, -1):
+        own, pooled, samples = sums[node], 0.0, 0.0
+        for action in range(actions):
+            count, total = own[action, 0, 0] + own[action, 1, 0], own[action, 0, 1] + own[action, 1, 1]
+            squares = own[action, 0, 2] + own[action, 1, 2]
+            is_base[node, action] = count > 0 and squares < 1e-18
+            error[node, action] = max(squares - total**2 / count, 0.0) if count else 0.0
+            mean_later[node, action] = (later[node, action, 0] + later[node, action, 1]) / 2
+            advantage[node, action] = total / count + mean_later[node, action] if count else np.inf
+            pooled, samples = pooled + error[node, action], samples + count
+        if not samples:
+            continue
+        for action in range(actions):
+            count = max(own[action, 0, 0] + own[action, 1, 0], 1.0)
+            # One sample's worth of the node's spread, for a rare loss that the action has not met yet.
+            spread = error[node, action] + (1 - is_base[node, action]) * pooled / samples
+            error[node, action] = np.sqrt(spread / count**2 + later_error[node, action])
+            later_error[node, action] = np.sqrt(later_error[node, action])
+        if parents[node] < 0:
+            continue
+        above, taken = divmod(parents[node], actions)
+        tried = sums[above, taken, 0, 0] + sums[above, taken, 1, 0] - missed[node]
+        weight, caution = discount * arrivals[node] / tried, is_base[node].max() * np.sqrt(2)
+        for half in range(2):
+            best, least = -1, np.inf
+            for action in range(actions):
+                if own[action, half, 0] and own[action, 1 - half, 0]:
+                    score = own[action, half, 1] / own[action, half, 0] + later[node, action, half]
+                    score += caution * error[node, action]
+                    if score < least:
+                        best, least = action, score
+            if best >= 0:
+                gain = own[best, 1 - half, 1] / own[best, 1 - half, 0] + later[node, best, 1 - half]
+                later[above, taken, 1 - half] += weight * gain
+                later_error[above, taken] += (weight * error[node, best]) ** 2 / 2
+    return found
+
+
+@compiled
+def _share_effort(effort: Floats, advantage: Floats, error: Floats, later: Floats) -> None:
+    """Effort falls with the square of an action's gap to the best, as in optimal budget allocation."""
+    for node in range(len(effort)):
+        best, hope = advantage[node].argmin(), min(later[node].min(), 0.0)
+        for action in range(effort.shape[1]):
+            # Looking further might do for this action what it did for any other.
+            gap = advantage[node, action] - later[node, action] + hope - advantage[node, best]
+            doubt = _DOUBT * np.hypot(error[node, action], error[node, best])
+            is_open = advantage[node, action] == np.inf or gap <= doubt
+            effort[node, action] = 1.0 if is_open else max((doubt / gap) ** 4, _LEAST_EFFORT)
