@@ -35,6 +35,7 @@ nav:
   - Logs:
       - logs.md
       - alerts.md
+      - rehearse.md
       - watch.md
   - Look up:
       - commands.md

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,9 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from browser import opened
 
 from conjectural import load_scenario, run_study
-from conjectural.experiments.study import executors, jobs
+from conjectural.experiments.study import conduct, jobs
 from conjectural.support import extras
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -133,7 +133,7 @@ def test_a_failed_job_is_reported_loses_no_other_and_is_tried_again(tmp_path, mo
         return jobs.run_job(key, packed, index)
 
     with monkeypatch.context() as patch:
-        patch.setattr(executors, "run_job", unlucky)
+        patch.setattr(conduct, "run_job", unlucky)
         summary = run_study("intrusion", tmp_path, **SMALL)
     assert summary["failures"] == [
         {"method": "col", "settings": "", "seed": 1, "error": "the disk is on fire"}
@@ -195,20 +195,7 @@ def test_a_name_is_no_formula_in_a_spreadsheet(marked_up):
 
 
 def test_the_report_works_offline_and_shows_markup_as_text(marked_up):
-    playwright = pytest.importorskip(
-        "playwright.sync_api", reason="opening the report needs the extra `browser`"
-    )
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("opening the report needs chromium")
-    requests, errors, address = [], [], (marked_up / "report.html").as_uri()
-    with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=chromium) as browser:
-        page = browser.new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", errors.append)
-        page.goto(address)
+    with opened(marked_up / "report.html") as page:
         assert page.inner_text("h1").endswith(MARKUP)
         assert page.locator("b").count() == 0
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert errors == []

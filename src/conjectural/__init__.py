@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from conjectural.alerts.defence.fitting import fit_site
     from conjectural.alerts.defence.replay import replay
     from conjectural.alerts.logs.reader import read_logs
+    from conjectural.alerts.rehearsal.twin import Twin
     from conjectural.alerts.site import load_site
     from conjectural.alerts.watch.confirmations import confirm_response
     from conjectural.alerts.watch.watcher import Watcher
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from conjectural.planning.critic.linear import Critic
     from conjectural.planning.problem import Problem
     from conjectural.report.folder import save_results
+    from conjectural.report.rehearsal import rehearse
     from conjectural.report.study import run_study
     from conjectural.report.timeline import save_timeline
     from conjectural.simulation.agents import Agent, Fixed, Scheduled, Threshold
@@ -71,6 +73,8 @@ _HOMES = {
     "learning.state": ["Decision"],
     "planning.problem": ["Problem"],
     "report.folder": ["save_results"],
+    "alerts.rehearsal.twin": ["Twin"],
+    "report.rehearsal": ["rehearse"],
     "report.study": ["run_study"],
     "simulation.agents": ["Agent", "Fixed", "Scheduled", "Threshold"],
     "simulation.inspection": ["inspect"],
@@ -104,6 +108,7 @@ __all__ = [
     "Scheduled",
     "Simulator",
     "Threshold",
+    "Twin",
     "Watcher",
     "as_simulator",
     "best_response",
@@ -120,6 +125,7 @@ __all__ = [
     "open_spiel_game",
     "read_logs",
     "read_model",
+    "rehearse",
     "replay",
     "rocksample",
     "run_study",

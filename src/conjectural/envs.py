@@ -1,4 +1,4 @@
-"""Games as PettingZoo and Gymnasium environments. Needs the extra `envs`."""
+"""Games and twins as PettingZoo and Gymnasium environments. Needs the extra `envs`."""
 
 from conjectural.support.extras import require_extra
 
@@ -6,5 +6,6 @@ require_extra("envs", "conjectural.envs")
 
 from conjectural.interop.bridges import EnvPlayer, policy_strategy  # noqa: E402
 from conjectural.interop.environments import GameEnv, SeatEnv  # noqa: E402
+from conjectural.interop.twin_env import TwinEnv  # noqa: E402
 
-__all__ = ["EnvPlayer", "GameEnv", "SeatEnv", "policy_strategy"]
+__all__ = ["EnvPlayer", "GameEnv", "SeatEnv", "TwinEnv", "policy_strategy"]

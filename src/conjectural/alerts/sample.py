@@ -3,10 +3,15 @@
 import gzip
 from pathlib import Path
 
+from conjectural.alerts.logs.reader import Log, read_logs
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import replacing
 
 _FOLDER = Path(__file__).parent / "samples"
+
+
+def sample_history() -> Log:
+    return read_logs(_FOLDER / "history.log.gz", timezone="UTC")
 
 
 def write_sample(folder: Path) -> list[Path]:

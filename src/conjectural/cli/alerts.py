@@ -1,20 +1,17 @@
 """The `alerts` commands."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from conjectural.cli.log_options import SiteFile, reads_logs
+from conjectural.cli.log_options import SiteFile, read_aloud, reads_logs
 from conjectural.cli.options import Json
-from conjectural.cli.output import complain, print_json, print_table, say
+from conjectural.cli.output import complain, print_json, print_notes, print_table, say
+from conjectural.cli.rehearse import rehearse
 from conjectural.cli.watch import confirm, watch
 from conjectural.report.wording import response_table
 from conjectural.support.errors import ConjecturalError, quote
-
-if TYPE_CHECKING:
-    from conjectural.alerts.logs.reader import Log
 
 app = typer.Typer(
     help="From intrusion-detection logs to responses.", no_args_is_help=True, rich_markup_mode=None
@@ -31,23 +28,6 @@ Weights = Annotated[
     list[str] | None,
     typer.Option("--weight", metavar="GRADE=N", help="Of critical, high, medium, low or none."),
 ]
-
-
-def _read(logs: list[Path], reading: dict[str, Any]) -> "Log":
-    from conjectural.alerts.logs.reader import read_logs
-
-    log = read_logs(logs, **reading)
-    for problem in log.problems:
-        complain("skipped", problem)
-    if log.skipped > len(log.problems):
-        complain("skipped", f"{log.skipped:,} records in all")
-    _note(log.notes)
-    return log
-
-
-def _note(notes: Iterable[str]) -> None:
-    for note in notes:
-        complain("note", note)
 
 
 def _weights(settings: list[str] | None) -> dict[str, float]:
@@ -77,10 +57,10 @@ def count(
     from conjectural.alerts.logs.times import iso
     from conjectural.alerts.windows import silences, windows_of
 
-    chosen, log = _weights(weights), _read(logs, reading)
+    chosen, log = _weights(weights), read_aloud(logs, reading)
     report = log.summary()
     if windows:
-        _note(silences(log))
+        print_notes(silences(log))
         report["windows"] = [
             {"time": iso(one.end), "alerts": one.alerts, "weight": one.weight}
             for one in windows_of(log, length, chosen)
@@ -108,7 +88,7 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show the first alerts as they were read, and the forms that were found."""
-    log = _read(logs, reading)
+    log = read_aloud(logs, reading)
     records = log.records(limit)
     if as_json:
         sizes = {"alerts": len(log.seconds), "skipped": log.skipped}
@@ -164,9 +144,11 @@ def fit(
     }
     known, chosen = read_incidents(incidents, LogOptions(**reading)) if incidents else [], _weights(weights)
     given = {key: cost for key, cost in costs.items() if cost is not None}
-    fitted = fit_site(log := _read(logs, reading), window=length, incidents=known, weights=chosen, **given)
+    fitted = fit_site(
+        log := read_aloud(logs, reading), window=length, incidents=known, weights=chosen, **given
+    )
     fitted.site.save(out)
-    _note(fitted.notes)
+    print_notes(fitted.notes)
     if as_json:
         sizes = {"alerts": len(log.seconds), "skipped": log.skipped, "windows": fitted.site.history_windows}
         forecast = {"false_per_day": fitted.false_per_day, "is_bound": fitted.is_bound}
@@ -195,9 +177,9 @@ def replay(
     from conjectural.alerts.site import load_site
 
     model = load_site(site)
-    log = _read(logs, reading | {"home_net": reading["home_net"] or model.home_net})
+    log = read_aloud(logs, reading | {"home_net": reading["home_net"] or model.home_net})
     replayed = replay_log(log, model)
-    _note(replayed.notes)
+    print_notes(replayed.notes)
     report = replayed.summary()
     if as_json:
         print_json(report | {"skipped": log.skipped})
@@ -211,6 +193,7 @@ def replay(
         complain("timeline", str(save_timeline(replayed, out)))
 
 
+app.command()(rehearse)
 app.command()(watch)
 app.command()(confirm)
 

@@ -4,9 +4,14 @@ from collections.abc import Callable
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from conjectural.cli.output import complain, print_notes
+
+if TYPE_CHECKING:
+    from conjectural.alerts.logs.reader import Log
 
 SiteFile = Annotated[Path, typer.Option(metavar="SITE.json", help="The site model, from `alerts fit`.")]
 Year = Annotated[
@@ -48,3 +53,16 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     vars(with_flags)["__signature__"] = signature(command).replace(parameters=own + flags)
     with_flags.__annotations__ = {one.name: one.annotation for one in own + flags}
     return with_flags
+
+
+def read_aloud(logs: list[Path], reading: dict[str, Any]) -> "Log":
+    """Read the logs, and say what was skipped or assumed."""
+    from conjectural.alerts.logs.reader import read_logs
+
+    log = read_logs(logs, **reading)
+    for problem in log.problems:
+        complain("skipped", problem)
+    if log.skipped > len(log.problems):
+        complain("skipped", f"{log.skipped:,} records in all")
+    print_notes(log.notes)
+    return log

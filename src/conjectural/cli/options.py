@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from conjectural.support.errors import ConjecturalError
+
 if TYPE_CHECKING:
     from conjectural.experiments.scenario import Scenario
 
@@ -25,6 +27,16 @@ Seed = Annotated[
 ]
 Seeds = Annotated[int | None, typer.Option(help="Episodes to play. [default: the scenario's, or 20]")]
 Steps = Annotated[int | None, typer.Option(help="Steps per episode. [default: the scenario's, or 200]")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes. [default: all cores]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster instead.")]
+
+
+def local_workers(workers: int | None, scheduler: str | None) -> int:
+    from conjectural.support.processes import cores
+
+    if workers and scheduler:
+        raise ConjecturalError("give --workers or --scheduler, not both. A cluster has its own workers.")
+    return workers or cores()
 
 
 def gather(overrides: list[str] | None, **flags: int | None) -> dict[str, Any]:

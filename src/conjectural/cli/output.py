@@ -29,6 +29,11 @@ def complain(kind: str, text: str) -> None:
     print(f"{kind}: {printable(text)}", file=sys.stderr)
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        complain("note", note)
+
+
 def text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for header in headers:

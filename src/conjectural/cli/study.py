@@ -5,10 +5,21 @@ from typing import Annotated
 
 import typer
 
-from conjectural.cli.options import AllowImport, Json, Overrides, Seed, Seeds, Source, Steps, gather
+from conjectural.cli.options import (
+    AllowImport,
+    Json,
+    Overrides,
+    Scheduler,
+    Seed,
+    Seeds,
+    Source,
+    Steps,
+    Workers,
+    gather,
+    local_workers,
+)
 from conjectural.cli.output import complain, print_json, print_table, progress_bar, say
 from conjectural.report.wording import method_table
-from conjectural.support.errors import ConjecturalError
 
 _SOME_JOBS_FAILED = 1
 _LISTED_FAILURES = 5
@@ -33,10 +44,8 @@ def study(
     ] = None,
     ppo_steps: Annotated[int, typer.Option(min=1, help="How long PPO goes on learning.")] = 10_000,
     quick: Annotated[bool, typer.Option("--quick", help="Three short seeds, to see that all works.")] = False,
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. [default: all cores]")] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     overrides: Overrides = None,
     allow_import: AllowImport = False,
     as_json: Json = False,
@@ -44,10 +53,8 @@ def study(
     """Compare COL with PPO and other baselines over many seeds, and write a report."""
     from conjectural.experiments.document import parse_sweep
     from conjectural.report.study import run_study
-    from conjectural.support.processes import cores
 
-    if workers and scheduler:
-        raise ConjecturalError("give --workers or --scheduler, not both. A cluster has its own workers.")
+    workers = local_workers(workers, scheduler)
     with progress_bar("jobs") as show:
         summary = run_study(
             source,
@@ -58,7 +65,7 @@ def study(
             methods=[name.strip() for name in methods.split(",")] if methods else None,
             ppo_steps=ppo_steps,
             quick=quick,
-            workers=workers or cores(),
+            workers=workers,
             scheduler=scheduler,
             progress=show,
             allow_import=allow_import,

@@ -96,3 +96,8 @@ def plain_numbers(axis: Axis) -> None:
 
 def label(name: str, length: int = 32) -> str:
     return printable(name)[:length]
+
+
+def host_label(name: str, length: int = 30) -> str:
+    """A name may be in any script, of which the font has few. A table has it whole."""
+    return ascii(name[:length])[1:-1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from conjectural.alerts.defence.replay import Replay
 from conjectural.alerts.logs.times import iso
-from conjectural.report.drawing import COLOURS, figure_at, plain_numbers
+from conjectural.report.drawing import COLOURS, figure_at, host_label, plain_numbers
 from conjectural.report.page import Page, save_csv
 from conjectural.report.wording import response_table
 
@@ -24,7 +24,6 @@ _PANELS = (
 )
 _MARGIN_SECONDS = 60
 _LISTED_HOSTS = 10
-_LONGEST_LABEL = 30
 _LEAST_BELIEF = 1e-5
 
 
@@ -81,8 +80,7 @@ def _draw_hosts(axes: Any, suspects: Beliefs) -> None:
     for row, beliefs in enumerate(suspects.values()):
         height = 0.45 * np.clip(1 - np.log([*beliefs.values()]) / np.log(_LEAST_BELIEF), 0.05, 1)
         axes.vlines(np.array([*beliefs], dtype="datetime64[s]"), row - height, row + height, color=COLOURS[0])
-    # A name may be in any script, of which the font has few. The table has it whole.
-    labels = [ascii(host[:_LONGEST_LABEL])[1:-1] for host in suspects]
+    labels = [host_label(host) for host in suspects]
     axes.set_yticks(range(len(labels)), labels, parse_math=False)
     axes.set_ylim(max(len(labels), 1) - 0.5, -0.5)
 

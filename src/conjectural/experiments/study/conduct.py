@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from conjectural.experiments.study import executors
-from conjectural.experiments.study.jobs import Record, load_record, save_record
+from conjectural.experiments.study.jobs import Record, load_record, run_job, save_record
 from conjectural.experiments.study.plan import Arm
 from conjectural.experiments.study.summary import Outcome
 
@@ -44,7 +44,7 @@ def conduct(
                 packed[key], set_up[key] = arm.pack(), perf_counter() - began
             jobs.append(executors.Job(key, packed[key], index))
     errors = {}
-    for (key, _, index), outcome in _execute(jobs, workers, scheduler):
+    for (key, _, index), outcome in executors.execute(run_job, jobs, workers, scheduler):
         if isinstance(outcome, BaseException):
             errors[key, index] = str(outcome) or type(outcome).__name__
         else:
@@ -63,9 +63,3 @@ def conduct(
         if job in errors
     ]
     return Conducted(outcomes, failures, set_up)
-
-
-def _execute(jobs: Sequence[executors.Job], workers: int, scheduler: str | None) -> executors.Outcomes:
-    if scheduler and jobs:
-        return executors.run_on_cluster(jobs, scheduler)
-    return executors.run_in_processes(jobs, workers) if workers > 1 else executors.run_here(jobs)

@@ -1,13 +1,12 @@
 """Where jobs run: in this process, in local processes, or on a Dask cluster."""
 
 from asyncio import CancelledError
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from uuid import uuid4
 
-from conjectural.experiments.study.jobs import Record, run_job
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.extras import require_extra
 from conjectural.support.processes import process_pool
@@ -22,45 +21,54 @@ class Job(NamedTuple):
     seed_index: int
 
 
+Record = TypeVar("Record")
+Run = Callable[[str, bytes, int], Record]  # it takes a job's fields, and a worker can import it
 Outcomes = Iterator[tuple[Job, Record | BaseException]]
 
 
-def run_here(jobs: Sequence[Job]) -> Outcomes:
+def execute(run: Run[Record], jobs: Sequence[Job], workers: int, scheduler: str | None) -> Outcomes[Record]:
+    """Each job with its record or its error, as they end."""
+    if scheduler and jobs:
+        return run_on_cluster(run, jobs, scheduler)
+    return run_in_processes(run, jobs, workers) if workers > 1 else run_here(run, jobs)
+
+
+def run_here(run: Run[Record], jobs: Sequence[Job]) -> Outcomes[Record]:
     for job in jobs:
         try:
-            outcome: Record | Exception = run_job(*job)
+            outcome: Record | Exception = run(*job)
         except Exception as error:
             outcome = error
         yield job, outcome
 
 
-def run_in_processes(jobs: Sequence[Job], workers: int) -> Outcomes:
+def run_in_processes(run: Run[Record], jobs: Sequence[Job], workers: int) -> Outcomes[Record]:
     """A worker that dies takes the pool with it. The jobs that were under way are then tried alone."""
     waiting = list(jobs)
     while waiting:
         lost = []
-        for job, outcome in _run_in_pool(waiting, workers):
+        for job, outcome in _run_in_pool(run, waiting, workers):
             if isinstance(outcome, BrokenProcessPool):
                 lost.append(job)
             else:
                 yield job, outcome
         lost.sort(key=waiting.index)
         for job in lost[:workers]:
-            yield from _run_in_pool([job], 1)
+            yield from _run_in_pool(run, [job], 1)
         waiting = lost[workers:]
 
 
-def _run_in_pool(jobs: Sequence[Job], workers: int) -> Outcomes:
+def _run_in_pool(run: Run[Record], jobs: Sequence[Job], workers: int) -> Outcomes[Record]:
     pool = process_pool(min(workers, len(jobs)))
     try:
-        futures = {pool.submit(run_job, *job): job for job in jobs}
+        futures = {pool.submit(run, *job): job for job in jobs}
         for future in as_completed(futures):
             yield futures[future], future.exception() or future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
+def run_on_cluster(run: Run[Record], jobs: Sequence[Job], address: str) -> Outcomes[Record]:
     require_extra("cluster", "--scheduler")
     import distributed
 
@@ -79,10 +87,12 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
                 f"the scheduler at {address} has no worker. Start one with `dask worker`."
             ) from None
         # As tasks, and not scattered, the set-ups outlive the worker that held them.
-        run, setups = uuid4().hex, {job.key: job.packed for job in jobs}
-        sent = {key: client.submit(bytes, packed, key=f"setup-{run}-{key}") for key, packed in setups.items()}
+        batch, setups = uuid4().hex, {job.key: job.packed for job in jobs}
+        sent = {
+            key: client.submit(bytes, packed, key=f"setup-{batch}-{key}") for key, packed in setups.items()
+        }
         futures = {
-            client.submit(run_job, job.key, sent[job.key], job.seed_index, key=f"job-{run}-{i}"): job
+            client.submit(run, job.key, sent[job.key], job.seed_index, key=f"job-{batch}-{i}"): job
             for i, job in enumerate(jobs)
         }
         for future in dask.as_completed(futures, loop=client.loop):

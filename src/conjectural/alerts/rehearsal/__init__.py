@@ -1,0 +1,1 @@
+"""A site as a closed loop, made of alert records alone."""

@@ -1,0 +1,32 @@
+"""The alerts that can be evidence. Nearly all others can be skipped, with no change to any response."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from conjectural.alerts.defence.evidence import flood_score, severities
+from conjectural.alerts.defence.memory import rarity
+from conjectural.alerts.rehearsal.background import Counts
+from conjectural.alerts.site import Site
+from conjectural.alerts.windows import Pair
+
+# A load that is this close to a flood is kept, whichever way its sum rounds.
+_MARGIN = 1.001
+
+
+def telling_alerts(
+    alerts: Mapping[int, Counts], occasions: Mapping[Pair, int], site: Site
+) -> dict[int, Counts]:
+    """By window: the signatures that are not yet familiar on their host, and all alerts of a flooded host."""
+    severity, telling = severities(site.weights), {}
+    for window, counts in alerts.items():
+        loads: dict[str, float] = defaultdict(float)
+        for kind, count in counts.items():
+            loads[kind.host] += count * severity[kind.grade]
+        flooded = {host for host, load in loads.items() if flood_score(_MARGIN * load, site.usual_load)}
+        if kept := {
+            kind: count
+            for kind, count in counts.items()
+            if kind.host in flooded or rarity(occasions.get((kind.signature, kind.host), 0))
+        }:
+            telling[window] = kept
+    return telling

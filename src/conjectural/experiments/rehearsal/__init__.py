@@ -1,0 +1,1 @@
+"""Defenders on a twin, over many seeds."""

@@ -1,0 +1,140 @@
+"""A rehearsal's summary in plain words, for the terminal and the page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from conjectural.report.wording import with_interval
+
+Summary = Mapping[str, Any]
+Table = tuple[list[str], list[list[str]]]
+
+_ATTACKERS = {
+    "loud": "scans each host, and takes a step every 2 minutes",
+    "quiet": "takes a step every 5 minutes",
+    "slow": "takes a small step every 20 minutes",
+    "masked": "is quiet, behind a decoy and a flood on another host",
+    "adaptive": "is quiet, and halves its pace after each host that it loses",
+    "recorded": "repeats your recorded incident on each host",
+}
+_DEFENDERS = {
+    "col": "ours, at the recommended cost of {response_cost:g}",
+    "col-as-set": "ours, at the site's cost of {response_cost:g}",
+    "threshold": "a sum that fades in {fading_hours:g} h, and responds at {threshold:g}",
+    "never": "does not respond",
+    "oracle": "is told the truth",
+}
+_HEADERS = ["hosts caught", "minutes to respond"]
+
+
+def findings(summary: Summary) -> list[str]:
+    ours, as_set = summary["defenders"]["col"], summary["defenders"]["col-as-set"]
+    cost, waiting = summary["recommended_response_cost"], summary["waiting_cost"]
+    days = summary["seeds"] * summary["days"]
+    flags = f"--response-cost {cost:g}" + f" --waiting-cost {waiting:g}" * (waiting != 1)
+    return [
+        f"At the site's response cost of {summary['response_cost']:g}, the defender {_result(as_set, days)}",
+        f"The recommended response cost is {cost:g}. With it the defender {_result(ours, days)}",
+        f"To use it on a site of {_some(summary['hosts'], 'host')}, run `alerts fit` with {flags}.",
+    ]
+
+
+def scope(summary: Summary) -> str:
+    history = summary["history"]
+    source = "the made-up sample site" if history["is_sample"] else "your history"
+    return (
+        f"Rehearsed: {_some(summary['seeds'], 'seed')} of {_some(summary['days'], 'day')} on "
+        f"{_some(summary['hosts'], 'host')}, made from the {history['hosts']:,} of {source}. "
+        f"Of that history, {_some(round(history['fitted_days'], 1), 'day')} went to fit the defender, and "
+        f"the last {_some(history['held_out_days'], 'day')} gave the everyday alerts."
+    )
+
+
+def costs(summary: Summary) -> str:
+    return (
+        f"A response costs {summary['response_cost']:g}, and cleans its host after "
+        f"{_some(summary['delay_minutes'], 'minute')}. A minute with s compromised hosts costs "
+        f"{summary['waiting_cost']:g} × s^(5/4). The cost a day is that of a day's false responses, and of "
+        f"one attack in {_some(summary['days_between_attacks'], 'day')}. All defenders pay these prices. "
+        "The recommended cost is only a setting, which says how soon to respond. It and the sum's "
+        "settings were chosen on other seeds. ± is the half-width of a 95% interval over seeds."
+    )
+
+
+def comparison(summary: Summary) -> str:
+    gap = summary["col_minus_threshold"]
+    if gap["ci95"] is None:
+        verdict = "One seed cannot tell whether that is chance."
+    elif abs(gap["mean"]) <= gap["ci95"]:
+        verdict = "That is within chance."
+    else:
+        verdict = f"Here {'ours' if gap['mean'] < 0 else 'the sum'} is the better defender."
+    return f"Seed by seed, our cost a day less the fading sum's is {with_interval(gap)}. {verdict}"
+
+
+def limits(summary: Summary) -> list[str]:
+    return [
+        "Whether your sensors would see the attack. The twin is made of alert records, with no traffic "
+        "and no exploit. Its attackers leave the alerts that they are stated or recorded to leave. "
+        "One who leaves none is never caught.",
+        "What has not happened yet. Every seed is drawn from the same "
+        f"{_some(summary['history']['held_out_days'], 'day')} of history, and the cost is tuned on that "
+        "too. Expect more false responses from a real month, with its upgrades and first logins. "
+        "The intervals do not cover that.",
+        "How a larger site really behaves. Clones repeat the hosts that you have, and their rare "
+        "signatures are unrelated to one another's.",
+        "Whether a response works. Here it always cleans its host, and the attacker goes on to the next. "
+        "An attack that is missed is found by other means within half a day.",
+        "Whether the history was clean. An incident in it counts as everyday alerts, unless you name it "
+        "with --incidents.",
+    ]
+
+
+def defender_table(summary: Summary) -> Table:
+    rows = [
+        [
+            name,
+            _DEFENDERS[name].format(**one["setting"]),
+            with_interval(one["cost_per_day"]),
+            *_catches(one),
+            _rate(one["false_per_day"]),
+        ]
+        for name, one in summary["defenders"].items()
+    ]
+    return ["defender", "", "cost a day", *_HEADERS, "false a day"], rows
+
+
+def profile_table(summary: Summary) -> Table:
+    ours, as_set = (summary["defenders"][name]["profiles"] for name in ("col", "col-as-set"))
+    rows = [
+        [name, _ATTACKERS[name], str(one["attacks"]), *_catches(as_set[name]), *_catches(one)]
+        for name, one in ours.items()
+    ]
+    headers = [f"{header}, {which}" for which in ("as set", "recommended") for header in _HEADERS]
+    return ["attacker", "", "attacks", *headers], rows
+
+
+def _result(one: Summary, days: float) -> str:
+    false = f"It would make {_rate(one['false_per_day'])} false responses a day."
+    if not one["false_per_day"]:
+        false = f"It made no false response in {_some(days, 'day')}."
+    if one["minutes_to_respond"] is None:
+        return f"would notice none of the {_some(one['attacks'], 'attack')}. {false}"
+    return (
+        f"would notice {round(one['noticed'] * one['attacks']):,} of {_some(one['attacks'], 'attack')}, "
+        f"and name {round(one['caught'] * one['hosts_taken']):,} of the {one['hosts_taken']:,} hosts taken, "
+        f"half of those within {one['minutes_to_respond']:.1f} minutes. {false}"
+    )
+
+
+def _catches(one: Summary) -> list[str]:
+    minutes = one["minutes_to_respond"]
+    # Rounded down, so that 100% means all.
+    return [f"{int(100 * one['caught'] + 1e-9)}%", "-" if minutes is None else f"{minutes:.1f}"]
+
+
+def _rate(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,g}"
+
+
+def _some(number: float, noun: str) -> str:
+    return f"{number:,g} {noun}{'s' * (number != 1)}"
