@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.classes import observation_classes
+from conjectural.game.classes import observation_classes, stacked
 from conjectural.game.game import Game
 from conjectural.support.arrays import Ints
 
@@ -26,20 +26,19 @@ def feedback_model(versions: Sequence[Game], seat: int, with_state: bool = False
     """None if it is too large. `with_state` tells columns apart by the next state, seen or not."""
     versions = list(dict.fromkeys(versions))
     game, kernels = versions[0], [version.seen_kernel(seat) for version in versions]
-    classes = observation_classes(np.concatenate(kernels))
-    by_version = np.split(classes.likelihood, np.cumsum([len(kernel) for kernel in kernels])[:-1])
-    states, sees = len(game.states), game.sees[seat]
+    classes = observation_classes(stacked([kernel.table for kernel in kernels]))
+    offsets = np.cumsum([0, *(kernel.table.shape[0] for kernel in kernels)])
+    states, sees, by_row = len(game.states), game.sees[seat], csr_array(classes.likelihood)
     parts = []
-    for version, likelihood in zip(versions, by_version, strict=True):
-        moves, by_row = version.moves, csr_array(likelihood.reshape(-1, likelihood.shape[2]))
+    for version, kernel, offset in zip(versions, kernels, offsets, strict=False):
+        moves, rows = version.moves, offset + kernel.of_edge
         move = np.repeat(np.arange(len(moves.state)), np.diff(moves.first_edge))
-        rows = np.minimum(moves.joint[move], len(likelihood) - 1) * states + moves.next_state
         if np.diff(by_row.indptr)[rows].sum() * len(versions) > _MOST_ENTRIES:
             return None
         entries = by_row[rows].tocoo()
         move, arrived = move[entries.row], moves.next_state[entries.row]
         acted = (moves.joint if "actions" in sees else moves.actions[seat])[move]
-        key = (acted * states + arrived * (with_state or "state" in sees)) * likelihood.shape[2] + entries.col
+        key = (acted * states + arrived * (with_state or "state" in sees)) * by_row.shape[1] + entries.col
         example = np.column_stack([moves.joint[move], arrived, classes.examples[entries.col]])
         parts.append((moves.probability[entries.row] * entries.data, move, key, example))
     keys, first = np.unique(np.concatenate([part[2] for part in parts]), return_index=True)

@@ -43,13 +43,13 @@ class Stage:
             raise ConjecturalError(
                 "Berk-Nash equilibrium is defined for repeated games. Set `repeated = true`."
             )
-        if not game.allowed.all():
+        if not all(own.is_complete for own in game.choices):
             raise ConjecturalError("Berk-Nash equilibrium needs every action to be legal in every state.")
         self.game = game
         # An event is a state and a joint observation that can occur together.
         self._events = np.flatnonzero(_joint(game))
         self._chances = _joint(game).ravel()[self._events]
-        check_limit("ENTRIES", 10 * len(self._events) * game.costs.shape[2], "entries of the stage game")
+        check_limit("ENTRIES", 10 * len(self._events) * game.joint_count, "entries of the stage game")
         self._type_keys = [np.unique(self._keys(seat, self._events)) for seat in range(len(seats))]
         self._types = [
             np.searchsorted(keys, self._keys(seat, self._events)) for seat, keys in enumerate(self._type_keys)
@@ -200,6 +200,6 @@ class Stage:
 
 def _joint(game: Game) -> Floats:
     """`[state, joint observation]`."""
-    if len(game.joint_kernel) > 1:
+    if game.kernel_of_all.keys is not None:
         raise ConjecturalError("Berk-Nash equilibrium needs observations that depend on the state alone.")
     return np.asarray(game.start[:, None] * game.joint_kernel[0])

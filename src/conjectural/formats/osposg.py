@@ -1,17 +1,21 @@
 """The .osposg format: zero-sum games where the first player sees little and the second everything."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
+from conjectural.formats.tables import held_kernel
 from conjectural.formats.tokens import LineError, is_whole, naming_line, on_line, to_number
-from conjectural.game.checks import Axis, distributions, sparse_distributions
+from conjectural.game.checks import Axis, distributions, only_rows, sparse_distributions
+from conjectural.game.dynamics import check_numbering
 from conjectural.game.game import SIGHTS, Game, Player
-from conjectural.support.arrays import Bools, Floats, Ints, sums_by
+from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.limits import check_limit
+from conjectural.support.sparse import owners, spans, starts
 
 _COUNTS = (
     "states",
@@ -27,8 +31,8 @@ _COUNTS = (
 class _Model(NamedTuple):
     states: list[str]
     observations: list[str]
-    legal: tuple[Bools, Bools]  # [player][state, action]
-    costs: Floats  # [state, a1, a2], the first player's
+    legal: tuple[csr_array, csr_array]  # [player][state, action]
+    costs: csr_array  # [state, a1 × a2], the first player's
     start: Floats
     edges: Ints  # [edge, (state, a1, a2, observation, next state)]
     probabilities: Floats  # [edge]
@@ -51,12 +55,13 @@ class _Lines:
     def names(self, count: int, what: str) -> list[str]:
         return _distinct([" ".join(words) for _, words in self.take(count, f"names of the {what}")])
 
-    def legal(self, count: int, actions: int) -> Bools:
-        rows, legal = self.take(count, "legal actions"), np.zeros((count, actions), dtype=np.bool_)
-        for allowed, (line, words) in zip(legal, rows, strict=True):
+    def legal(self, count: int, actions: int) -> csr_array:
+        rows = []
+        for line, words in self.take(count, "legal actions"):
             with on_line(line):
-                allowed[[_index(word, actions, "action") for word in words]] = True
-        return legal
+                rows.append(sorted({_index(word, actions, "action") for word in words}))
+        columns, first = np.concatenate(rows), starts(np.array([len(row) for row in rows]))
+        return csr_array((np.ones(len(columns), dtype=np.bool_), columns, first), shape=(count, actions))
 
     def entries(self, count: int, what: str, kinds: Sequence[tuple[str, int]]) -> tuple[Ints, Floats, Ints]:
         """Lines of some indices and then a number: the indices, the numbers and the lines."""
@@ -92,14 +97,16 @@ def read_osposg(text: str, discount: float | None) -> Game:
     actions = lines.names(first, _COUNTS[2]), lines.names(second, _COUNTS[3])
     observation_names = lines.names(observations, "observations")
     second_legal = lines.legal(states, second)
-    legal = lines.legal(partitions, first)[partition], second_legal
+    legal = _rows(lines.legal(partitions, first), partition, "the legal actions"), second_legal
     move = [("state", states), ("action", first), ("action", second)]
     edges, chances, edge_lines = lines.entries(
         transitions, "transitions", [*move, ("observation", observations), move[0]]
     )
     paid, amounts, _ = lines.entries(rewards, "rewards", move)
-    costs = np.zeros((states, first, second))
-    costs[tuple(paid.T)] = 0.0 - amounts
+    # Of two rewards for one move, the later stands.
+    places, last = np.unique((paid @ [first * second, second, 1])[::-1], return_index=True)
+    at = np.divmod(places, first * second)
+    costs = csr_array((0.0 - amounts[::-1][last], at), shape=(states, first * second))
     start = _start(lines, _distinct(state_names), partition, partitions)
     lines.finish()
     model = _Model(_distinct(state_names), observation_names, legal, costs, start, edges, chances)
@@ -132,7 +139,9 @@ def _header(lines: _Lines) -> tuple[list[int], float]:
         for count, what in zip(counts[:-1], _COUNTS, strict=False):
             if not count:
                 raise ConjecturalError(f"the set of {what} is empty.")
-        check_limit("ENTRIES", 2 * max(counts[:2]) * counts[2] * counts[3], "entries of the costs")
+        for count, what in zip(counts[:5], _COUNTS, strict=False):
+            check_limit("NAMES", count, f"the number of {what}")
+        check_numbering(counts[0], counts[2] * counts[3], counts[4])
         if not 0 <= discount <= 1:
             raise ConjecturalError(f"the discount must be from 0 to 1, not {discount:g}.")
     return counts, discount
@@ -151,32 +160,48 @@ def _start(lines: _Lines, states: list[str], partition: Ints, partitions: int) -
         return distributions(start, [Axis("state", states)])
 
 
-def _transition(model: _Model) -> tuple[csr_array, Ints]:
-    """The matrix, and each edge's row in it."""
-    rows = np.ravel_multi_index(tuple(model.edges[:, :3].T), model.costs.shape)
-    return csr_array(
-        (model.probabilities, (rows, model.edges[:, 4])), shape=(model.costs.size, len(model.states))
-    ), rows
+def _rows(matrix: csr_array, rows: Ints, what: str) -> csr_array:
+    check_limit("ENTRIES", 2 * int(np.diff(matrix.indptr)[rows].sum()), f"entries of {what}")
+    return matrix[rows]
+
+
+def _moves(model: _Model) -> Ints:
+    """`[edge]`: state × joint actions + joint action."""
+    return np.asarray(model.edges[:, :3] @ [model.costs.shape[1], model.legal[1].shape[1], 1])
+
+
+def _transition(model: _Model) -> coo_array:
+    states, joint_actions = model.costs.shape
+    places = _moves(model), model.edges[:, 4]
+    return coo_array((model.probabilities, places), shape=(states * joint_actions, states))
+
+
+def _legal_moves(model: _Model) -> Ints:
+    first, second = model.legal
+    state = owners(first.indptr)
+    counts = np.diff(second.indptr).astype(np.int64)[state]
+    check_limit("ENTRIES", 2 * int(counts.sum()), "entries of the costs (players × legal moves)")
+    replies = second.indices[
+        spans(second.indptr[state].astype(np.int64), second.indptr[state + 1].astype(np.int64))
+    ]
+    return np.asarray(((state * first.shape[1] + first.indices) * second.shape[1]).repeat(counts) + replies)
 
 
 def _check_transitions(model: _Model, actions: Sequence[list[str]], lines: Ints) -> None:
-    matrix, rows = _transition(model)
-    allowed = (model.legal[0][:, :, None] & model.legal[1][:, None, :]).ravel()
+    moves, legal = _moves(model), _legal_moves(model)
     for wrong, cause in (
-        (~allowed[rows], "its actions are not legal in its state"),
+        (~np.isin(moves, legal), "its actions are not legal in its state"),
         (model.probabilities < 0, "its probability is negative"),
     ):
         if wrong.any():
             raise LineError(f"line {lines[wrong.argmax()]}: {cause}.")
-    line_of_row = np.zeros(len(allowed), dtype=np.int64)
-    line_of_row[rows] = lines
     axes = [
         Axis("state", model.states),
         *(Axis("action", names) for names in actions),
         Axis("next state", model.states),
     ]
-    with naming_line("transitions", line_of_row):
-        sparse_distributions(matrix, axes, allowed)
+    with naming_line("transitions", defaultdict(int, zip(moves.tolist(), lines.tolist(), strict=True))):
+        sparse_distributions(only_rows(_transition(model), legal), axes, keys=legal)
 
 
 def _announce_partition(model: _Model, partition: Ints) -> _Model:
@@ -192,23 +217,24 @@ def _announce_partition(model: _Model, partition: Ints) -> _Model:
     )
 
 
-def _kernel(model: _Model) -> Floats | None:
+def _kernel(model: _Model) -> Floats | csr_array | coo_array | None:
     """z(o | s′) or z(o | a, s′). None if the observation also depends on the state that was left."""
-    states, first, second = model.costs.shape
-    _, rows = _transition(model)
+    (states, joint_actions), moves = model.costs.shape, _moves(model)
     observation, arrived, count = model.edges[:, 3], model.edges[:, 4], len(model.observations)
-    share = _share(rows * states + arrived, observation, model.probabilities, count)
-    for shape, given in (
-        ((states,), arrived),
-        ((first, second, states), rows % (first * second) * states + arrived),
+    share = _share(moves * states + arrived, observation, model.probabilities, count)
+    for rows, given in (
+        (states, arrived),
+        (joint_actions * states, moves % joint_actions * states + arrived),
     ):
-        if np.allclose(share, _share(given, observation, model.probabilities, count), rtol=1e-9, atol=0):
-            check_limit("ENTRIES", int(np.prod(shape)) * count, "entries of the observation kernel")
-            kernel = sums_by(
-                given * count + observation, model.probabilities, int(np.prod(shape)) * count
-            ).reshape(*shape, count)
-            kernel[~kernel.any(axis=-1), 0] = 1
-            return np.asarray(kernel / kernel.sum(axis=-1, keepdims=True))
+        chances = _share(given, observation, model.probabilities, count)
+        if np.allclose(share, chances, rtol=1e-9, atol=0):
+            _, edge = np.unique(given * count + observation, return_index=True)
+            kernel = coo_array((chances[edge], (given[edge], observation[edge])), shape=(rows, count))
+            if rows > states:
+                return kernel
+            unentered = np.setdiff1d(np.arange(states), arrived)
+            filler = csr_array((np.ones(len(unentered)), (unentered, 0 * unentered)), shape=kernel.shape)
+            return held_kernel(csr_array(kernel) + filler, kernel.shape)
     return None
 
 
@@ -225,8 +251,10 @@ def _remember_observation(model: _Model) -> _Model:
     entered = np.vstack([model.edges[:, [4, 3]], np.column_stack([unentered, 0 * unentered])])
     pairs, copy_of = np.unique(entered, axis=0, return_inverse=True)
     origin = pairs[:, 0]
-    check_limit("ENTRIES", 2 * len(pairs) * model.costs[0].size, "entries of the costs")
     first, copies = np.searchsorted(origin, np.arange(len(model.states))), np.bincount(origin)
+    check_limit(
+        "ENTRIES", 10 * int(copies[model.edges[:, 0]].sum()), "room for the entries of the transition"
+    )
     edge = np.repeat(np.arange(len(model.edges)), copies[model.edges[:, 0]])
     nth = np.arange(len(edge)) - np.searchsorted(edge, edge)
     edges = np.column_stack(
@@ -235,10 +263,11 @@ def _remember_observation(model: _Model) -> _Model:
     start = np.zeros(len(pairs))
     start[first] = model.start
     names = [f"{model.states[state]}|{model.observations[seen]}" for state, seen in pairs]
-    legal = model.legal[0][origin], model.legal[1][origin]
-    return _Model(
-        names, model.observations, legal, model.costs[origin], start, edges, model.probabilities[edge]
+    first_legal, second_legal, costs = (
+        _rows(one, origin, "the costs") for one in (*model.legal, model.costs)
     )
+    legal = first_legal, second_legal
+    return _Model(names, model.observations, legal, costs, start, edges, model.probabilities[edge])
 
 
 def _game(model: _Model, actions: Sequence[list[str]], discount: float) -> Game:
@@ -253,6 +282,6 @@ def _game(model: _Model, actions: Sequence[list[str]], discount: float) -> Game:
             observation_kernel=kernel,
             legal=model.legal[0],
         ),
-        Player("1", actions[1], 0.0 - model.costs, sees=SIGHTS, legal=model.legal[1]),
+        Player("1", actions[1], -model.costs, sees=SIGHTS, legal=model.legal[1]),
     ]
-    return Game(model.states, players, _transition(model)[0], start=model.start, discount=discount)
+    return Game(model.states, players, _transition(model), start=model.start, discount=discount)

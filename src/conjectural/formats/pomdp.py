@@ -5,21 +5,25 @@ and its player sees the state.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
 
 from conjectural.formats.preamble import STATEMENTS, Preamble, find, read_preamble
-from conjectural.formats.tables import Reward, Transitions, expected_rewards
+from conjectural.formats.rewards import ANY, Rewards
+from conjectural.formats.tables import Table, held_kernel
 from conjectural.formats.tokens import LineError, Tokens, is_number, is_whole, naming_line, on_line
-from conjectural.game.checks import Axis, distributions, sparse_distributions
+from conjectural.game.checks import Axis, sparse_distributions
+from conjectural.game.dynamics import check_numbering
 from conjectural.game.game import Game, Player
 from conjectural.game.names import Names
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
-from conjectural.support.limits import check_limit
 
 Field = list[str]
+
+_LARGEST_PROBABILITY = 1.001
 
 
 def read_pomdp(text: str, discount: float | None) -> Game:
@@ -27,22 +31,59 @@ def read_pomdp(text: str, discount: float | None) -> Game:
     reader = _Reader(tokens, read_preamble(tokens))
     while tokens:
         with on_line(tokens.line()):
-            reader.read_statement()
+            if not reader.read_plain_entry():
+                reader.read_statement()
     return reader.game(discount)
 
 
 class _Reader:
     def __init__(self, tokens: Tokens, preamble: Preamble) -> None:
         self._tokens, self._preamble = tokens, preamble
-        self._state_count = len(preamble.states)
-        joint_actions = prod(map(len, preamble.actions))
-        self._shape = (joint_actions, self._state_count, prod(map(len, preamble.observations)))
+        states, joint_actions = len(preamble.states), prod(map(len, preamble.actions))
+        self._shape = (joint_actions, states, prod(map(len, preamble.observations)))
         with on_line(tokens.line()):
-            check_limit("ENTRIES", prod(self._shape), "entries of the observation kernel")
-            self._transitions = Transitions(self._state_count, joint_actions)
-        self._kernel = np.ones(self._shape) if preamble.fully_observed else np.zeros(self._shape)
-        self._kernel_lines = np.zeros(self._shape[:2], dtype=np.int64)
-        self._rewards: list[Reward] = []
+            check_numbering(states, joint_actions, states * self._shape[2])
+            self._transitions = Table(states * joint_actions, states, "the transition")
+            self._kernel = Table(joint_actions * states, self._shape[2], "the observation kernel")
+        if preamble.fully_observed:
+            self._kernel.set_rows(np.arange(joint_actions * states), self._kernel.constant(1.0), 0)
+        self._rewards = Rewards(*self._shape)
+
+    def read_plain_entry(self) -> bool:
+        """Read the next statement if it sets one number, as nearly all do in a large file. This is quick."""
+        preamble, line = self._preamble, self._tokens.line()
+        kind = self._tokens.peek()
+        length = 10 if kind == "R" and not preamble.fully_observed else 8
+        words = self._tokens.upcoming(length)
+        if preamble.decentralised or words[1:-1:2] != [":"] * (length // 2 - 1) or not is_number(words[-1]):
+            return False
+        if len(words) < length or (kind == "O" and preamble.fully_observed):
+            return False
+        spaces = self._spaces.get(kind, ())
+        indices = [space.get(word) for space, word in zip(spaces, words[2:-1:2], strict=False)]
+        found, number = [index for index in indices if index is not None], float(words[-1])
+        if len(found) < length // 2 - 1:
+            return False
+        if kind == "R" and abs(number) < np.inf:
+            self._rewards.set_one(found[0], found[1], found[2], (*found, ANY)[3], number)
+        elif ANY in found or not 0 <= number <= _LARGEST_PROBABILITY:
+            return False
+        elif kind == "T":
+            self._transitions.set_entry(found[1] * self._shape[0] + found[0], found[2], number, line)
+        else:
+            self._kernel.set_entry(found[0] * self._shape[1] + found[1], found[2], number, line)
+        self._tokens.take(length)
+        return True
+
+    @cached_property
+    def _spaces(self) -> dict[str, tuple[dict[str, int], ...]]:
+        """For each kind of statement, what the words in its fields mean."""
+        preamble = self._preamble
+        action, state, seen = (
+            {**{str(index): index for index in range(len(names))}, **names.positions, "*": ANY}
+            for names in (preamble.actions[0], preamble.states, preamble.observations[0])
+        )
+        return {"T": (action, state, state), "O": (action, state, seen), "R": (action, state, state, seen)}
 
     def read_statement(self) -> None:
         line, word = self._tokens.line(), self._tokens.peek()
@@ -81,95 +122,89 @@ class _Reader:
             tokens.skip(":")
         return fields
 
-    def _states(self, field: Field) -> Ints:
-        return _select(field, [self._preamble.states], "state")
+    def _state(self, field: Field) -> int:
+        return ANY if field == ["*"] else int(_select(field, [self._preamble.states], "state")[0])
 
-    def _probabilities(self, rows: int, columns: int, line: int) -> tuple[Floats, Sequence[int]]:
+    def _states(self, fields: list[Field]) -> Ints:
+        """Those that the first field names. All, if there is none."""
+        return _select(fields[0] if fields else ["*"], [self._preamble.states], "state")
+
+    def _probabilities(self, rows: int, columns: int) -> tuple[Floats, Sequence[int]]:
         """`[row, column]`, and the line where each row begins."""
-        if self._tokens.skip("uniform"):
-            return np.broadcast_to(1 / columns, (rows, columns)), [line] * rows
         values, lines = self._tokens.numbers(rows * columns)
-        if (wrong := np.flatnonzero((values < 0) | (values > 1.001))).size:
+        if (wrong := np.flatnonzero((values < 0) | (values > _LARGEST_PROBABILITY))).size:
             value = values[wrong[0]]
             cause = "is negative" if value < 0 else "is above 1, so its row cannot sum to 1"
             raise LineError(f"line {lines[wrong[0]]}: the probability {value:g} {cause}.")
         return values.reshape(rows, columns), lines[::columns]
 
-    def _transition(self, actions: Ints, fields: list[Field], line: int) -> None:
-        table, count, tokens = self._transitions, self._state_count, self._tokens
-        if not fields and tokens.skip("identity"):
-            table.set_identity(actions, line)
-            return
-        if not fields and tokens.peek() not in ("uniform", "reset"):
-            matrix, lines = self._probabilities(count, count, line)
-            for state in range(count):
-                table.set_rows(table.rows(actions, np.array([state])), matrix[state], lines[state])
-            return
-        rows = table.rows(actions, self._states(fields[0] if fields else ["*"]))
-        if len(fields) < 2:
-            reset = tokens.skip("reset")
-            table.set_rows(
-                rows, self._preamble.start if reset else self._probabilities(1, count, line)[0][0], line
-            )
-        elif fields[1] == ["*"]:
-            table.set_rows(rows, np.full(count, self._probability(line)), line)
-        else:
-            table.set_entries(rows, int(self._states(fields[1])[0]), self._probability(line), line)
-
-    def _probability(self, line: int) -> float:
+    def _probability(self) -> float:
         if self._tokens.peek() == "uniform":
             raise ConjecturalError("`uniform` stands for a row or a matrix, not for one entry.")
-        return float(self._probabilities(1, 1, line)[0][0, 0])
+        return float(self._probabilities(1, 1)[0][0, 0])
+
+    def _transition(self, actions: Ints, fields: list[Field], line: int) -> None:
+        rows = actions[:, None] + self._states(fields) * self._shape[0]
+        if len(fields) < 2 and self._tokens.skip("reset"):
+            self._transitions.set_rows(rows, self._reset, line)
+        else:
+            self._fill(self._transitions, rows, fields, [self._preamble.states], "state", line)
+
+    @cached_property
+    def _reset(self) -> int:
+        return self._transitions.pattern(self._preamble.start)
 
     def _observation(self, actions: Ints, fields: list[Field], line: int) -> None:
-        _, states, observations = self._shape
-        rows = np.ix_(actions, self._states(fields[0] if fields else ["*"]))
-        self._kernel_lines[rows] = line
-        if len(fields) == 2:
-            seen = _select(fields[1], self._preamble.observations, "observation")
-            self._kernel[rows[0][..., None], rows[1][..., None], seen] = self._probability(line)
+        rows = actions[:, None] * self._shape[1] + self._states(fields)
+        self._fill(self._kernel, rows, fields, self._preamble.observations, "observation", line)
+
+    def _fill(
+        self, table: Table, rows: Ints, fields: list[Field], columns: Sequence[Names], kind: str, line: int
+    ) -> None:
+        """Read what a statement puts in `rows[action, state]`."""
+        if len(fields) == 2 and fields[1] == ["*"]:
+            table.set_rows(rows, table.constant(self._probability()), line)
+        elif len(fields) == 2:
+            table.set_entries(rows[..., None], _select(fields[1], columns, kind), self._probability(), line)
+        elif self._tokens.skip("uniform"):
+            table.set_rows(rows, table.constant(1 / table.width), line)
         elif not fields and self._tokens.skip("identity"):
-            if states != observations:
+            if self._shape[1] != table.width:
                 raise ConjecturalError("`identity` needs as many observations as states.")
-            self._kernel[rows] = np.eye(states)
+            table.set_identity(rows, line)
+        elif fields:
+            table.set_rows(rows, table.pattern(self._probabilities(1, table.width)[0][0]), line)
         else:
-            self._kernel[rows], self._kernel_lines[rows] = self._probabilities(
-                1 if fields else states, observations, line
-            )
+            matrix, lines = self._probabilities(self._shape[1], table.width)
+            for own_rows, probabilities, own_line in zip(rows.T, matrix, lines, strict=True):
+                table.set_rows(own_rows, table.pattern(probabilities), own_line)
 
     def _reward(self, actions: Ints, fields: list[Field], line: int) -> None:
+        states, seen = self._shape[1], np.array([ANY])
         if not fields:
             if not self._preamble.fully_observed:
                 raise ConjecturalError("R: needs an action and then a state.")
-            for state in range(self._state_count):
-                values = self._tokens.numbers(self._state_count)[0][:, None]
-                self._rewards.append(
-                    Reward(self._transitions.rows(actions, np.array([state])), None, None, values)
-                )
+            for state in range(states):
+                self._rewards.set(actions, state, ANY, seen, self._tokens.numbers(states)[0][:, None])
             return
-        rows = self._transitions.rows(actions, self._states(fields[0]))
-        next_state = int(self._states(fields[1])[0]) if len(fields) > 1 and fields[1] != ["*"] else None
-        seen = None
+        state, next_state = self._state(fields[0]), self._state(fields[1]) if len(fields) > 1 else ANY
         if len(fields) == 3 and set(fields[2]) != {"*"}:
             seen = _select(fields[2], self._preamble.observations, "observation")
         shape = self._shape[len(fields) :]
-        self._rewards.append(
-            Reward(rows, next_state, seen, self._tokens.numbers(prod(shape))[0].reshape(shape))
-        )
+        values = self._tokens.numbers(prod(shape))[0].reshape(shape)
+        self._rewards.set(actions, state, next_state, seen, values)
 
     def game(self, discount: float | None) -> Game:
-        preamble, count = self._preamble, self._state_count
+        preamble, count = self._preamble, self._shape[1]
         acting = [Axis("action", names) for names in preamble.actions]
         state, arrived = Axis("state", preamble.states), Axis("next state", preamble.states)
         action_shape = [len(names) for names in preamble.actions]
         with naming_line("T", self._transitions.lines):
-            needed = np.ones(len(self._transitions.lines), dtype=np.bool_)
-            transition = sparse_distributions(self._transitions.matrix(), [state, *acting, arrived], needed)
-        with naming_line("O", self._kernel_lines.ravel()):
+            transition = sparse_distributions(self._transitions.matrix(), [state, *acting, arrived])
+        with naming_line("O", self._kernel.lines):
             seen = Axis("observation", [""] * self._shape[2])
-            kernel = distributions(self._kernel.reshape(*action_shape, count, -1), [*acting, arrived, seen])
-        rewards = expected_rewards(self._rewards, transition, kernel.reshape(self._shape))
-        cost = preamble.sign * rewards.reshape(count, *action_shape) + 0.0
+            kernel = sparse_distributions(self._kernel.matrix(), [*acting, arrived, seen])
+        cost = preamble.sign * self._rewards.expected(transition, kernel).reshape(count, *action_shape) + 0.0
         discount = preamble.discount if discount is None else discount
         if preamble.fully_observed:
             player = Player(preamble.agents[0], preamble.actions[0], cost, sees=["state"])
@@ -186,7 +221,9 @@ class _Reader:
             transition,
             start=preamble.start,
             discount=discount,
-            joint_observation_kernel=kernel.reshape(*action_shape, count, *map(len, preamble.observations)),
+            joint_observation_kernel=held_kernel(
+                kernel, [*action_shape, count, *map(len, preamble.observations)]
+            ),
         )
 
 

@@ -1,102 +1,101 @@
-"""The tables that T, O and R statements fill in, where a later statement overrides an earlier one.
+"""The table that T or O statements fill in, where a later statement overrides an earlier one."""
 
-A selection is an array of indices. A row's line is that of the last statement that wrote to it.
-"""
-
-from typing import NamedTuple
+from array import array
+from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.limits import check_limit, limit
+from conjectural.support.sparse import starts
+
+# The numbers that reading takes for each row, and for each entry that a statement sets singly.
+_ROOM_PER_ROW = 10
+_ROOM_PER_ENTRY = 5
+_EMPTY = 0
+_SMALL_KERNEL = 2**20
 
 
-class Transitions:
-    """Sparse, so that a model with many states costs only its entries."""
+def held_kernel(kernel: csr_array, shape: Sequence[int]) -> Floats | csr_array:
+    """An observation kernel for `Game`: dense, in that shape, if it is small or has few zeros."""
+    return kernel.toarray().reshape(shape) if prod(shape) <= max(_SMALL_KERNEL, 2 * kernel.nnz) else kernel
 
-    def __init__(self, states: int, joint_actions: int) -> None:
-        check_limit("ENTRIES", 20 * states * joint_actions, "room for the transition rows")
-        self._states, self._joint_actions = states, joint_actions
-        # A row is a whole row that it may share with others, and then single entries on top of that.
-        self._whole: list[tuple[Ints, Floats]] = [(np.empty(0, dtype=np.int64), np.empty(0))]
-        self._whole_of = np.zeros(states * joint_actions, dtype=np.int64)
-        self._entries: dict[int, dict[int, float]] = {}
-        self._written, self._most = 0, limit("ENTRIES")
-        self.lines = np.zeros(states * joint_actions, dtype=np.int64)
 
-    def rows(self, actions: Ints, states: Ints) -> Ints:
-        return (states[:, None] * self._joint_actions + actions).ravel()
+class Table:
+    """Rows of probabilities. A row is a pattern, which it may share, and single entries on top of that."""
 
-    def set_rows(self, rows: Ints, probabilities: Floats, line: int) -> None:
+    def __init__(self, rows: int, width: int, what: str) -> None:
+        check_limit("ENTRIES", _ROOM_PER_ROW * rows, f"room for the rows of {what}")
+        self.width, self._what, self._most = width, what, limit("ENTRIES")
+        self.lines = np.zeros(rows, dtype=np.int64)  # [row] of the last statement that wrote to it
+        self._patterns: list[tuple[Ints, Floats]] = [(np.empty(0, dtype=np.int64), np.empty(0))]
+        self._constants, self._pattern_entries = {0.0: _EMPTY}, 0
+        self._pattern_of = np.zeros(rows, dtype=np.int64)
+        self._entries_before = np.zeros(rows, dtype=np.int64)  # [row] those came before its pattern
+        self._places, self._values = array("q"), array("d")
+
+    def pattern(self, probabilities: Floats) -> int:
+        """Keep a whole row, for `set_rows`."""
         columns = np.flatnonzero(probabilities)
-        self._whole.append((columns, probabilities[columns]))
-        self._whole_of[rows], self.lines[rows] = len(self._whole) - 1, line
-        if self._entries:
-            for row in rows.tolist():
-                self._entries.pop(row, None)
+        self._pattern_entries += len(columns)
+        self._check_room(2 * self._pattern_entries)
+        self._patterns.append((columns, probabilities[columns]))
+        return len(self._patterns) - 1
 
-    def set_entries(self, rows: Ints, column: int, probability: float, line: int) -> None:
+    def constant(self, probability: float) -> int:
+        """The pattern that has this probability in every column."""
+        if probability not in self._constants:
+            self._constants[probability] = self.pattern(np.full(self.width, probability))
+        return self._constants[probability]
+
+    def set_rows(self, rows: Ints, pattern: int, line: int) -> None:
+        self._pattern_of[rows], self._entries_before[rows] = pattern, len(self._places)
         self.lines[rows] = line
-        self._written += 10 * len(rows)
-        if self._written > self._most:
-            check_limit("ENTRIES", self._written, "room for the transition entries")
-        for row in rows.tolist():
-            self._entries.setdefault(row, {})[column] = probability
 
-    def set_identity(self, actions: Ints, line: int) -> None:
-        for state in range(self._states):
-            self._whole.append((np.array([state]), np.ones(1)))
-            rows = state * self._joint_actions + actions
-            self._whole_of[rows], self.lines[rows] = len(self._whole) - 1, line
-            for row in rows.tolist():
-                self._entries.pop(row, None)
+    def set_entry(self, row: int, column: int, probability: float, line: int) -> None:
+        self._check_room(_ROOM_PER_ENTRY * (len(self._places) + 1))
+        self._places.append(row * self.width + column)
+        self._values.append(probability)
+        self.lines[row] = line
+
+    def set_entries(self, rows: Ints, columns: Ints, probability: float, line: int) -> None:
+        """At `rows` and `columns`, which are broadcast against each other."""
+        count = np.broadcast(rows, columns).size
+        self._check_room(_ROOM_PER_ENTRY * (len(self._places) + count))
+        self._places.frombytes((rows * self.width + columns).astype(np.int64).tobytes())
+        self._values.frombytes(np.full(count, probability).tobytes())
+        self.lines[rows] = line
+
+    def set_identity(self, rows: Ints, line: int) -> None:
+        """`rows[action, column]` each get a 1 in that column."""
+        self.set_rows(rows, _EMPTY, line)
+        self.set_entries(rows, np.arange(self.width), 1.0, line)
 
     def matrix(self) -> csr_array:
-        """`[state × joint action, next state]`."""
-        sizes = np.array([len(columns) for columns, _ in self._whole])
-        check_limit("ENTRIES", 2 * int(sizes[self._whole_of].sum()), "room for the transition entries")
-        columns, data = [], []
-        for row, whole in enumerate(self._whole_of.tolist()):
-            own_columns, own_data = self._whole[whole]
-            if row in self._entries:
-                merged = dict(zip(own_columns.tolist(), own_data.tolist(), strict=True)) | self._entries[row]
-                own_columns, own_data = np.array(list(merged)), np.array(list(merged.values()))
-            columns.append(own_columns)
-            data.append(own_data)
-        first = np.cumsum([0, *map(len, columns)])
-        matrix = csr_array(
-            (np.concatenate(data), np.concatenate(columns), first), shape=(len(columns), self._states)
-        )
+        columns, values = zip(*self._patterns, strict=True)
+        sizes = np.array([len(one) for one in columns])
+        self._check_room(2 * int(sizes[self._pattern_of].sum()))
+        parts = np.concatenate(values), np.concatenate(columns), starts(sizes)
+        matrix: csr_array = csr_array(parts, shape=(len(sizes), self.width))[self._pattern_of]
+        places, singles = self._standing_entries()
+        if len(places):
+            at = np.divmod(places, self.width)
+            overridden = matrix.multiply(csr_array((np.ones(len(places)), at), shape=matrix.shape))
+            matrix = matrix - overridden + csr_array((singles, at), shape=matrix.shape)
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return matrix
 
+    def _standing_entries(self) -> tuple[Ints, Floats]:
+        """The single entries that no later statement overrode."""
+        places = np.array(self._places, dtype=np.int64)
+        places, from_the_end = np.unique(places[::-1], return_index=True)
+        last = len(self._places) - 1 - from_the_end
+        stands = last >= self._entries_before[places // self.width]
+        return places[stands], np.array(self._values)[last[stands]]
 
-class Reward(NamedTuple):
-    rows: Ints  # of the transition matrix
-    next_state: int | None  # None for all
-    observations: Ints | None  # None for all
-    values: Floats  # one number, `[observation]` or `[next state, observation]`
-
-
-def expected_rewards(rewards: list[Reward], transition: csr_array, kernel: Floats) -> Floats:
-    """`[state × joint action]`: R(s, a) = Σ f(s′ | s, a) z(o | a, s′) R(s, a, s′, o)."""
-    by_observation = any(reward.observations is not None or reward.values.ndim for reward in rewards)
-    width = kernel.shape[2] if by_observation else 1
-    check_limit("ENTRIES", transition.nnz * width, "entries of the rewards")
-    table = np.zeros((transition.nnz, width))
-    first, next_state = transition.indptr, transition.indices
-    row_of = np.repeat(np.arange(transition.shape[0]), np.diff(first))
-    for reward in rewards:
-        counts = first[reward.rows + 1] - first[reward.rows]
-        edges = np.repeat(first[reward.rows] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        if reward.next_state is not None:
-            edges = edges[next_state[edges] == reward.next_state]
-        columns = np.arange(width) if reward.observations is None else reward.observations
-        table[np.ix_(edges, columns)] = (
-            reward.values[next_state[edges]] if reward.values.ndim == 2 else reward.values
-        )
-    if by_observation:
-        table = table * kernel[row_of % len(kernel), next_state]
-    return np.asarray(np.bincount(row_of, transition.data * table.sum(axis=1), transition.shape[0]))
+    def _check_room(self, numbers: int) -> None:
+        if numbers > self._most:
+            check_limit("ENTRIES", numbers, f"room for the entries of {self._what}")

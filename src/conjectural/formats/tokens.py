@@ -1,8 +1,9 @@
 """A model file as a stream of words that know their lines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from sys import intern
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def on_line(line: int) -> Iterator[None]:
 
 
 @contextmanager
-def naming_line(table: str, lines: Ints) -> Iterator[None]:
+def naming_line(table: str, lines: Ints | Mapping[int, int]) -> Iterator[None]:
     """Blame a row that does not sum to 1 on `lines[row]`, which is 0 if no line wrote to it."""
     try:
         yield
@@ -71,7 +72,7 @@ class Tokens:
         self._lines: list[int] = []
         for number, line in enumerate(text.split("\n"), start=1):
             words = _WORD.findall(line.partition("#")[0])
-            self._words += words
+            self._words += map(intern, words)
             self._lines += [number] * len(words)
         if not self._words:
             raise ConjecturalError("the file is empty, apart from comments.")
@@ -88,8 +89,11 @@ class Tokens:
     def line(self, ahead: int = 0) -> int:
         return self._lines[min(self._next + ahead, len(self._lines) - 1)]
 
+    def upcoming(self, count: int) -> list[str]:
+        return self._words[self._next : self._next + count]
+
     def take(self, count: int = 1) -> list[str]:
-        words = self._words[self._next : self._next + count]
+        words = self.upcoming(count)
         self._next += len(words)
         return words
 

@@ -53,7 +53,7 @@ class Steps(NamedTuple):
         return _seen(self.actions, game.actions, seat, "actions" in game.sees[seat])
 
     def seen_observations(self, game: Game, seat: int) -> Ints:
-        """`[step]`: where each stands on the last axis of `game.seen_kernel`."""
+        """`[step]`: where each stands among the columns of `game.seen_kernel`."""
         return _seen(self.observations, game.observations, seat, "observations" in game.sees[seat])
 
 

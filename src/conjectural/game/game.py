@@ -3,20 +3,25 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse, sparray, spmatrix
 
-from conjectural.game.checks import Axis, distributions, numbers, place, sparse_distributions
-from conjectural.game.moves import Moves, list_moves, weigh_moves
+from conjectural.game import dynamics
+from conjectural.game.checks import Axis, distributions, numbers
+from conjectural.game.choices import Choices
+from conjectural.game.kernel import Kernel, independent, no_observation, read_kernel
+from conjectural.game.moves import list_moves, weigh_moves
 from conjectural.game.names import Names, make_names
 from conjectural.support.arrays import Bools, Floats
 from conjectural.support.errors import ConjecturalError, quote, unknown, within
 from conjectural.support.limits import check_limit
+
+DenseOrSparse: TypeAlias = ArrayLike | sparray | spmatrix
 
 SIGHTS = ("state", "actions", "observations")
 NO_OBSERVATION = "none"
@@ -25,6 +30,9 @@ NO_OBSERVATION = "none"
 @dataclass(frozen=True, eq=False)
 class Player:
     """One seat of a game. `a1, ..., aN` stands for one axis per player's action, in the players' order.
+
+    Each table may be a SciPy sparse array of the shape below. It may also be a sparse matrix: `cost` as
+    `[state, joint action]`, and a kernel with all its axes but the last flattened into rows.
 
     Attributes:
         actions: Their names, or how many there are.
@@ -39,12 +47,12 @@ class Player:
 
     name: str
     actions: int | Sequence[str]
-    cost: ArrayLike
+    cost: DenseOrSparse
     _: KW_ONLY
     observations: int | Sequence[str | int] | None = None
-    observation_kernel: ArrayLike | None = None
+    observation_kernel: DenseOrSparse | None = None
     sees: Collection[str] = ()
-    legal: ArrayLike | None = None
+    legal: DenseOrSparse | None = None
     base: Any = None
 
 
@@ -63,17 +71,18 @@ class Game:
 
     `states` and `players` hold names. `actions`, `observations`, `sees` and `legal` have one entry per
     player. `costs` is `[player, state, joint action]` and `transition` is `[state × joint action, state]`.
+    Those two and `legal` are made when they are first asked for: a game works from its legal moves alone.
     """
 
     def __init__(
         self,
         states: int | Sequence[str],
         players: Sequence[Player],
-        transition: ArrayLike | sparray | spmatrix | None = None,
+        transition: DenseOrSparse | None = None,
         *,
         start: ArrayLike | Mapping[str, float] | str | None = None,
         discount: float | None = None,
-        joint_observation_kernel: ArrayLike | None = None,
+        joint_observation_kernel: DenseOrSparse | None = None,
         repeated: bool = False,
     ) -> None:
         self.repeated = repeated
@@ -88,16 +97,20 @@ class Game:
         self.actions = tuple(_actions(player) for player in players)
         self.observations = tuple(_observations(player) for player in players)
         self.sees = tuple(_sees(player, repeated) for player in players)
-        self._joint_count = prod(map(len, self.actions))
-        check_limit("ENTRIES", len(players) * len(self.states) * self._joint_count, "entries of the costs")
+        self.joint_count = prod(map(len, self.actions))
+        dynamics.check_numbering(len(self.states), self.joint_count, prod(map(len, self.observations)))
         with within("start"):
             self.start = self.belief(start)
-        self.legal = tuple(self._legal(index, player) for index, player in enumerate(players))
-        self.costs = np.array([self._cost(player) for player in players])
+        self.choices = tuple(self._choices(seat, player) for seat, player in enumerate(players))
+        moves, state = list_moves(self.choices), Axis("state", self.states)
+        self._costs = [self._cost(player) for player in players]
         with within("transition"):
-            self.transition = self._transition(transition)
-        self._joint_kernel = self._correlated_kernel(joint_observation_kernel, players)
-        self._kernels = tuple(self._own_kernel(index, player) for index, player in enumerate(players))
+            self._transition = dynamics.read_transition(
+                transition, [state, *self._action_axes], moves, self.start, repeated
+            )
+        self.moves = dynamics.completed(moves, self._costs, self._transition)
+        self._correlated = self._correlated_kernel(joint_observation_kernel, players)
+        self.kernels = tuple(self._own_kernel(seat, player) for seat, player in enumerate(players))
         self._bases = tuple(player.base for player in players)
 
     def __repr__(self) -> str:
@@ -115,42 +128,52 @@ class Game:
             return np.full(len(self.states), 1 / len(self.states))
         return distribution_over(Axis("state", self.states), given)
 
+    @cached_property
+    def legal(self) -> tuple[Bools, ...]:
+        return tuple(own.mask() for own in self.choices)
+
+    @cached_property
+    def costs(self) -> Floats:
+        size = len(self.players) * len(self.states) * self.joint_count
+        check_limit("ENTRIES", size, "entries of the costs, as a dense array")
+        return np.array([own if isinstance(own, np.ndarray) else own.toarray() for own in self._costs])
+
+    @cached_property
+    def transition(self) -> csr_array:
+        return self._transition.with_all_rows(len(self.states) * self.joint_count)
+
     def with_costs(self, costs: Floats) -> "Game":
-        """The same game with other `costs[player, state, joint action]`."""
+        """The same game with other `costs[player, move]`."""
         changed = copy(self)
-        changed.costs = costs
-        vars(changed).pop("moves", None)
+        changed.moves = self.moves._replace(costs=costs)
+        changed._costs = [dynamics.by_joint_action(own, self.moves, self.joint_count) for own in costs]
+        vars(changed).pop("costs", None)
         return changed
 
     def known_base(self, seat: int) -> Any:
         """The player's `base`, as it was given."""
         return self._bases[seat]
 
+    def seen_kernel(self, seat: int) -> Kernel:
+        """The kernel of all that a player observes: the joint observation, if it sees the others'."""
+        return self.kernel_of_all if "observations" in self.sees[seat] else self.kernels[seat]
+
     def own_kernel(self, seat: int) -> Floats:
         """`[joint action or 1, next state, observation]` of the player's own observation."""
-        return self._kernels[seat]
-
-    def seen_kernel(self, seat: int) -> Floats:
-        """The same for all that the player observes: the joint observation, if it sees the others'."""
-        return self.joint_kernel if "observations" in self.sees[seat] else self._kernels[seat]
-
-    @property
-    def correlated(self) -> bool:
-        return self._joint_kernel is not None
+        return self.kernels[seat].array(self.joint_count)
 
     @cached_property
     def joint_kernel(self) -> Floats:
-        """`[joint action or 1, next state, joint observation]`."""
-        if self._joint_kernel is not None:
-            return self._joint_kernel
-        informative = [kernel for kernel in self._kernels if kernel.shape[2] > 1] or [self._kernels[0]]
-        size = max(map(len, informative)) * len(self.states) * prod(map(len, self.observations))
-        check_limit("ENTRIES", size, "entries of the joint observation kernel")
-        return reduce(_independent_product, informative)
+        """The same for the joint observation, the last player's running fastest."""
+        return self.kernel_of_all.array(self.joint_count)
+
+    @property
+    def correlated(self) -> bool:
+        return self._correlated is not None
 
     @cached_property
-    def moves(self) -> Moves:
-        return list_moves(self.transition, self.costs, self.allowed, [len(names) for names in self.actions])
+    def kernel_of_all(self) -> Kernel:
+        return self._correlated or independent(self.kernels, self.moves)
 
     def move_weights(self, rules: Iterable[tuple[int, Floats]], tremble: float = 0.0) -> Floats:
         """`[belief or 1, move]`: the chance that the given players take their parts in each move.
@@ -162,59 +185,29 @@ class Game:
         for seat, rule in rules:
             if len(rule) > len(weights):
                 weights = weights.repeat(len(rule), axis=0)
-            weigh_moves(weights, rule, self.legal[seat], tremble, moves.first, moves.actions[seat])
+            own = self.choices[seat]
+            weigh_moves(weights, rule, tremble, moves.first, moves.actions[seat], own.first, own.action)
         return weights
 
     @cached_property
     def _unweighted(self) -> Floats:
         return np.ones((1, len(self.moves.state)))
 
-    @cached_property
-    def allowed(self) -> Bools:
-        """`[state, joint action]`: whether every player's part is legal."""
-        return reduce(lambda a, b: (a[:, :, None] & b[:, None, :]).reshape(len(a), -1), self.legal)
-
     @property
     def _action_axes(self) -> list[Axis]:
         return [Axis(f"{name}'s action", own) for name, own in zip(self.players, self.actions, strict=True)]
 
-    def _legal(self, seat: int, player: Player) -> Bools:
-        if player.legal is None:
-            return np.ones((len(self.states), len(self.actions[seat])), dtype=np.bool_)
-        axes = [Axis("state", self.states), Axis("action", self.actions[seat])]
+    def _choices(self, seat: int, player: Player) -> Choices:
         with within("players", player.name, "legal"):
-            legal: Bools = numbers(player.legal, axes) != 0
-            if (stuck := np.flatnonzero(~legal.any(axis=1))).size:
-                raise ConjecturalError(f"no action is legal{place(axes[:1], stuck[0])}.")
-        return legal
-
-    def _cost(self, player: Player) -> Floats:
-        with within("players", player.name, "cost"):
-            cost = numbers(player.cost, [Axis("state", self.states), *self._action_axes])
-        return cost.reshape(len(self.states), -1)
-
-    def _transition(self, given: Any) -> csr_array:
-        shape = (len(self.states) * self._joint_count, len(self.states))
-        axes = [Axis("state", self.states), *self._action_axes, Axis("next state", self.states)]
-        if self.repeated and given is not None:
-            raise ConjecturalError("a repeated game draws its state from `start`. Leave this out.")
-        if given is None:
-            if not self.repeated and len(self.states) > 1:
-                raise ConjecturalError("is missing. Give it, or say that the game is `repeated`.")
-            check_limit("ENTRIES", shape[0] * shape[1], "entries of the transition")
-            given = np.broadcast_to(self.start, [len(axis.names) for axis in axes])
-        if not issparse(given):
-            given = numbers(given, axes).reshape(shape)
-        matrix: csr_array = csr_array(given, dtype=np.float64, copy=True)
-        if matrix.shape != shape:
-            raise ConjecturalError(
-                f"has shape {list(matrix.shape)}, but needs {list(shape)} (state × joint action, next state)."
+            return dynamics.read_choices(
+                player.legal, Axis("state", self.states), Axis("action", self.actions[seat])
             )
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return sparse_distributions(matrix, axes, self.allowed.ravel())
 
-    def _correlated_kernel(self, given: ArrayLike | None, players: Sequence[Player]) -> Floats | None:
+    def _cost(self, player: Player) -> dynamics.Costs:
+        with within("players", player.name, "cost"):
+            return dynamics.read_costs(player.cost, Axis("state", self.states), self._action_axes)
+
+    def _correlated_kernel(self, given: Any, players: Sequence[Player]) -> Kernel | None:
         if given is None:
             return None
         with within("joint_observation_kernel"):
@@ -224,26 +217,25 @@ class Game:
                 Axis(f"{name}'s observation", self.observations[i]) for i, name in enumerate(self.players)
             ]
             state = Axis("next state", self.states)
-            kernel = numbers(given, [state, *seen], [*self._action_axes, state, *seen])
-            kernel = kernel.reshape(*kernel.shape[: -len(seen)], -1)
-            return self._kernel(kernel, make_names(kernel.shape[-1], "joint observations"))
+            if not issparse(given):
+                given = numbers(given, [state, *seen], [*self._action_axes, state, *seen])
+            if given.ndim > len(seen) and given.shape[-len(seen) :] == tuple(map(len, self.observations)):
+                given = given.reshape((*given.shape[: -len(seen)], -1))
+            return self._kernel(given, make_names(prod(map(len, self.observations)), "joint observations"))
 
-    def _own_kernel(self, seat: int, player: Player) -> Floats:
-        if (joint := self._joint_kernel) is not None:
-            split = joint.reshape(*joint.shape[:2], *map(len, self.observations))
-            others = tuple(2 + other for other in range(len(self.players)) if other != seat)
-            return _without_idle_actions(split.sum(axis=others))
+    def _own_kernel(self, seat: int, player: Player) -> Kernel:
+        if self._correlated:
+            return self._correlated.of_one([len(names) for names in self.observations], seat)
         with within("players", player.name, "observation_kernel"):
             if player.observation_kernel is not None:
                 return self._kernel(player.observation_kernel, self.observations[seat])
             if len(self.observations[seat]) > 1:
                 raise ConjecturalError("is missing. A player with observations needs their probabilities.")
-        return np.ones((1, len(self.states), 1))
+        return no_observation(self.moves)
 
-    def _kernel(self, given: ArrayLike, observations: Names) -> Floats:
-        axes = [Axis("next state", self.states), Axis("observation", observations)]
-        kernel = distributions(given, axes, [*self._action_axes, *axes])
-        return _without_idle_actions(kernel.reshape(-1, *kernel.shape[-2:]))
+    def _kernel(self, given: DenseOrSparse, observations: Names) -> Kernel:
+        state, seen = Axis("next state", self.states), Axis("observation", observations)
+        return read_kernel(given, self._action_axes, state, seen, self.moves)
 
 
 def distribution_over(axis: Axis, given: ArrayLike | Mapping[str, float] | str) -> Floats:
@@ -275,7 +267,7 @@ def _observations(player: Player) -> Names:
         if player.observation_kernel is None:
             return Names([NO_OBSERVATION])
         row: Any = player.observation_kernel
-        count = 1
+        count = np.shape(row)[-1] if issparse(row) else 1
         while isinstance(row, list | tuple | np.ndarray) and len(row):
             count, row = len(row), row[0]
         return make_names(count, "observations")
@@ -288,13 +280,3 @@ def _sees(player: Player, repeated: bool) -> frozenset[str]:
             if sight not in SIGHTS:
                 raise ConjecturalError(unknown("thing to see", sight, SIGHTS))
     return frozenset([*sights, "actions"] if repeated else sights)
-
-
-def _independent_product(left: Floats, right: Floats) -> Floats:
-    product = left[..., :, None] * right[..., None, :]
-    return product.reshape(*product.shape[:2], -1)
-
-
-def _without_idle_actions(kernel: Floats) -> Floats:
-    """Keep one row of a kernel that is the same for every joint action."""
-    return kernel[:1].copy() if len(kernel) > 1 and np.allclose(kernel, kernel[0], 1e-13, 0) else kernel

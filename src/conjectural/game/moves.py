@@ -1,13 +1,16 @@
 """A game's dynamics as flat arrays, the form that compiled loops read."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.game.choices import Choices
+from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled
+from conjectural.support.limits import check_limit
+from conjectural.support.sparse import spans
 
 
 class Moves(NamedTuple):
@@ -17,46 +20,45 @@ class Moves(NamedTuple):
     state: Ints  # [move]
     joint: Ints  # [move] index of the joint action, the last player's running fastest
     actions: Ints  # [player, move]
+    choices: Ints  # [player, move] its part, as an index of the player's `Choices`
     costs: Floats  # [player, move]
     first_edge: Ints  # [move + 1]
     next_state: Ints  # [edge]
     probability: Floats  # [edge]
 
 
-def list_moves(transition: csr_array, costs: Floats, allowed: Bools, action_counts: Sequence[int]) -> Moves:
-    """From `transition[state × joint, state]`, `costs[player, state, joint]` and `allowed[state, joint]`."""
-    rows = np.flatnonzero(allowed)
-    state, joint = np.divmod(rows, allowed.shape[1])
-    edges = transition[rows]
+def list_moves(choices: Sequence[Choices]) -> Moves:
+    """Every move that the players' choices allow, as yet without costs or edges."""
+    counts = np.prod([np.diff(own.first) for own in choices], axis=0, dtype=np.float64)
+    check_limit("ENTRIES", len(choices) * int(counts.sum()), "entries of the costs (players × legal moves)")
+    state, parts = np.arange(len(counts)), list[Ints]()
+    for own in choices:
+        begins, ends = own.first[state], own.first[state + 1]
+        parts = [*(part.repeat(ends - begins) for part in parts), spans(begins, ends)]
+        state = state.repeat(ends - begins)
+    actions = np.array([own.action[part] for own, part in zip(choices, parts, strict=True)])
+    strides = [prod(own.action_count for own in choices[seat + 1 :]) for seat in range(len(choices))]
+    first, none = state.searchsorted(np.arange(len(counts) + 1)), np.empty(0, dtype=np.int64)
     return Moves(
-        first=np.searchsorted(state, np.arange(len(allowed) + 1)),
-        state=state,
-        joint=joint,
-        actions=np.array(np.unravel_index(joint, action_counts), dtype=np.int64, order="C"),
-        costs=np.ascontiguousarray(costs[:, state, joint]),
-        first_edge=edges.indptr.astype(np.int64),
-        next_state=edges.indices.astype(np.int64),
-        probability=edges.data,
+        first, state, strides @ actions, actions, np.array(parts), np.empty(0), none, none, np.empty(0)
     )
 
 
 @compiled
 def weigh_moves(
-    weights: Floats, rules: Floats, legal: Bools, tremble: float, first: Ints, action: Ints
+    weights: Floats, rules: Floats, tremble: float, first: Ints, action: Ints, first_choice: Ints, legal: Ints
 ) -> None:
     """Multiply `weights[belief, move]` by the chance that one player takes its part in each move.
 
-    `rules[belief or 1, state or 1, action]` is confined to the legal actions, and is uniform on
+    `rules[belief or 1, state or 1, action]` is confined to the actions `legal[choice]`, and is uniform on
     them where it has none.
     """
     for i in range(weights.shape[0]):
-        for state in range(legal.shape[0]):
+        for state in range(len(first) - 1):
             rule = rules[min(i, rules.shape[0] - 1), min(state, rules.shape[1] - 1)]
-            total, count = 0.0, 0
-            for a in range(legal.shape[1]):
-                if legal[state, a]:
-                    total += rule[a]
-                    count += 1
+            total, count = 0.0, first_choice[state + 1] - first_choice[state]
+            for choice in range(first_choice[state], first_choice[state + 1]):
+                total += rule[legal[choice]]
             scale = (1.0 - tremble) / total if total > 0 else 0.0
             floor = (tremble if total > 0 else 1.0) / count
             for move in range(first[state], first[state + 1]):

@@ -82,13 +82,13 @@ def _by_state(body: Mapping[str, Any], game: Game, seat: int) -> Strategy:
 
 
 def _by_observation(body: Mapping[str, Any], game: Game, seat: int) -> Strategy:
-    kernel = game.own_kernel(seat)
-    if len(kernel) > 1:
+    kernel = game.kernels[seat]
+    if kernel.keys is not None:
         raise ConjecturalError(
             "needs an observation kernel that depends on the state alone. Key the strategy by state."
         )
     return ObservationTable(
-        _rules_by(game.observations[seat], "observation", body, game.actions[seat]), kernel[0]
+        _rules_by(game.observations[seat], "observation", body, game.actions[seat]), kernel.table
     )
 
 

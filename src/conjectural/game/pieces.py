@@ -8,6 +8,7 @@ import numpy as np
 
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled
+from conjectural.support.sparse import Matrix, Sparse, row_count, row_entry, row_span
 
 # With many beliefs over few states a matrix product is quicker than skipping the zeros.
 _DENSE_STATES = 128
@@ -22,10 +23,11 @@ def nearest_selectors(nodes: Floats) -> Floats:
     return np.ascontiguousarray(lengths - nodes.T)
 
 
-def pieces_of(beliefs: Floats, selectors: Floats) -> Ints:
+def pieces_of(beliefs: Matrix, selectors: Floats) -> Ints:
     """`[belief]`: the piece of each of `beliefs[belief, state]`, by `selectors[state, piece]`."""
     if (
-        selectors.shape[0] > _DENSE_STATES
+        isinstance(beliefs, Sparse)
+        or selectors.shape[0] > _DENSE_STATES
         or len(beliefs) < _DENSE_BELIEFS
         or len(beliefs) * selectors.size < _DENSE_WORK
     ):
@@ -36,16 +38,16 @@ def pieces_of(beliefs: Floats, selectors: Floats) -> Ints:
 
 
 @compiled
-def least_products(beliefs: Floats, selectors: Floats, count: int) -> tuple[Ints, Floats]:
+def least_products(beliefs: Matrix, selectors: Floats, count: int) -> tuple[Ints, Floats]:
     """For each belief, which of the first `count` selectors gives the least product, and that product."""
-    pieces = np.empty(len(beliefs), np.int64)
-    least = np.empty(len(beliefs))
+    pieces = np.empty(row_count(beliefs), np.int64)
+    least = np.empty(len(pieces))
     products = np.empty(count)
-    for i in range(len(beliefs)):
+    for i in range(len(pieces)):
         for piece in range(count):
             products[piece] = 0.0
-        for state in range(beliefs.shape[1]):
-            mass = beliefs[i, state]
+        for entry in range(*row_span(beliefs, i)):
+            state, mass = row_entry(beliefs, i, entry)
             if mass > 0:
                 row = selectors[state]
                 for piece in range(count):

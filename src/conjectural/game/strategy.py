@@ -2,17 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conjectural.game.kernel import Rows
 from conjectural.game.pieces import pieces_of
 from conjectural.support.arrays import Floats, Ints, digest
 from conjectural.support.caching import cached
 from conjectural.support.errors import ConjecturalError
+from conjectural.support.limits import check_limit
 
 # The share of uniform play that a filter allows for: a learner's by default, and every other agent's.
 DEFAULT_TREMBLE = 0.01
+_FEW_ACTIONS = 16
 
 
 class Strategy(ABC):
@@ -56,7 +60,7 @@ class Table(Strategy):
 class ObservationTable(Table):
     """`by_observation[observation, action]`. Its table is for those who know nothing of the observation."""
 
-    def __init__(self, by_observation: Floats, kernel: Floats) -> None:
+    def __init__(self, by_observation: Floats, kernel: Rows) -> None:
         super().__init__((kernel @ by_observation)[None])
         self.by_observation = by_observation
 
@@ -106,6 +110,21 @@ def uniform(actions: int) -> Table:
     return Table(np.full((1, 1, actions), 1 / actions))
 
 
+def certain(actions: Ints, count: int) -> Floats:
+    """`[belief, state or 1, action]`: the rules that take `actions[belief, state or 1]` for sure."""
+    if count <= _FEW_ACTIONS:
+        return _identity(count).take(actions, axis=0)
+    check_limit("ENTRIES", actions.size * count, "entries of a strategy (beliefs × states × actions)")
+    rules = np.zeros((*actions.shape, count))
+    rules.reshape(-1, count)[np.arange(actions.size), actions.ravel()] = 1
+    return rules
+
+
+@cache
+def _identity(count: int) -> Floats:
+    return np.eye(count)
+
+
 def without_observation(strategy: Strategy) -> Strategy:
     """The strategy as it looks to one who knows nothing of the player's last observation."""
     return Table(strategy.table) if isinstance(strategy, ObservationTable) else strategy
@@ -115,6 +134,7 @@ def at_known_state(strategy: Strategy, states: int) -> Strategy:
     """What a strategy plays when the belief is always certain of the true state."""
     if strategy.is_constant:
         return strategy
+    check_limit("ENTRIES", states * states, "entries of the beliefs that are each certain of one state")
     rules = strategy.rules(np.eye(states))
     rules = np.broadcast_to(rules, (states, states, rules.shape[2]))
     return Table(rules[np.arange(states), np.arange(states)][None])

@@ -7,9 +7,11 @@ import numpy as np
 
 from conjectural.game.feedback import Feedback, flat_feedback
 from conjectural.game.game import Game
+from conjectural.game.kernel import Kernel
 from conjectural.game.strategy import uniform
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled
+from conjectural.support.sparse import Matrix, value_at
 
 # A state that is possible keeps at least this probability, so that underflow never rules it out.
 SMALLEST_MASS = 1e-300
@@ -39,7 +41,7 @@ def update_beliefs(
     actions: Ints,
     observations: Ints,
     weights: Floats,
-    kernel: Floats | None = None,
+    kernel: Kernel | None = None,
 ) -> tuple[Floats, Floats]:
     """The same for many beliefs of one who does not see the state: `[belief, state]` and log likelihoods.
 
@@ -57,11 +59,19 @@ def uniform_weights(game: Game, without: int | None) -> Floats:
     )
 
 
-def _model(game: Game, seat: int, kernel: Floats) -> tuple[Floats, Ints, Ints, Ints, Ints, Ints, Floats]:
+def _model(game: Game, seat: int, kernel: Kernel) -> tuple[Matrix, Ints, Ints, Ints, Ints, Ints, Floats]:
     """Plain arrays, which reach a compiled loop several times as fast as a named tuple of them."""
     moves = game.moves
     taken = moves.joint if "actions" in game.sees[seat] else moves.actions[seat]
-    return kernel, taken, moves.first, moves.joint, moves.first_edge, moves.next_state, moves.probability
+    return (
+        kernel.matrix,
+        kernel.of_edge,
+        taken,
+        moves.first,
+        moves.first_edge,
+        moves.next_state,
+        moves.probability,
+    )
 
 
 @compiled
@@ -73,10 +83,10 @@ def _update(
     action: int,
     observation: int,
     seen_state: int,
-    kernel: Floats,
+    kernel: Matrix,
+    row_of_edge: Ints,
     taken: Ints,
     first: Ints,
-    joint: Ints,
     first_edge: Ints,
     next_state: Ints,
     probability: Floats,
@@ -93,7 +103,7 @@ def _update(
                     continue
                 for edge in range(first_edge[move], first_edge[move + 1]):
                     arrival = next_state[edge]
-                    seen = kernel[min(joint[move], len(kernel) - 1), arrival, observation]
+                    seen = value_at(kernel, row_of_edge[edge], observation)
                     if seen == 0 or 0 <= seen_state != arrival:
                         continue
                     if attempt:
@@ -124,15 +134,15 @@ def _update_each(
     weights: Floats,
     actions: Ints,
     observations: Ints,
-    kernel: Floats,
+    kernel: Matrix,
+    row_of_edge: Ints,
     taken: Ints,
     first: Ints,
-    joint: Ints,
     first_edge: Ints,
     next_state: Ints,
     probability: Floats,
 ) -> Floats:
-    model = kernel, taken, first, joint, first_edge, next_state, probability
+    model = kernel, row_of_edge, taken, first, first_edge, next_state, probability
     logs = np.empty(len(updated))
     for i in range(len(updated)):
         row = min(i, len(weights) - 1)

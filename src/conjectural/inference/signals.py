@@ -1,53 +1,64 @@
-"""Every belief that can follow a belief, for planning.
+"""What a belief branches on, in planning.
 
-A signal is a class of observations, together with the others' actions if the holder of the belief sees
-them. `successors` is the belief update for all signals at once.
+A signal is a class of observations, together with the others' actions if the holder of the belief sees them.
 """
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from math import prod
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.classes import Classes, observation_classes
+from conjectural.game.classes import DEFAULT_MOST_CLASSES, Classes, observation_classes
 from conjectural.game.feedback import Steps, by_player
 from conjectural.game.game import Game
+from conjectural.game.kernel import Kernel, no_observation
 from conjectural.game.moves import Moves
 from conjectural.inference.belief import uniform_weights
+from conjectural.inference.successors import Arrivals, Successors, sparse_successors, successors
 from conjectural.inference.tracks import BeliefTrack, Track
 from conjectural.support.arrays import Floats, Ints
-from conjectural.support.jit import compiled, unsigned
+from conjectural.support.caching import cached
 from conjectural.support.limits import check_limit
+from conjectural.support.sparse import Matrix, Sparse, dense, owners
+
+# With fewer states, whole rows are quicker to work through than lists of what is possible.
+FEWEST_SPARSE_STATES = 1024
 
 
-class Arrivals(NamedTuple):
-    """An arrival is a next state, with as much of the joint action as the holder's signal depends on."""
-
-    of_edge: Ints  # [edge]
-    action: Ints  # [arrival] the holder's
-    state: Ints  # [arrival]
-    first: Ints  # [arrival + 1] where each arrival's signals begin
-    signal: Ints  # [entry], ascending within an arrival
-    probability: Floats  # [entry]
-    action_count: int
-    signal_count: int
-
-
-class Successors(NamedTuple):
-    child: Ints  # [position, holder's action, signal] an index of `positions`, or -1 if it is excluded
-    positions: Floats  # [successor, column], in the order of `child`
-    chance: Floats  # [successor] of the signal, given the action
-
-
-class Signals(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Signals:
     holder: int | None
+    moves: Moves
     arrivals: Arrivals
     classes: Classes
-    # What follows a belief that excludes nothing. Any other belief goes there on a signal that it excludes.
-    surprises: Successors
+    kernel: Kernel  # of the classes
+    anything: Floats  # [1, move] the weights of others who play uniformly
+    are_sparse: bool
+
+    def successors(self, beliefs: Matrix, weights: Floats) -> Successors[Matrix]:
+        """What can follow each belief, under `weights[belief or 1, move]`, in the form that suits."""
+        if not self.are_sparse and not isinstance(beliefs, Sparse):
+            return Successors(*successors(beliefs, weights, self.moves, self.arrivals))
+        child, *rows, chance = sparse_successors(beliefs, weights, self.moves, self.arrivals, self._room)
+        return Successors(child, Sparse(*rows, self.kernel.states), chance)  # type: ignore[arg-type, call-arg]
+
+    @cached
+    def _room(self) -> Floats:
+        return np.zeros(len(self.arrivals.state))
+
+    @cached
+    def from_anywhere(self) -> Successors[Matrix]:
+        """What follows a belief that excludes nothing."""
+        return self.successors(np.full((1, self.kernel.states), 1 / self.kernel.states), self.anything)
+
+    @cached
+    def surprises(self) -> Successors[Floats]:
+        """The same, dense. Any other belief goes there on a signal that it excludes."""
+        child, beliefs, chance = self.from_anywhere
+        return Successors(child, dense(beliefs, "one belief's successors"), chance)
 
     def steps(self, game: Game, actions: Ints, signals: Ints) -> Steps:
         """A step that gives each of the holder's `actions` with the signal beside it."""
@@ -74,25 +85,35 @@ def signals_of(game: Game, holder: int | None, most_classes: int, followed: Sequ
     known = _known.setdefault(game, {})
     key = holder, most_classes, *(one.holder if isinstance(one, BeliefTrack) else one.key for one in followed)
     if key not in known:
-        if holder is None:
-            classes, arrivals = observation_classes(np.ones((1, len(game.states), 1))), _silent(game)
-        else:
-            classes = observation_classes(
-                game.seen_kernel(holder), most_classes, _labels(game, holder, followed)
-            )
-            arrivals = _arrivals(game, holder, classes)
-        size = arrivals.action_count * arrivals.signal_count * len(game.states)
-        check_limit("ENTRIES", size, "entries of one belief's successors")
-        anywhere, anything = game.belief(None)[None], uniform_weights(game, holder)
-        surprises = Successors(*successors(anywhere, anything, game.moves, arrivals))
-        known[key] = Signals(holder, arrivals, classes, surprises)
+        known[key] = _signals(game, holder, most_classes, followed)
     return known[key]
+
+
+def _signals(game: Game, holder: int | None, most_classes: int, followed: Sequence[Track]) -> Signals:
+    moves, states = game.moves, len(game.states)
+    are_sparse = states >= FEWEST_SPARSE_STATES and len(moves.next_state) <= len(moves.state) * max(
+        states // 8, 8
+    )
+    if holder is None:
+        kernel = no_observation(moves)
+        classes, arrivals = observation_classes(kernel.table), _silent(game)
+    else:
+        seen = game.seen_kernel(holder)
+        # Only a graph of beliefs needs few classes in all, and a lone player's search makes none.
+        is_searched = are_sparse and len(game.players) == 1 and game.discount < 1
+        per_state = is_searched and most_classes >= DEFAULT_MOST_CLASSES
+        classes = observation_classes(seen.table, most_classes, _labels(game, holder, followed), per_state)
+        kernel = replace(seen, table=classes.likelihood)
+        arrivals = _arrivals(game, holder, kernel)
+    size = arrivals.action_count * arrivals.signal_count * (1 if are_sparse else states)
+    check_limit("ENTRIES", size, "entries of one belief's successors")
+    return Signals(holder, moves, arrivals, classes, kernel, uniform_weights(game, holder), are_sparse)
 
 
 def _labels(game: Game, holder: int, followed: Sequence[Track]) -> Ints | None:
     if not followed:
         return None
-    seen = np.arange(game.seen_kernel(holder).shape[2])
+    seen = np.arange(game.seen_kernel(holder).table.shape[1])
     observations = by_player(seen, game.observations, holder, "observations" in game.sees[holder])
     return np.hstack([track.labels(Steps(0 * observations, observations)) for track in followed])
 
@@ -105,18 +126,17 @@ def _silent(game: Game) -> Arrivals:
     )
 
 
-def _arrivals(game: Game, holder: int, classes: Classes) -> Arrivals:
-    moves, states = game.moves, len(game.states)
-    rows, _, class_count = classes.likelihood.shape
-    sees_actions = "actions" in game.sees[holder]
-    move_of_edge = np.repeat(np.arange(len(moves.state)), np.diff(moves.first_edge))
-    relevant = moves.joint if rows > 1 or sees_actions else moves.actions[holder]
+def _arrivals(game: Game, holder: int, kernel: Kernel) -> Arrivals:
+    moves, class_count = game.moves, kernel.table.shape[1]
+    sees_actions, move_of_edge = "actions" in game.sees[holder], owners(moves.first_edge)
+    relevant = moves.joint if kernel.keys is not None or sees_actions else moves.actions[holder]
     _, example, of_edge = np.unique(
-        relevant[move_of_edge] * states + moves.next_state, return_index=True, return_inverse=True
+        moves.next_state * game.joint_count + relevant[move_of_edge], return_index=True, return_inverse=True
     )
-    move, state = move_of_edge[example], moves.next_state[example]
-    row = np.minimum(moves.joint[move], rows - 1) * states + state
-    entries = csr_array(classes.likelihood.reshape(-1, class_count))[row]
+    move, state, row = move_of_edge[example], moves.next_state[example], kernel.of_edge[example]
+    table = csr_array(kernel.table)
+    check_limit("ENTRIES", int(np.diff(table.indptr)[row].sum()), "entries of one belief's successors")
+    entries = table[row]
     entries.sort_indices()
     seen = [seat for seat in range(len(game.players)) if sees_actions and seat != holder]
     others = np.zeros(len(move), dtype=np.int64)
@@ -132,55 +152,3 @@ def _arrivals(game: Game, holder: int, classes: Classes) -> Arrivals:
         action_count=len(game.actions[holder]),
         signal_count=class_count * prod(len(game.actions[seat]) for seat in seen),
     )
-
-
-@compiled
-def predict(mass: Floats, belief: Floats, weights: Floats, moves: Moves, of_edge: Ints) -> None:
-    """Add the probability of each arrival to `mass[arrival]`, for `weights[move]`."""
-    for state in range(len(moves.first) - 1):
-        if belief[state] > 0:
-            for move in range(moves.first[state], moves.first[state + 1]):
-                share = belief[state] * weights[move]
-                for edge in range(moves.first_edge[move], moves.first_edge[move + 1]):
-                    mass[of_edge[edge]] += share * moves.probability[edge]
-
-
-@compiled
-def successors(
-    beliefs: Floats, weights: Floats, moves: Moves, arrivals: Arrivals
-) -> tuple[Ints, Floats, Floats]:
-    """The fields of `Successors`, for the beliefs that begin the rows and `weights[belief or 1, move]`."""
-    _, action, state, first, signal, probability, actions, signals = arrivals
-    mass, chances = np.zeros((len(beliefs), len(state))), np.zeros((len(beliefs), actions, signals))
-    child, count = np.empty(chances.shape, np.int64), 0
-    for i in range(len(beliefs)):
-        predict(mass[i], beliefs[i], weights[min(i, len(weights) - 1)], moves, arrivals.of_edge)
-        for arrival in range(len(state)):
-            arrived = mass[i, arrival]
-            if arrived > 0:
-                taken = unsigned(action[arrival])
-                for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
-                    chances[i, taken, unsigned(signal[entry])] += arrived * probability[entry]
-        for own in range(actions):
-            for seen in range(signals):
-                child[i, own, seen] = count if chances[i, own, seen] > 0 else -1
-                count += chances[i, own, seen] > 0
-    following, chance = np.zeros((count, len(moves.first) - 1)), np.empty(count)
-    for i in range(len(beliefs)):
-        for arrival in range(len(state)):
-            arrived = mass[i, arrival]
-            if arrived > 0:
-                taken, arrived_in = unsigned(action[arrival]), unsigned(state[arrival])
-                for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
-                    share = arrived * probability[entry]
-                    if share > 0:
-                        following[unsigned(child[i, taken, unsigned(signal[entry])]), arrived_in] += share
-        for own in range(actions):
-            for seen in range(signals):
-                successor = child[i, own, seen]
-                if successor >= 0:
-                    total = chances[i, own, seen]
-                    chance[successor] = total
-                    for column in range(following.shape[1]):
-                        following[unsigned(successor), column] /= total
-    return child, following, chance

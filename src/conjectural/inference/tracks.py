@@ -14,9 +14,11 @@ import numpy as np
 from conjectural.game.classes import proportional_groups
 from conjectural.game.feedback import Steps
 from conjectural.game.game import Game
+from conjectural.game.kernel import Kernel
 from conjectural.game.strategy import Strategy, on_columns
 from conjectural.inference.belief import uniform_weights, update_beliefs
 from conjectural.support.arrays import Floats, Ints, digest
+from conjectural.support.limits import check_limit
 
 # Rules that agree to this many decimals are one rule.
 _DECIMALS = 12
@@ -79,7 +81,7 @@ class BeliefTrack:
         return self.update(own, actions, seen, self.weights(positions))
 
     def update(
-        self, beliefs: Floats, actions: Ints, seen: Ints, weights: Floats, kernel: Floats | None = None
+        self, beliefs: Floats, actions: Ints, seen: Ints, weights: Floats, kernel: Kernel | None = None
     ) -> Floats:
         """Feedback that a belief excludes is put to a belief that excludes nothing."""
         game, holder = self.game, self.holder
@@ -93,8 +95,7 @@ class BeliefTrack:
         return updated
 
     def labels(self, steps: Steps) -> Ints:
-        kernel = self.game.seen_kernel(self.holder)
-        groups = proportional_groups(kernel.reshape(-1, kernel.shape[2]).T)
+        groups = proportional_groups(self.game.seen_kernel(self.holder).table)
         return groups[steps.seen_observations(self.game, self.holder), None]
 
     def moved(self, columns: Ints, width: int) -> "BeliefTrack":
@@ -156,6 +157,7 @@ def rule_track(game: Game, holder: int, seat: int, by_observation: Floats, first
     else:
         return None
     rows = max(rules.shape[2], len(first))
+    check_limit("ENTRIES", rules.size // rules.shape[2] * rows, "entries of the rules by observation")
     flat = np.broadcast_to(rules, (*rules.shape[:2], rows, rules.shape[3])).reshape(-1, rows * rules.shape[3])
     _, examples, rule_of = np.unique(flat.round(_DECIMALS), axis=0, return_index=True, return_inverse=True)
     start = np.broadcast_to(first, (rows, first.shape[1])).ravel()

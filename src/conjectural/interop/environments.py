@@ -60,8 +60,8 @@ class _Table:
 
     def step(self, chosen: Sequence[int]) -> tuple[Floats, list[Feedback]]:
         actions = tuple(
-            legal_instead(action, legal[self._state], self._rng)
-            for action, legal in zip(chosen, self._game.legal, strict=True)
+            legal_instead(action, choices.legal_in(self._state), self._rng)
+            for action, choices in zip(chosen, self._game.choices, strict=True)
         )
         costs, self._state, observations = self._world.step(self._t, self._state, actions, self._rng)
         feedback = [

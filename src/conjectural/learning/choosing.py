@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from conjectural.game.choices import Choices
 from conjectural.inference.filter import Knowledge
-from conjectural.planning.backup import expected_costs, first_or_last_best
+from conjectural.planning.best import add_share, expected_costs
 from conjectural.planning.planner import Plan
+from conjectural.planning.problem import Problem
 from conjectural.support.arrays import Bools, Floats, draw
 
 
@@ -23,27 +25,28 @@ def weigh_conjectures(
 
 
 def mean_q(
-    plans: Mapping[int, Plan], weights: Mapping[int, float], known: Knowledge, informed: bool
+    plans: Mapping[int, Plan], weights: Mapping[int, float], known: Knowledge, problem: Problem
 ) -> Floats:
-    """`[state, action]`, whose product with the belief is the weighted mean of the conjectures' Q."""
+    """`[choice]`, whose product with the belief is the weighted mean of the conjectures' Q."""
     if len(plans) == 1:
         ((i, plan),) = plans.items()
         if known.beliefs[i] is known.belief:
             return plan.q
-    if informed:
+    if problem.informed:
         return np.asarray(sum(weights[i] * plan.q for i, plan in plans.items()))
-    mean = sum(weights[i] * (known.beliefs[i] @ plan.q) for i, plan in plans.items())
-    return np.asarray(mean)[None].repeat(len(known.belief), axis=0)
+    mean = np.zeros(len(problem.choices))
+    for i, plan in plans.items():
+        add_share(mean, plan.q, weights[i], known.beliefs[i], known.belief, problem.choices.first)
+    return mean
 
 
-def best_action(q: Floats, belief: Floats, legal: Bools, ties: str) -> int:
-    """argmin b·Q, among the actions that `legal[state, action]` allows at the belief."""
-    return first_or_last_best(expected_costs(q, belief, legal), ties == "last")
+def action_costs(q: Floats, belief: Floats, choices: Choices, legal: Bools | None = None) -> Floats:
+    """`[action]`: b·Q, or infinity where it is not allowed. `legal[action]` overrules the game's word."""
+    costs = expected_costs(q, belief[None], 0, *choices.arrays, legal is None)
+    return costs if legal is None else np.where(legal, costs, np.inf)
 
 
-def draw_action(rule: Floats, belief: Floats, legal: Bools, rng: np.random.Generator) -> int:
-    """Sample from `rule[1, state or 1, action]`, among the same."""
-    chances = expected_costs(np.ascontiguousarray(np.broadcast_to(rule[0], legal.shape)), belief, legal)
-    allowed = np.isfinite(chances)
-    chances[~allowed] = 0
+def draw_action(rule: Floats, belief: Floats, allowed: Bools, rng: np.random.Generator) -> int:
+    """Sample from `rule[1, state or 1, action]`, among `allowed[action]`."""
+    chances = (rule[0, 0] if rule.shape[1] == 1 else belief @ rule[0]) * allowed
     return draw(chances if chances.any() else allowed.astype(np.float64), rng)

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import inf
 
-import numpy as np
-
+from conjectural.game.choices import Choices
 from conjectural.game.game import Game
 from conjectural.game.names import make_names
 from conjectural.game.notation import StrategyLike, as_strategy, known_base
@@ -124,6 +123,6 @@ def check_same_shape(version: GameLike, game: Game) -> Game:
     for part in ("states", "players", "actions", "observations", "sees", "discount"):
         if getattr(version, part) != getattr(game, part):
             raise ConjecturalError(f"may change probabilities and costs, but it changes `{part}`.")
-    if not all(map(np.array_equal, version.legal, game.legal)):
+    if not all(map(Choices.equals, version.choices, game.choices)):
         raise ConjecturalError("may change probabilities and costs, but it changes `legal`.")
     return version

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from conjectural.game.game import Game, Player
 from conjectural.game.simulated.game import AnyGame
-from conjectural.game.strategy import uniform
+from conjectural.game.strategy import certain, uniform
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.planning.graph import one_node
 from conjectural.planning.problem import Problem
 from conjectural.planning.solvers.reply import is_one_sided
 from conjectural.planning.solvers.solver import solve_on_graph
+from conjectural.support.sparse import owners
 
 HEDGING = {"forgetting": 0.02, "beliefs": "per-conjecture", "decide": "mix"}
 _MOST_HABITS = 6
@@ -23,23 +25,28 @@ def default_conjectures(game: Game, seat: int) -> list[Conjecture]:
     """The others keep to their base strategies, or do one of the things that suit the kind of game."""
     if len(game.players) == 1:
         return [Conjecture("model")]
-    is_team = bool((game.costs == game.costs[0]).all())
+    is_team = bool((game.moves.costs == game.moves.costs[0]).all())
     return [Conjecture("lookahead-0"), *([_teamwork(game, seat)] if is_team else habits(game, seat))]
 
 
 def _teamwork(game: Game, seat: int) -> Conjecture:
     """The others play their parts in the best joint plan for a team that sees the state."""
-    team = Player("team", game.costs.shape[2], game.costs[0], sees=["state"], legal=game.allowed)
+    moves, states = game.moves, len(game.states)
+    taken, action = np.unique(moves.joint, return_inverse=True)
+    shape, move = (states, len(taken)), owners(moves.first_edge)
+    cost, legal = (csr_array((one, action, moves.first), shape) for one in (moves.costs[0], 1 + 0 * action))
+    places = (moves.state * len(taken) + action)[move], moves.next_state
     joint = Game(
-        game.states, [team], game.transition, discount=_TEAM_DISCOUNT if game.discount == 1 else game.discount
+        game.states,
+        [Player("team", len(taken), cost, sees=["state"], legal=legal)],
+        coo_array((moves.probability, places), (states * len(taken), states)),
+        discount=_TEAM_DISCOUNT if game.discount == 1 else game.discount,
     )
-    problem = Problem(joint, 0, ((uniform(game.costs.shape[2]),),))
+    problem = Problem(joint, 0, ((uniform(len(taken)),),))
     plan = solve_on_graph(problem, one_node(problem)).schedule[0].rules(joint.start[None])[0].argmax(axis=1)
-    parts = np.unravel_index(
-        np.broadcast_to(plan, len(game.states)), [len(actions) for actions in game.actions]
-    )
+    parts = np.unravel_index(np.broadcast_to(taken[plan], states), [len(actions) for actions in game.actions])
     opponents = {
-        name: Opponent(np.eye(len(game.actions[other]))[parts[other]])
+        name: Opponent(certain(parts[other][None], len(game.actions[other]))[0])
         for other, name in enumerate(game.players)
         if other != seat
     }
@@ -62,6 +69,6 @@ def default_settings(game: Game, seat: int) -> dict[str, object]:
         return {}
     settings: dict[str, object] = dict(HEDGING)
     is_watched = is_one_sided(game) and "state" not in game.sees[seat]
-    if is_watched and game.discount < 1 and not game.costs.sum(axis=0).any():
+    if is_watched and game.discount < 1 and not game.moves.costs.sum(axis=0).any():
         settings["temperature"] = "safest"
     return settings

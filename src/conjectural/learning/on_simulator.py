@@ -18,7 +18,7 @@ from conjectural.learning.parts import Parts
 from conjectural.learning.sampled_opponents import SampledPrediction
 from conjectural.learning.sampled_setup import SampledMemory, SampledSetup
 from conjectural.learning.state import Choice, Decision, LearnerState
-from conjectural.planning.backup import first_or_last_best
+from conjectural.planning.best import first_or_last_best
 from conjectural.planning.sampled import SampledProblem, sampled_q
 from conjectural.support.arrays import Bools, Floats, Ints, draw
 from conjectural.support.errors import ConjecturalError, quote

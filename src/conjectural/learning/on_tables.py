@@ -63,7 +63,7 @@ class OnTables:
                 for i, on in bases.items()
             }
             problem = bases[conjecture].problem
-            q = mean_q(plans, weights, known, problem.informed)
+            q = mean_q(plans, weights, known, problem)
             rule: Floats | None
             if setup.standpoint.rollouts_before(state.t) is None:
                 rule = problem.strategies[self.seat].rules(predictions[conjecture].position[None])

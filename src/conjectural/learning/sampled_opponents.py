@@ -22,7 +22,7 @@ from conjectural.inference.particle_filter import Strategies
 from conjectural.inference.particles import Belief, OwnBeliefs, beliefs_for
 from conjectural.learning.conjecture import Conjecture
 from conjectural.learning.settings import Settings
-from conjectural.planning.backup import first_or_last_best
+from conjectural.planning.best import first_or_last_best
 from conjectural.planning.sampled import SampledProblem, sampled_q
 from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError, within

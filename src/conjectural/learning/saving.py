@@ -18,8 +18,10 @@ from conjectural.learning.parts import Parts
 from conjectural.learning.setup import Setup
 from conjectural.learning.state import Choice, LearnerState
 from conjectural.planning.problem import Schedule
+from conjectural.planning.solvers.solution import OnPatches
 from conjectural.support.arrays import Floats, digest
 from conjectural.support.errors import ConjecturalError
+from conjectural.support.sparse import stored
 
 FORMAT = 1
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
@@ -142,13 +144,13 @@ def restored_state(setup: Setup, saved: SavedState) -> LearnerState:
     state = LearnerState(saved.t, known, memories, reader.built(saved.built))
     if (chosen := saved.choice) is None:
         return state
-    q, rule, legal = (
-        reader.array(chosen.q),
+    q, rule, choices = (
+        reader.array(chosen.q).ravel(),
         None if chosen.rule is None else reader.rules(chosen.rule, setup.seat),
-        setup.game.legal[setup.seat],
+        setup.game.choices[setup.seat],
     )
     _require(
-        q.shape == legal.shape and chosen.action < q.shape[1] and chosen.conjecture < len(models),
+        len(q) == len(choices) and chosen.action < choices.action_count and chosen.conjecture < len(models),
         "the choice",
     )
     built, predictions = reader.built(chosen.built), setup.predict(state)
@@ -173,6 +175,7 @@ class _Pool:
         return [list(map(self._table, one)) if one else None for one in schedules]
 
     def _table(self, table: object) -> tuple[int, int | None]:
+        table = table.as_table() if isinstance(table, OnPatches) else table
         assert isinstance(table, Table)
         return self.place(table.table), None if table.selectors is None else self.place(table.selectors)
 
@@ -285,7 +288,7 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
     yield np.array([one.lookaheads for one in setup.models], dtype=np.float64)
     for game in dict.fromkeys([setup.game, *(one.game for one in setup.models)]):
         yield from (game.start, game.moves.costs, game.moves.probability * (1 + game.moves.next_state))
-        yield from map(game.own_kernel, range(len(game.players)))
+        yield from (stored(kernel.matrix) for kernel in game.kernels)
     for one in strategies:
         if isinstance(one, Table):
             yield one.table if one.selectors is None else np.append(one.table, one.selectors)

@@ -11,14 +11,14 @@ from conjectural.game.game import Game
 from conjectural.game.notation import StrategyLike, as_strategy
 from conjectural.inference.signals import signals_of
 from conjectural.learning.base import Base
-from conjectural.learning.choosing import best_action, draw_action
+from conjectural.learning.choosing import action_costs, draw_action
 from conjectural.learning.conjecture import Conjecture, filter_for, opponent_models, published_bases
 from conjectural.learning.defaults import default_conjectures, default_settings
 from conjectural.learning.opponents import Prediction, Standpoint
 from conjectural.learning.settings import FOR_SIMULATORS, Settings
 from conjectural.learning.state import Choice, Decision, LearnerState
 from conjectural.planning.actor import Rollout
-from conjectural.planning.backup import expected_costs
+from conjectural.planning.best import first_or_last_best
 from conjectural.planning.planner import Planner
 from conjectural.planning.solvers.reply import informed_seat
 from conjectural.support.arrays import Bools, Floats
@@ -98,10 +98,10 @@ class Setup:
         legal: Bools | None = None,
     ) -> int:
         """A draw from the rule, or without one the best action. `legal[action]` overrules the game's."""
-        allowed = self.game.legal[self.seat] if legal is None else np.tile(legal, (len(belief), 1))
+        costs = action_costs(q, belief, self.game.choices[self.seat], legal)
         if rule is None:
-            return best_action(q, belief, allowed, self.settings.ties)
-        return draw_action(rule, belief, allowed, rng)
+            return first_or_last_best(costs, self.settings.ties == "last")
+        return draw_action(rule, belief, costs < np.inf, rng)
 
     def in_words(self, state: LearnerState, choice: Choice) -> Decision:
         known, actions, names = (
@@ -109,7 +109,7 @@ class Setup:
             self.game.actions[self.seat],
             [one.name for one in self.models],
         )
-        costs = expected_costs(choice.q, known.belief, self.game.legal[self.seat]).tolist()
+        costs = action_costs(choice.q, known.belief, self.game.choices[self.seat]).tolist()
         return Decision(
             t=state.t,
             action=actions[choice.action],
@@ -130,7 +130,7 @@ def _checked(game: Game, seat: int, given: Mapping[str, Any]) -> Settings:
     with within("lookahead"):
         check_limit("LOOKAHEAD", settings.lookahead, "the lookahead")
     with within("graph_nodes"):
-        check_limit("ENTRIES", (settings.graph_nodes or 0) * game.costs.size, "entries of the graph")
+        check_limit("ENTRIES", (settings.graph_nodes or 0) * game.moves.costs.size, "entries of the graph")
     with within("temperature"):
         if settings.temperature == "safest" and informed_seat(game) == seat:
             raise ConjecturalError('"safest" is for the player who does not see the state.')

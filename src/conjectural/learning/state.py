@@ -15,7 +15,7 @@ class Choice(NamedTuple):
 
     action: int
     rule: Floats | None  # [1, state or 1, action] that `action` was drawn from, or None if it is the best
-    q: Floats  # [state, action]
+    q: Floats  # [choice]
     conjecture: int
     critic: str
     built: Built  # for the next step

@@ -6,12 +6,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from conjectural.game.pieces import nearest_selectors, pieces_of
-from conjectural.inference.signals import Successors
+from conjectural.inference.successors import Successors
+from conjectural.planning.best import costs_of_action, expected_costs
+from conjectural.planning.patches import Costs
 from conjectural.planning.problem import Problem
 from conjectural.planning.value import Value, Vectors
 from conjectural.support.arrays import Floats, Ints, sums_by
 from conjectural.support.jit import compiled
 from conjectural.support.limits import check_limit
+from conjectural.support.sparse import Matrix, dense, row_count, row_entry, row_span, take_rows
 
 _LEVEL_ENTRIES = 2**23
 _WIDTHS = (16, 1024)
@@ -54,13 +57,18 @@ class Rollout:
         lookahead: int,
         rng: np.random.Generator | None,
     ) -> Floats:
-        """Without `rng`, what is sampled is the same each time."""
+        """`[choice]`, where it bears on the planner. Without `rng`, what is sampled is the same each time."""
         levels, values = self._tree(problem, value, position, lookahead, rng)
         if self.open_loop:
             return _best_sequences(problem, levels, values)
         for level in levels[:0:-1]:
             values = problem.choose(_back_up(level, values), level.positions).values
-        return np.asarray(_back_up(levels[0], values)[0])
+        root = levels[0]
+        if root.child is None or (states := problem.few_states(root.positions)) is None:
+            return np.asarray(_back_up(root, values)[0])
+        q = np.zeros(len(problem.choices))
+        problem.back_up_in(states, values, root.child, root.others, q)
+        return q
 
     def _tree(
         self,
@@ -69,7 +77,7 @@ class Rollout:
         position: Floats,
         lookahead: int,
         rng: np.random.Generator | None,
-    ) -> tuple[list[_Level], Floats]:
+    ) -> tuple[list[_Level], Costs]:
         """The positions at each depth, and `[leaf, state]`, the values after the last."""
         levels: list[_Level] = []
         positions = position[None]
@@ -80,26 +88,30 @@ class Rollout:
                 return [*levels, _Level(problem, positions, others, None)], value.vectors
             child, following, given_parent = _successors(problem, positions, others)
             if last and isinstance(value, Vectors) and value.selectors is not None:
-                piece = pieces_of(following, value.selectors)
-                return [*levels, _Level(problem, positions, others, piece[child])], value.vectors
-            inherited = sums_by(child.ravel() + 1, chance.repeat(child[0].size), len(following) + 1)[1:]
+                return [
+                    *levels,
+                    _Level(problem, positions, others, value.pieces(following)[child]),
+                ], value.costs
+            inherited = sums_by(child.ravel() + 1, chance.repeat(child[0].size), len(given_parent) + 1)[1:]
             width = self.width or _default_width(problem)
-            following, chance, kept = _thin(following, inherited * given_parent, width, rng)
+            kept_positions, chance, kept = _thin(following, inherited * given_parent, width, rng)
             levels.append(_Level(problem, positions, others, kept[child]))
             if last:
-                return levels, np.ascontiguousarray(value(following), dtype=np.float64)
-            problem, positions = problem.after(1), following
+                return levels, np.ascontiguousarray(value(kept_positions), dtype=np.float64)
+            problem, positions = problem.after(1), kept_positions
 
 
-def _back_up(level: _Level, values: Floats) -> Floats:
+def _back_up(level: _Level, values: Costs) -> Floats:
     q = level.problem.back_up(values, level.child, level.others)
     return q if len(q) == len(level.positions) else q.repeat(len(level.positions), axis=0)
 
 
-def _successors(problem: Problem, positions: Floats, others: Floats) -> Successors:
+def _successors(problem: Problem, positions: Floats, others: Floats) -> Successors[Matrix]:
     """An informed planner can surprise the holder, who filters as it really would: with a tremble."""
     if not problem.informed:
-        return problem.branch(positions, others)
+        if len(problem.tracks) > 1:
+            return problem.branch(positions, others)
+        return problem.signals.successors(positions, others)
     if problem.ignores_position:
         return Successors(np.arange(len(positions)).reshape(-1, 1, 1), positions, np.ones(len(positions)))
     child, following, chance = problem.branch(positions, problem.expected(positions))
@@ -117,41 +129,40 @@ def _successors(problem: Problem, positions: Floats, others: Floats) -> Successo
 
 
 def _default_width(problem: Problem) -> int:
-    per_position = problem.signals.surprises.positions.size + len(problem.game.moves.state)
+    game = problem.game
+    per_position = len(problem.signals.from_anywhere.chance) * len(game.states) + len(game.moves.state)
     return min(max(_LEVEL_ENTRIES // per_position, _WIDTHS[0]), _WIDTHS[1])
 
 
 def _thin(
-    positions: Floats, chance: Floats, width: int, rng: np.random.Generator | None
+    positions: Matrix, chance: Floats, width: int, rng: np.random.Generator | None
 ) -> tuple[Floats, Floats, Ints]:
     """Merge equal positions, and sample `width` of them if more remain. Also says which stands for each."""
     examples, group = _group_equal(positions)
-    positions, chance = positions[examples], sums_by(group, chance, len(examples))
-    if len(positions) <= width:
-        return positions, chance, group
+    positions, chance = take_rows(positions, examples), sums_by(group, chance, len(examples))
+    what = "a lookahead's beliefs"
+    if len(chance) <= width:
+        return dense(positions, what), chance, group
     arrival_times = (rng or np.random.default_rng(0)).exponential(size=len(chance)) / np.maximum(
         chance, 1e-200
     )
-    sampled = positions[np.sort(np.argpartition(arrival_times, width)[:width])]
+    sampled = dense(take_rows(positions, np.sort(np.argpartition(arrival_times, width)[:width])), what)
     nearest = pieces_of(positions, nearest_selectors(sampled))
     return sampled, sums_by(nearest, chance, width), nearest[group]
 
 
 @compiled
-def _group_equal(beliefs: Floats) -> tuple[Ints, Ints]:
+def _group_equal(beliefs: Matrix) -> tuple[Ints, Ints]:
     """One member of each group of equal beliefs, and each belief's group, by a hash table."""
-    slots = np.zeros(2 * len(beliefs) + 1, np.int64)
-    hashes = np.empty(len(beliefs), np.int64)
-    examples = np.empty(len(beliefs), np.int64)
-    group = np.empty(len(beliefs), np.int64)
-    count = 0
-    for i in range(len(beliefs)):
+    size, count = row_count(beliefs), 0
+    slots = np.zeros(2 * size + 1, np.int64)
+    hashes, examples, group = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    for i in range(size):
         code = 0
-        for state in range(beliefs.shape[1]):
-            if beliefs[i, state] > 0:
-                code = (
-                    code ^ (int(beliefs[i, state] * _DISTINCT_MASSES + 0.5) + (state << 42))
-                ) * 6364136223846793005
+        for entry in range(*row_span(beliefs, i)):
+            state, mass = row_entry(beliefs, i, entry)
+            if mass > 0:
+                code = (code ^ (int(mass * _DISTINCT_MASSES + 0.5) + (state << 42))) * 6364136223846793005
                 code ^= code >> 29
                 code += 1
         slot = code % len(slots)
@@ -165,19 +176,21 @@ def _group_equal(beliefs: Floats) -> tuple[Ints, Ints]:
     return examples[:count], group
 
 
-def _best_sequences(problem: Problem, levels: list[_Level], leaves: Floats) -> Floats:
-    """`[state, action]`: each first action, followed by the best fixed sequence."""
-    actions = len(problem.game.actions[problem.seat])
-    check_limit("ENTRIES", actions ** len(levels) * leaves.shape[1] * 100, "work of an open-loop lookahead")
+def _best_sequences(problem: Problem, levels: list[_Level], leaves: Costs) -> Floats:
+    """`[choice]`: each first action, followed by the best fixed sequence."""
+    choices, states = problem.choices, np.arange(len(problem.game.states))
+    actions = range(choices.action_count)
+    check_limit("ENTRIES", len(actions) ** len(levels) * len(states) * 100, "work of an open-loop lookahead")
 
-    def sequences(depth: int, values: Floats) -> list[Floats]:
+    def sequences(depth: int, values: Costs) -> list[Floats]:
         q = _back_up(levels[depth], values)
         if depth == 0:
             return [q[0]]
-        return [root for action in range(actions) for root in sequences(depth - 1, q[:, :, action].copy())]
+        each = (np.array([costs_of_action(one, states, a, *choices.arrays) for one in q]) for a in actions)
+        return [root for earlier in each for root in sequences(depth - 1, earlier)]
 
-    q = np.array(sequences(len(levels) - 1, leaves))  # [sequence, state, action]
+    q = np.array(sequences(len(levels) - 1, leaves))  # [sequence, choice]
     if problem.informed:
         return np.asarray(q.min(axis=0))
-    best = (levels[0].positions[0, : q.shape[1]] @ q).argmin(axis=0)
-    return np.ascontiguousarray(q[best, :, np.arange(actions)].T)
+    costs = [expected_costs(one, levels[0].positions, 0, *choices.arrays, False) for one in q]
+    return np.asarray(q[np.argmin(costs, axis=0)[choices.action], np.arange(len(choices))])

@@ -7,7 +7,7 @@ import numpy as np
 
 from conjectural.game.pieces import nearest_selectors
 from conjectural.game.strategy import Table
-from conjectural.inference.signals import Arrivals
+from conjectural.inference.successors import Arrivals
 from conjectural.planning import growth
 from conjectural.planning.nearest import link, nearest_nodes
 from conjectural.planning.problem import Problem
@@ -106,9 +106,12 @@ def one_node(problem: Problem) -> Graph:
 def affordable_nodes(problem: Problem) -> int:
     """How many nodes fit the default budget of work. Fewer than `_FEWEST_NODES` marks a large game."""
     arrivals, states = problem.signals.arrivals, len(problem.game.states)
-    successors = min(len(problem.signals.surprises.chance), 4 * _FEWEST_NODES)
+    holder, successors = problem.signals.holder, len(problem.signals.from_anywhere.chance)
+    choices = states if holder is None else len(problem.game.choices[holder])
+    if successors * states > _WORK:
+        return 0
     return _WORK // (
-        len(arrivals.of_edge) + len(arrivals.signal) + (successors + arrivals.action_count) * states
+        len(arrivals.of_edge) + len(arrivals.signal) + min(successors, 4 * _FEWEST_NODES) * states + choices
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from conjectural.game.moves import Moves
 from conjectural.game.pieces import least_products
-from conjectural.inference.signals import Arrivals, successors
+from conjectural.inference.successors import Arrivals, successors
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled, unsigned
 

@@ -23,7 +23,7 @@ class Improvement:
 
     problem: Problem
     graph: Graph
-    q: Sequence[Floats]  # [stage][node, state, action]
+    q: Sequence[Floats]  # [stage][node, choice]
 
     @property
     def nbytes(self) -> int:

@@ -24,7 +24,7 @@ from conjectural.support.errors import ConjecturalError
 class Plan(NamedTuple):
     """A rollout at one position."""
 
-    q: Floats  # [state, action]
+    q: Floats  # [choice]
     critic: str
 
     @property
@@ -72,7 +72,7 @@ class Planner:
 
         if self._has_users_part or problem.changing:
             return compute()
-        # One step onto a value that is linear in the belief gives the same Q[state, action] at every belief.
+        # One step onto a value that is linear in the belief gives the same Q at every belief.
         is_linear = solution is None and problem.constant and self.method in ("auto", "exact")
         is_anywhere = is_linear and lookahead == 1 and not self.rollout.open_loop
         where = None if is_anywhere or problem.ignores_position else position.tobytes()
@@ -173,7 +173,7 @@ class Planner:
     def _q_at_nodes(
         self, problem: Problem, graph: Graph, value: Value, lookahead: int, rng: np.random.Generator | None
     ) -> Floats:
-        """`[node, state, action]`, by backups along the graph's edges where the actor is ours."""
+        """`[node, choice]`, by backups along the graph's edges where the actor is ours."""
         depth, nodes = _depth(problem, lookahead), graph.nodes
         if self.actor is not None or self.rollout.open_loop:
             return np.array([self._q_values(problem, value, node, depth, rng) for node in nodes])

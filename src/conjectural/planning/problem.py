@@ -2,23 +2,30 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from conjectural.game.choices import Choices
 from conjectural.game.classes import DEFAULT_MOST_CLASSES
 from conjectural.game.game import Game
-from conjectural.game.strategy import Strategy, Table
+from conjectural.game.strategy import Strategy, Table, certain
 from conjectural.inference.perspective import Rules, can_follow, follow_tracks
-from conjectural.inference.signals import Signals, Successors, signals_of, successors
+from conjectural.inference.signals import Signals, signals_of
+from conjectural.inference.successors import Successors, successors
 from conjectural.inference.tracks import BeliefTrack, Track
-from conjectural.planning import backup
+from conjectural.planning import backup, best
+from conjectural.planning.patches import Costs
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.caching import cached
+from conjectural.support.limits import check_limit
+from conjectural.support.sparse import Matrix, nonzeros
 
 # A player's strategy at each stage, where the last also serves the stages above it. Stages count down to 0.
 Schedule: TypeAlias = tuple[Strategy, ...]
+
+_FEW_STATES = 1 / 8
+_MANY_POSITIONS = 16
 
 
 class Best(NamedTuple):
@@ -63,6 +70,11 @@ class Problem:
     @cached
     def informed(self) -> bool:
         return "state" in self.game.sees[self.seat]
+
+    @cached
+    def choices(self) -> Choices:
+        """The planner's. Q has an entry for each."""
+        return self.game.choices[self.seat]
 
     @cached
     def start(self) -> Floats:
@@ -220,10 +232,13 @@ class Problem:
         assert isinstance(self.tracks[0], BeliefTrack)
         return self.tracks[0]
 
-    def branch(self, positions: Floats, weights: Floats) -> Successors:
+    def branch(self, positions: Floats, weights: Floats) -> Successors[Floats]:
         """Every position that can follow, where the holder's belief is filtered with `weights`."""
         signals = self.signals
         if signals.holder == self.holder:
+            if signals.are_sparse:
+                # Dense successors are few enough if those of a belief that excludes nothing are.
+                _ = signals.surprises
             ahead = Successors(*successors(positions, weights, self.game.moves, signals.arrivals))
             if len(self.tracks) <= 1:
                 return ahead
@@ -253,7 +268,7 @@ class Problem:
         if holder == self.holder:
             taken, seen = steps.seen_actions(game, holder), signals % len(classes.examples)
             parts = [
-                self._first_track.update(positions[:, :states], taken, seen, weights, classes.likelihood)
+                self._first_track.update(positions[:, :states], taken, seen, weights, self.signals.kernel)
             ]
         else:
             parts = [positions[:, :states]] if self.holder is None else []
@@ -262,7 +277,7 @@ class Problem:
         return np.hstack(parts)
 
     @cached
-    def surprises(self) -> Successors:
+    def surprises(self) -> Successors[Floats]:
         """Where a position goes on a signal that its belief excludes."""
         child, beliefs, chance = self.signals.surprises
         if len(self.tracks) <= 1:
@@ -275,45 +290,50 @@ class Problem:
             positions[:, : len(self.game.states)] = beliefs
         return Successors(child, positions, chance)
 
-    def back_up(self, values: Floats, child: Ints | None, others: Floats) -> Floats:
-        """`[position, state, action]`. With no `child`, `values[1, state]` holds after every signal."""
+    def back_up(self, values: Costs, child: Ints | None, others: Floats) -> Floats:
+        """`[position, choice]`. With no `child`, `values[1, state]` holds after every signal."""
         game, signals = self.game, self.silence if child is None else self.signals
         if child is None:
             child = np.zeros((len(others), 1, 1), dtype=np.int64)
-        legal = game.legal[self.seat]
-        return backup.back_up(
-            values, child, others, game.discount, self.seat, legal, game.moves, signals.arrivals
-        )
+        elif len(child) > _MANY_POSITIONS:
+            check_limit("ENTRIES", len(child) * len(self.choices), "entries of Q (beliefs × legal choices)")
+        return backup.back_up(values, child, others, game.discount, self.seat, game.moves, signals.arrivals)
+
+    def few_states(self, belief: Matrix) -> Ints | None:
+        """The states that one belief allows, if it saves work to plan for those alone."""
+        if self.informed or not self.signals.are_sparse or len(self.tracks) > 1:
+            return None
+        states = nonzeros(belief, 0)[0]
+        return states if len(states) <= _FEW_STATES * len(self.game.states) else None
+
+    def back_up_in(self, states: Ints, values: Costs, child: Ints, others: Floats, q: Floats) -> None:
+        """Fill `q[choice]` for one position, in `states` only."""
+        game, arrivals = self.game, self.signals.arrivals
+        backup.back_up_in(states, values, child, others, game.discount, self.seat, game.moves, arrivals, q)
 
     def choose(self, q: Floats, positions: Floats) -> Best:
-        legal = self.game.legal[self.seat]
-        return Best(*backup.choose(q, positions, legal, self.informed, self.ties == "last"))
+        return Best(*best.choose(q, positions, *self.choices.arrays, self.informed, self.ties == "last"))
 
     def rule(self, q: Floats, position: Floats, temperature: float = 0.0) -> Floats:
-        """`[1, state or 1, action]` from `q[state, action]`: the best, or ∝ exp(−Q / temperature)."""
-        legal = self.game.legal[self.seat]
-        if not temperature:
+        """`[1, state or 1, action]` from `q[choice]`: the best, or ∝ exp(−Q / temperature)."""
+        if self.informed and not temperature:
             return self.certain(self.choose(q[None], position[None]).actions)
-        costs = (
-            np.where(legal, q, np.inf) if self.informed else backup.expected_costs(q, position, legal)[None]
-        )
+        if self.informed:
+            costs = self.choices.table(q, illegal=np.inf)
+        else:
+            costs = best.expected_costs(q, position[None], 0, *self.choices.arrays, True)[None]
+        if not temperature:
+            return self.certain(np.array([[best.first_or_last_best(costs[0], self.ties == "last")]]))
         chances = np.exp((costs.min(axis=1, keepdims=True) - costs) / temperature)
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))[None]
 
     def certain(self, actions: Ints) -> Floats:
         """`[position, state or 1, action]`: the planner's rules that take `actions[position, state]`."""
-        return _identity(len(self.game.actions[self.seat])).take(
-            actions if self.informed else actions[:, :1], axis=0
-        )
+        return certain(actions if self.informed else actions[:, :1], self.choices.action_count)
 
     def pure(self, actions: Ints, selectors: Floats | None = None) -> Table:
         """The same as a strategy, where each position is a piece."""
         return Table(self.certain(actions), selectors)
-
-
-@cache
-def _identity(actions: int) -> Floats:
-    return np.eye(actions)
 
 
 def at_stage(schedule: Schedule, stage: int) -> Strategy:

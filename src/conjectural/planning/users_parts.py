@@ -29,7 +29,8 @@ def users_q_values(
         return value(_completed(beliefs, position))
 
     q = actor.q_values(_on_beliefs(problem, position), of_beliefs, position[:states].copy(), depth, rng)
-    return _checked(q, problem.game.legal[problem.seat].shape, "actor")
+    choices = problem.choices
+    return _checked(q, (states, choices.action_count), "actor")[choices.state, choices.action]
 
 
 def _on_beliefs(problem: Problem, position: Floats) -> Problem:

@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from conjectural.game.pieces import pieces_of
-from conjectural.support.arrays import Floats
+import numpy as np
+
+from conjectural.game.pieces import least_products, pieces_of
+from conjectural.planning.patches import Costs, Patched, Patches, prefer_patches
+from conjectural.support.arrays import Floats, Ints
+from conjectural.support.sparse import Matrix, dense, row_count, take_rows
 
 
 class Value(Protocol):
@@ -17,17 +21,43 @@ class Value(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Vectors:
-    """A value as data: `vectors[piece, state]` on the pieces of `selectors[column, piece]`."""
+    """A value as data: `vectors[piece, state]` on the pieces of `selectors[column, piece]`.
+
+    Where the selectors are the vectors themselves, `patches` may be further pieces.
+    """
 
     method: str
     vectors: Floats
     selectors: Floats | None = None
+    patches: Patches | None = None
 
     @property
     def nbytes(self) -> int:
-        return self.vectors.nbytes
+        return self.vectors.nbytes + (self.patches.nbytes if self.patches else 0)
+
+    @property
+    def costs(self) -> Costs:
+        """`[piece, state]`, for compiled loops."""
+        return Patched(self.vectors, *self.patches[:2]) if self.patches else self.vectors
+
+    def pieces(self, beliefs: Matrix) -> Ints:
+        """`[belief]`."""
+        if self.selectors is None:
+            return np.zeros(row_count(beliefs), dtype=np.int64)
+        if self.patches is None:
+            return pieces_of(beliefs, self.selectors)
+        pieces, costs = least_products(beliefs, self.selectors, len(self.vectors))
+        count = row_count(self.patches.savings)
+        prefer_patches(beliefs, pieces, costs, self.patches, count, len(self.vectors))
+        return pieces
+
+    def of_pieces(self, pieces: Ints) -> Floats:
+        """`[piece, state]`."""
+        values = self.vectors.take(pieces, axis=0, mode="clip")
+        if self.patches and (is_patch := pieces >= len(self.vectors)).any():
+            savings = take_rows(self.patches.savings, pieces[is_patch] - len(self.vectors))
+            values[is_patch] = self.patches.worst + dense(savings, "the solver's vectors")
+        return values
 
     def __call__(self, beliefs: Floats) -> Floats:
-        if self.selectors is None:
-            return self.vectors.repeat(len(beliefs), axis=0)
-        return self.vectors[pieces_of(beliefs, self.selectors)]
+        return self.of_pieces(self.pieces(beliefs))

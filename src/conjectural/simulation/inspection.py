@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from conjectural.analysis.assumption import check_assumption, equivalent_conjectures
 from conjectural.analysis.uniform_play import uniform_play_cost
-from conjectural.game.classes import observation_classes
+from conjectural.game.classes import observation_classes, stacked
 from conjectural.game.game import Game
 from conjectural.game.simulated.checker import check_simulator
 from conjectural.game.simulated.game import GameLike, SimulatedGame, any_game
@@ -43,7 +41,7 @@ def _simulated(game: SimulatedGame) -> dict[str, Any]:
 
 def _player(game: Game, seat: int, learner: Learner | None, drift: Drift) -> dict[str, Any]:
     models = dict.fromkeys([game, *(one.game for one in learner.models)] if learner else [game])
-    kernel = np.concatenate([model.own_kernel(seat) for model in models])
+    kernel = stacked([model.kernels[seat].table for model in models])
     return {
         "name": game.players[seat],
         "actions": len(game.actions[seat]),

@@ -6,6 +6,7 @@ from conjectural.game.feedback import Feedback
 from conjectural.game.game import Game
 from conjectural.inference.belief import uniform_weights, update_belief
 from conjectural.support.arrays import Bools, draw
+from conjectural.support.sparse import spans
 
 
 class Offer:
@@ -15,20 +16,23 @@ class Offer:
     """
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._seat, self._legal = seat, game.legal[seat]
-        self._is_hidden = "state" not in game.sees[seat] and not (self._legal == self._legal[0]).all()
+        self._seat, self._choices = seat, game.choices[seat]
+        self._is_hidden = "state" not in game.sees[seat] and not self._choices.is_the_same_everywhere
         self._possible = game.start > 0
 
     def actions(self, state: int) -> Bools:
+        choices = self._choices
         if not self._is_hidden:
-            return np.array(self._legal[state])
-        legal = self._legal[self._possible]
-        return np.asarray(surely if (surely := legal.all(axis=0)).any() else legal.any(axis=0))
+            return choices.legal_in(state)
+        states = np.flatnonzero(self._possible)
+        legal = choices.action[spans(choices.first[states], choices.first[states + 1])]
+        counts = np.bincount(legal, minlength=choices.action_count)
+        return np.asarray(surely if (surely := counts == len(states)).any() else counts > 0)
 
     def taken(self, action: int, state: int, rng: np.random.Generator) -> int:
         """An action that was offered, and is not legal after all, becomes a random legal one."""
-        if self._is_hidden and 0 <= action < self._legal.shape[1] and self.actions(state)[action]:
-            return legal_instead(action, self._legal[state], rng)
+        if self._is_hidden and 0 <= action < self._choices.action_count and self.actions(state)[action]:
+            return legal_instead(action, self._choices.legal_in(state), rng)
         return action
 
     def observe(self, game: Game, feedback: Feedback) -> None:

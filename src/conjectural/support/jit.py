@@ -22,3 +22,8 @@ def compiled(function: Function) -> Function:
     except RuntimeError:
         loop = numba.njit(function, fastmath=_FLAGS, error_model="numpy")
     return cast(Function, loop)
+
+
+def inlined(function: Function) -> Function:
+    """A part of compiled loops that is too small to be worth a call."""
+    return cast(Function, numba.njit(function, inline="always"))

@@ -22,6 +22,7 @@ from conjectural.game.simulated.game import SimulatedGame, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
+from conjectural.support.sparse import Sparse
 
 _QUICK = {"seeds": 3, "steps": 100, "ppo_steps": 256}
 
@@ -63,13 +64,14 @@ def _code(game: SimulatedGame, learner: Learner) -> bytes:
 
 
 def _arrays(game: Game) -> bytes:
-    kernels = (
-        [game.joint_kernel]
-        if game.correlated
-        else [game.own_kernel(seat) for seat in range(len(game.players))]
-    )
     digest = sha256(repr((game.discount, game.states, game.actions, game.observations)).encode())
-    for array in (game.start, *game.moves, *kernels):
+    arrays = [game.start, *game.moves]
+    for kernel in [game.kernel_of_all] if game.correlated else game.kernels:
+        arrays += [
+            kernel.of_edge,
+            *(kernel.matrix[:3] if isinstance(kernel.matrix, Sparse) else [kernel.matrix]),
+        ]
+    for array in arrays:
         digest.update(array.tobytes())
     return digest.digest()
 

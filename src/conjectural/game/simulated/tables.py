@@ -30,7 +30,7 @@ class _TableSimulator:
         self._bases = [_base(game, seat) for seat in seats]
         # Weighing by one player's own kernel would lose what its observation says of the others'.
         self.likelihood = None if game.correlated else self._likelihood
-        self.legal = None if game.allowed.all() else self._legal
+        self.legal = None if all(own.is_complete for own in game.choices) else self._legal
 
     def start(self, count: int, rng: np.random.Generator) -> Ints:
         return np.asarray(rng.choice(len(self._game.states), count, p=self._game.start))

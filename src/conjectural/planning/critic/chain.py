@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 from conjectural.game.moves import Moves
-from conjectural.inference.signals import Arrivals
+from conjectural.inference.successors import Arrivals
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled
 

@@ -6,7 +6,7 @@ from math import ceil, log
 import numpy as np
 
 from conjectural.game.moves import Moves
-from conjectural.inference.signals import Arrivals
+from conjectural.inference.successors import Arrivals
 from conjectural.planning.problem import Problem
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled

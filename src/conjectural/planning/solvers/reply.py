@@ -46,7 +46,7 @@ def best_reply(held: Problem, hostile: bool, nodes: int | None) -> Reply:
     game, seat = held.game, informed_seat(held.game)
     if held.seat == seat:
         raise ConjecturalError("a worst case is that of the player who does not see the state.")
-    costs = game.costs.copy()
+    costs = game.moves.costs.copy()
     if hostile:
         costs[seat] = -costs[held.seat]
     tracks = (BeliefTrack(game, held.seat, held.tremble, held.strategies), *held.tracks[1:])

@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from conjectural.game.choices import Choices
+from conjectural.planning.best import least_expected
 from conjectural.support.arrays import Floats, Ints, grown
 from conjectural.support.jit import compiled
+from conjectural.support.sparse import Matrix, nonzeros, row_entry, row_span
 
 
 class Sawtooth:
-    """Starts from `informed[state, action]`, and takes in one belief, a point, at a time."""
+    """Starts from `informed[choice]`, and takes in one belief, a point, at a time."""
 
-    def __init__(self, informed: Floats) -> None:
-        self._informed = informed
-        self._corners = informed.min(axis=1)
+    def __init__(self, informed: Floats, choices: Choices) -> None:
+        self._informed, self._choices = informed, choices
+        self._corners = np.minimum.reduceat(informed, choices.first[:-1])
+        self._room = np.zeros(len(self._corners))
         self._points: dict[bytes, int] = {}
         self._gains = np.empty(0)  # [point] its bound, less its product with the corners
         self._masks = np.empty(0, dtype=np.int64)  # [point] a bit for each possible state, modulo 63
@@ -20,9 +24,13 @@ class Sawtooth:
         self._inverse_masses = np.empty(0)  # [entry]
         self.work = 0
 
-    def __call__(self, beliefs: Floats) -> Floats:
+    @property
+    def entries(self) -> int:
+        return int(self._first[len(self._points)])
+
+    def __call__(self, beliefs: Matrix) -> Floats:
         gains = self._gains[: len(self._points)]
-        floors = (beliefs @ self._informed).min(axis=1)
+        floors = least_expected(self._informed, beliefs, *self._choices.arrays)
         bounds, work = _interpolate(
             beliefs,
             floors,
@@ -32,17 +40,20 @@ class Sawtooth:
             self._first,
             self._states,
             self._inverse_masses,
+            self._room,
         )
         self.work += work
         return bounds
 
-    def raise_to(self, belief: Floats, bound: float) -> None:
-        key, gain = belief.tobytes(), bound - belief @ self._corners
+    def raise_to(self, belief: Matrix, bound: float) -> None:
+        """`belief` has one row."""
+        states, masses = nonzeros(belief, 0)
+        key, gain = states.tobytes() + masses.tobytes(), bound - masses @ self._corners[states]
         if (point := self._points.get(key)) is not None:
             self._gains[point] = max(self._gains[point], gain)
             return
-        states = np.flatnonzero(belief)
-        states = states[np.argsort(-belief[states])]
+        order = np.argsort(-masses)
+        states, masses = states[order], masses[order]
         point = self._points[key] = len(self._points)
         begin, end = self._first[point], self._first[point] + len(states)
         if point == len(self._gains):
@@ -58,7 +69,7 @@ class Sawtooth:
             )
         self._states[begin:end], self._inverse_masses[begin:end] = (
             states,
-            1 / np.maximum(belief[states], 1e-300),
+            1 / np.maximum(masses, 1e-300),
         )
         self._gains[point], self._first[point + 1] = gain, end
         self._masks[point] = np.bitwise_or.reduce(1 << (states % 63))
@@ -66,7 +77,7 @@ class Sawtooth:
 
 @compiled
 def _interpolate(
-    beliefs: Floats,
+    beliefs: Matrix,
     floors: Floats,
     corners: Floats,
     gains: Floats,
@@ -74,15 +85,21 @@ def _interpolate(
     first: Ints,
     states: Ints,
     inverse_masses: Floats,
+    belief: Floats,
 ) -> tuple[Floats, int]:
-    """V(b) ≥ b·corners + max over points p of (V(p) − p·corners) min_s b(s) / p(s). Also returns the work."""
-    bounds = np.empty(len(beliefs))
+    """V(b) ≥ b·corners + max over points p of (V(p) − p·corners) min_s b(s) / p(s). Also returns the work.
+
+    `belief[state]` is room to work in. It is all 0 before and after.
+    """
+    bounds = np.empty(len(floors))
     work = 0
-    for i in range(len(beliefs)):
-        belief, flat, mask = beliefs[i], 0.0, 0
-        for state in range(len(belief)):
-            if belief[state] > 0:
-                flat += belief[state] * corners[state]
+    for i in range(len(floors)):
+        flat, mask = 0.0, 0
+        for entry in range(*row_span(beliefs, i)):
+            state, mass = row_entry(beliefs, i, entry)
+            if mass > 0:
+                belief[state] = mass
+                flat += mass * corners[state]
                 mask |= 1 << (state % 63)
         best = max(floors[i] - flat, 0.0)
         work += len(gains)
@@ -97,4 +114,6 @@ def _interpolate(
                 work += 4
             best = max(best, ratio * gains[point])
         bounds[i] = flat + best
+        for entry in range(*row_span(beliefs, i)):
+            belief[row_entry(beliefs, i, entry)[0]] = 0.0
     return bounds, work

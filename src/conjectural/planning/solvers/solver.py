@@ -6,14 +6,17 @@ import numpy as np
 
 from conjectural.game.pieces import pieces_of
 from conjectural.game.strategy import Table
+from conjectural.planning.best import least_expected
 from conjectural.planning.critic.linear import graph_value
 from conjectural.planning.graph import Graph, reachable_graph
 from conjectural.planning.problem import Problem, shortened
-from conjectural.planning.solvers.optimistic import informed_bound
+from conjectural.planning.solvers.first_bounds import informed_bound
 from conjectural.planning.solvers.search import search
-from conjectural.planning.solvers.solution import Solution
+from conjectural.planning.solvers.solution import OnPatches, Solution
 from conjectural.planning.value import Vectors
 from conjectural.support.arrays import Floats, Ints
+from conjectural.support.limits import check_limit
+from conjectural.support.sparse import stored
 
 _MOST_POLICY_ITERATIONS = 100
 _WORK_PER_STATE = 1e8
@@ -87,9 +90,12 @@ def _nothing_left(problem: Problem) -> Solution:
 def _back_up_vectors(problem: Problem, last: Solution, budget: float) -> Solution:
     """One set of α-vectors for each stage above `last`."""
     start = problem.game.start
-    per_pair = problem.stage * np.count_nonzero(problem.signals.surprises.positions) / 8
+    per_pair = problem.stage * np.count_nonzero(stored(problem.signals.from_anywhere.positions)) / 8
     count = int(min(max(np.sqrt(budget / per_pair), _STAGE_NODES[0]), _STAGE_NODES[1]))
     nodes = reachable_graph(problem, count).nodes
+    check_limit(
+        "ENTRIES", problem.stage * nodes.size, "entries of the solver's vectors (steps × beliefs × states)"
+    )
     schedule, values = list(last.schedule), list(last.values)
     vectors = values[0].vectors
     for stage in range(1, problem.stage + 1):
@@ -104,9 +110,10 @@ def _back_up_vectors(problem: Problem, last: Solution, budget: float) -> Solutio
         schedule.append(problem.pure(actions[kept], selectors))
         values.append(Vectors("solution", vectors, selectors))
     upper = float((vectors @ start).min())
-    lower = (
-        None if problem.others_staged else min(float((start @ informed_bound(problem, budget)).min()), upper)
-    )
+    lower = None
+    if not problem.others_staged:
+        bound = least_expected(informed_bound(problem, budget), start[None], *problem.choices.arrays)
+        lower = min(float(bound[0]), upper)
     return Solution(tuple(schedule), values, lower, upper)
 
 
@@ -116,8 +123,10 @@ def _widened(solution: Solution, unread: int) -> Solution:
     def widen(selectors: Floats | None) -> Floats | None:
         return None if selectors is None else np.pad(selectors, [(0, unread), (0, 0)])
 
-    schedule = tuple(
-        Table(one.table, widen(one.selectors)) for one in solution.schedule if isinstance(one, Table)
-    )
     values = [replace(value, selectors=widen(value.selectors)) for value in solution.values]
+    schedule = tuple(
+        one.on(value) if isinstance(one, OnPatches) else Table(one.table, widen(one.selectors))
+        for one, value in zip(solution.schedule, values, strict=True)
+        if isinstance(one, OnPatches | Table)
+    )
     return replace(solution, schedule=schedule, values=values)
