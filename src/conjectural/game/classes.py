@@ -90,7 +90,7 @@ def _each_row_divided(rows: Rows, by: Floats) -> Rows:
 
 
 def _sum_groups(columns: Rows, groups: Ints) -> Rows:
-    if isinstance(columns, np.ndarray) and columns.flags.f_contiguous:
+    if isinstance(columns, np.ndarray) and columns.flags.f_contiguous and len(columns) > columns.shape[1]:
         return np.array([np.bincount(groups + 1, row)[1:] for row in columns.T], np.float64, order="F").T
     members = np.flatnonzero(groups >= 0)
     sums = csr_array((np.ones(len(members)), (groups[members], members)), (groups.max() + 1, len(groups)))

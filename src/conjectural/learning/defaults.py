@@ -7,10 +7,10 @@ from scipy.sparse import coo_array, csr_array
 
 from conjectural.game.game import Game, Player
 from conjectural.game.simulated.game import AnyGame
-from conjectural.game.strategy import certain, uniform
+from conjectural.game.strategy import certain
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.planning.graph import one_node
-from conjectural.planning.problem import Problem
+from conjectural.planning.problem import alone_in
 from conjectural.planning.solvers.reply import is_one_sided
 from conjectural.planning.solvers.solver import solve_on_graph
 from conjectural.support.sparse import owners
@@ -42,7 +42,7 @@ def _teamwork(game: Game, seat: int) -> Conjecture:
         coo_array((moves.probability, places), (states * len(taken), states)),
         discount=_TEAM_DISCOUNT if game.discount == 1 else game.discount,
     )
-    problem = Problem(joint, 0, ((uniform(len(taken)),),))
+    problem = alone_in(joint)
     plan = solve_on_graph(problem, one_node(problem)).schedule[0].rules(joint.start[None])[0].argmax(axis=1)
     parts = np.unravel_index(np.broadcast_to(taken[plan], states), [len(actions) for actions in game.actions])
     opponents = {

@@ -12,7 +12,7 @@ from conjectural.learning.parts import Parts
 from conjectural.learning.setup import Setup
 from conjectural.learning.state import LearnerState
 from conjectural.planning.problem import Problem
-from conjectural.planning.solvers.reply import best_reply
+from conjectural.planning.solvers.reply import worst_cost
 from conjectural.support.arrays import Floats, Ints
 
 _NEGLIGIBLE_WEIGHT = 1e-9
@@ -62,7 +62,7 @@ def temperature_of(setup: Setup, parts: Parts) -> float:
     if setup.temperature is None:
         temperatures = [share * float(np.ptp(setup.game.moves.costs[setup.seat])) for share in _TEMPERATURES]
         policies = (policy_of(setup, setup.start(None, None), parts, one) for one in temperatures)
-        worst = [best_reply(policy, True, _TRIAL_NODES).costs[setup.seat] for policy in policies]
+        worst = [worst_cost(policy, _TRIAL_NODES) for policy in policies]
         setup.temperature = temperatures[int(np.round(worst, 9).argmin())]
     return setup.temperature
 

@@ -9,7 +9,7 @@ import numpy as np
 from conjectural.game.choices import Choices
 from conjectural.game.classes import DEFAULT_MOST_CLASSES
 from conjectural.game.game import Game
-from conjectural.game.strategy import Strategy, Table, certain
+from conjectural.game.strategy import Strategy, Table, certain, uniform
 from conjectural.inference.perspective import Rules, can_follow, follow_tracks
 from conjectural.inference.signals import Signals, signals_of
 from conjectural.inference.successors import Successors, successors
@@ -24,7 +24,8 @@ from conjectural.support.sparse import Matrix, nonzeros
 # A player's strategy at each stage, where the last also serves the stages above it. Stages count down to 0.
 Schedule: TypeAlias = tuple[Strategy, ...]
 
-_FEW_STATES = 1 / 8
+# A belief that allows no more than this share of the states is worth treating as a list of them.
+FEW_STATES = 1 / 8
 _MANY_POSITIONS = 16
 
 
@@ -304,7 +305,7 @@ class Problem:
         if self.informed or not self.signals.are_sparse or len(self.tracks) > 1:
             return None
         states = nonzeros(belief, 0)[0]
-        return states if len(states) <= _FEW_STATES * len(self.game.states) else None
+        return states if len(states) <= FEW_STATES * len(self.game.states) else None
 
     def back_up_in(self, states: Ints, values: Costs, child: Ints, others: Floats, q: Floats) -> None:
         """Fill `q[choice]` for one position, in `states` only."""
@@ -334,6 +335,11 @@ class Problem:
     def pure(self, actions: Ints, selectors: Floats | None = None) -> Table:
         """The same as a strategy, where each position is a piece."""
         return Table(self.certain(actions), selectors)
+
+
+def alone_in(game: Game) -> Problem:
+    """The problem of a game's only player, who sees the state."""
+    return Problem(game, 0, ((uniform(len(game.actions[0])),),))
 
 
 def at_stage(schedule: Schedule, stage: int) -> Strategy:

@@ -14,6 +14,8 @@ from conjectural.support.jit import compiled
 _RESIDUAL = 1e-15
 _ACCEPTED_RESIDUAL = 1e-13
 _MOST_ITERATIONS = 300
+# The factors of a larger matrix could fill the memory.
+_MOST_FACTORISED = 10_000
 
 
 class Chain(NamedTuple):
@@ -30,6 +32,8 @@ class Chain(NamedTuple):
         if converged:
             return values
         size = len(self.costs)
+        if size > _MOST_FACTORISED:
+            return _sweep(self, discount)
         matrix = csr_array((discount * self.data, self.columns, self.first), shape=(size, size))
         return np.asarray(spsolve(csc_array(eye_array(size) - matrix), self.costs))
 
@@ -45,6 +49,26 @@ def _one_step_before(chain: Chain, discount: float, values: Floats) -> Floats:
         for entry in range(chain.first[row], chain.first[row + 1]):
             earlier[row] += discount * chain.data[entry] * values[chain.columns[entry]]
     return earlier
+
+
+@compiled
+def _sweep(chain: Chain, discount: float) -> Floats:
+    """Gauss-Seidel, to and fro. It always converges, though slowly at a discount near 1."""
+    size, values = len(chain.costs), np.zeros(len(chain.costs))
+    while True:
+        change = 0.0
+        for turn in range(2 * size):
+            row = min(turn, 2 * size - 1 - turn)
+            total, stays = 0.0, 0.0
+            for entry in range(chain.first[row], chain.first[row + 1]):
+                if chain.columns[entry] == row:
+                    stays += chain.data[entry]
+                else:
+                    total += chain.data[entry] * values[chain.columns[entry]]
+            value = (chain.costs[row] + discount * total) / (1 - discount * stays)
+            change, values[row] = max(change, abs(value - values[row])), value
+        if not change > _ACCEPTED_RESIDUAL * np.abs(values).max():
+            return values
 
 
 @compiled

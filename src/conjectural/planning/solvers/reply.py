@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from conjectural.game.game import SIGHTS, Game
 from conjectural.inference.tracks import BeliefTrack
 from conjectural.planning.critic.linear import graph_value
-from conjectural.planning.graph import Graph, affordable_nodes, reachable_graph
-from conjectural.planning.problem import Problem
+from conjectural.planning.graph import Graph, affordable_nodes, one_node, reachable_graph
+from conjectural.planning.problem import FEW_STATES, Problem, alone_in
+from conjectural.planning.solvers.pairs import game_on_pairs
 from conjectural.planning.solvers.solver import solve_on_graph
 from conjectural.support.errors import ConjecturalError
 
@@ -43,6 +46,23 @@ def best_reply(held: Problem, hostile: bool, nodes: int | None) -> Reply:
     In `held` the planner follows its strategy, and filters its belief with the other's. A hostile
     reply raises that player's cost as far as it can, whatever its own.
     """
+    game, (problem, graph) = held.game, _against(held, hostile, nodes)
+    played = replace(problem.playing(solve_on_graph(problem, graph).schedule), game=game)
+    values = [graph_value(replace(played, seat=player), graph) for player in range(2)]
+    return Reply(played, [float(game.start @ value.vectors[0]) for value in values], graph)
+
+
+def worst_cost(held: Problem, nodes: int) -> float:
+    """The holder's cost against a hostile reply. Without the reply itself, fewer pairs may need solving."""
+    problem, graph = _against(held, True, nodes)
+    if graph.selectors is not None and np.count_nonzero(graph.nodes) <= FEW_STATES * graph.nodes.size:
+        problem = alone_in(game_on_pairs(problem, graph))
+        graph = one_node(problem)
+    return -float(problem.game.start @ solve_on_graph(problem, graph).values[0].vectors[0])
+
+
+def _against(held: Problem, hostile: bool, nodes: int | None) -> tuple[Problem, Graph]:
+    """The informed player's problem, and the holder's beliefs."""
     game, seat = held.game, informed_seat(held.game)
     if held.seat == seat:
         raise ConjecturalError("a worst case is that of the player who does not see the state.")
@@ -52,7 +72,4 @@ def best_reply(held: Problem, hostile: bool, nodes: int | None) -> Reply:
     tracks = (BeliefTrack(game, held.seat, held.tremble, held.strategies), *held.tracks[1:])
     problem = replace(held, game=game.with_costs(costs), seat=seat, tracks=tracks)
     most = nodes or min(max(4 * affordable_nodes(problem), _NODES[0]), _NODES[1])
-    graph = reachable_graph(problem, most, against_anything=True)
-    played = replace(problem.playing(solve_on_graph(problem, graph).schedule), game=game)
-    values = [graph_value(replace(played, seat=player), graph) for player in range(2)]
-    return Reply(played, [float(game.start @ value.vectors[0]) for value in values], graph)
+    return problem, reachable_graph(problem, most, against_anything=True)
