@@ -135,6 +135,51 @@ def test_a_part_that_only_its_user_changes_keeps_the_change():
     assert learner.save_state()["parts"] == {"critic": None}
 
 
+class Counting:
+    """It counts its calls, which looks like learning. Its user trains `fear` between episodes."""
+
+    fear, calls = 0.0, 0
+
+    def evaluate(self, problem, rng):
+        self.calls += 1
+        return lambda beliefs: np.full(beliefs.shape, self.fear)
+
+
+def test_a_users_change_to_a_part_that_also_changes_itself_counts_from_the_next_episode():
+    learner, costs = guard(critic=(critic := Counting()), update="base"), []
+    for critic.fear in (0.0, 1.0, 1.0, 2.0):
+        learner.reset(rng())
+        costs.append(min(learner.decide().q.values()))
+    assert np.diff(costs) == pytest.approx([0.9, 0, 0.9])
+
+
+def test_a_part_that_refuses_its_state_leaves_the_others_as_they_were():
+    class Forecaster:
+        calls = 0
+
+        def update(self, log_posterior, log_likelihoods):
+            self.calls += 1
+            return log_posterior + log_likelihoods
+
+        def save_state(self):
+            return self.calls
+
+        def load_state(self, calls):
+            self.calls = calls
+
+    class Critic(Counting, Forecaster):
+        def load_state(self, calls):
+            self.calls = int(calls)
+
+    learner = guard(forecaster=(forecaster := Forecaster()), critic=Critic(), update="base", beliefs="shared")
+    saved = through_json(learner)
+    saved["parts"]["critic"] = "damaged"
+    lines(learner)
+    with pytest.raises(ValueError, match="damaged"):
+        learner.load_state(saved)
+    assert forecaster.calls == len(HEARD)
+
+
 def test_a_part_that_learns_is_saved_only_with_its_own_state():
     learner, other = (guard(critic=FearfulWithState(), update="base") for _ in range(2))
     lines(learner)

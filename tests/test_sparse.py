@@ -114,8 +114,8 @@ def test_both_forms_give_the_same_beliefs_q_values_and_results(
     def play(sparse):
         game = tables.game(sparse)
         conjectures = [Conjecture(str(i), rule) for i, rule in enumerate(tables.rules[2:])]
-        given = dict(lookahead=lookahead, decide=decide, update=update, steps=6, base=tables.rules[0])
-        learner = Recording(Learner(game, 0, conjectures, rng=np.random.default_rng(0), **given))
+        given = {"lookahead": lookahead, "decide": decide, "update": update, "base": tables.rules[0]}
+        learner = Recording(Learner(game, 0, conjectures, rng=np.random.default_rng(0), steps=6, **given))
         results = simulate(game, [learner, Fixed(game, 1, tables.rules[2])], steps=6, seeds=2, seed=seed)
         return learner.decisions, results.costs(0)
 
@@ -134,7 +134,7 @@ def test_the_sparse_form_agrees_with_enumeration(seed, lookahead):
 
     def decide(sparse):
         game, conjectures = tables.game(sparse), [Conjecture("true", tables.rules[2])]
-        given = dict(base=tables.rules[0], lookahead=lookahead, tremble=0.0)
+        given = {"base": tables.rules[0], "lookahead": lookahead, "tremble": 0.0}
         return game, Learner(game, 0, conjectures, rng=np.random.default_rng(0), **given).decide()
 
     game, decision = in_form(True, decide)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from duel import CASES, STEPS, Duel
 
-from conjectural import Conjecture, simulate
+from conjectural import Conjecture, Fixed, Game, Learner, Player, simulate
 
 CHOICES = {
     "seat": [0, 1],
@@ -160,3 +160,18 @@ def test_a_seed_depends_on_no_other_seed_cache_or_save(drawn):
     assert record(run(copy(used), 1)[0]) == record(first)
     through_saves = run(Forgetful(learner(), learner()), 2)[1]
     assert through_saves.actions.tolist() == second.actions.tolist()
+
+
+def test_a_strategy_whose_legal_actions_are_hidden_is_played_as_it_is_conjectured():
+    cost = np.broadcast_to(np.eye(2), (2, 2, 2))
+    players = [
+        Player("me", 2, cost, sees=["state", "actions"]),
+        Player("you", 2, 0 * cost, legal=[[1, 1], [1, 0]]),
+    ]
+    game = Game(2, players, np.full((2, 2, 2, 2), 0.5), discount=0.9)
+    conjectures = [Conjecture("true", [0.1, 0.9]), Conjecture("wrong", [0.5, 0.5])]
+    learner = Learner(game, 0, conjectures, rng=np.random.default_rng(0), tremble=0)
+    results = simulate(game, [learner, Fixed(game, 1, [0.1, 0.9])], steps=1000)
+    assert results.posteriors("me")[0, -1, 0] > 0.999
+    # It matches only where the other may choose, in half of the steps, and then one time in ten.
+    assert results.costs("me").mean() == pytest.approx(0.05, abs=0.02)

@@ -41,6 +41,7 @@ def play(
     scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
     if state:
+        state = Path(os.path.realpath(state)) if state.is_symlink() else state
         _resume(learner, state)
     _show(learner, state)
     for line in sys.stdin.buffer:

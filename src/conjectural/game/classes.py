@@ -94,7 +94,7 @@ def _sum_groups(columns: Rows, groups: Ints) -> Rows:
         return np.array([np.bincount(groups + 1, row)[1:] for row in columns.T], np.float64, order="F").T
     members = np.flatnonzero(groups >= 0)
     sums = csr_array((np.ones(len(members)), (groups[members], members)), (groups.max() + 1, len(groups)))
-    return sums @ columns if isinstance(columns, np.ndarray) else csr_array(sums @ columns)
+    return np.asarray(sums @ columns) if isinstance(columns, np.ndarray) else csr_array(sums @ columns)
 
 
 def _information(columns: Rows) -> Floats:

@@ -267,7 +267,7 @@ def _observations(player: Player) -> Names:
         if player.observation_kernel is None:
             return Names([NO_OBSERVATION])
         row: Any = player.observation_kernel
-        count = np.shape(row)[-1] if issparse(row) else 1
+        count = row.shape[-1] if len(getattr(row, "shape", ())) else 1
         while isinstance(row, list | tuple | np.ndarray) and len(row):
             count, row = len(row), row[0]
         return make_names(count, "observations")

@@ -73,7 +73,9 @@ class Kernel:
             return self
         own = np.unravel_index(np.arange(prod(counts)), counts)[seat]
         sums: Any = self.table @ csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)))
-        return replace(self, table=sums if issparse(sums) else np.ascontiguousarray(sums))._without_actions()
+        return replace(
+            self, table=np.ascontiguousarray(sums) if isinstance(sums, np.ndarray) else sums
+        )._without_actions()
 
     def _without_actions(self) -> "Kernel":
         """Keep one row for each state if the joint action makes no difference."""

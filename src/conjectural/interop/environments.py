@@ -55,6 +55,9 @@ class _Table:
     def legal(self, seat: int) -> Bools:
         return self._offers[seat].actions(self._state)
 
+    def choice_of(self, agent: Agent, seat: int) -> int:
+        return self._offers[seat].choice_of(agent, self._state, self._rng)
+
     def told_state(self, seat: int) -> str | None:
         return None if (state := self.seen_state(seat)) is None else self._game.states[state]
 
@@ -206,7 +209,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         return self._view.first(self._table.seen_state(self._seat)), _info(self._table, self._seat)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        chosen = {seat: agent.act(self._table.legal(seat)) for seat, agent in self._opponents.items()}
+        chosen = {seat: self._table.choice_of(agent, seat) for seat, agent in self._opponents.items()}
         costs, feedback = _step(
             self._table, self._game, [chosen.get(seat, int(action)) for seat in range(len(chosen) + 1)]
         )

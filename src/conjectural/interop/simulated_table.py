@@ -9,6 +9,7 @@ from gymnasium import spaces
 from conjectural.game.feedback import Feedback
 from conjectural.game.simulated.game import SimulatedGame
 from conjectural.game.simulated.values import Batch
+from conjectural.simulation.agents import Agent
 from conjectural.simulation.legality import legal_instead
 from conjectural.simulation.simulated_world import SimulatedWorld
 from conjectural.simulation.world import Drift
@@ -43,6 +44,9 @@ class SimulatedTable:
 
     def legal(self, seat: int) -> Bools:
         return self._world.legal(seat)
+
+    def choice_of(self, agent: Agent, seat: int) -> int:
+        return agent.act(self.legal(seat))
 
     def step(self, chosen: Sequence[int]) -> tuple[Floats, list[Feedback]]:
         actions = tuple(

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from conjectural.game.strategy import Table
+from conjectural.game.strategy import ObservationTable, Table
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.base import Built
 from conjectural.learning.fixed_part import FixedPart, Identity
@@ -289,7 +289,11 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
     for game in dict.fromkeys([setup.game, *(one.game for one in setup.models)]):
         yield from (game.start, game.moves.costs, game.moves.probability * (1 + game.moves.next_state))
         yield from (stored(kernel.matrix) for kernel in game.kernels)
+        if game.correlated:
+            yield stored(game.kernel_of_all.matrix)
     for one in strategies:
+        if isinstance(one, ObservationTable):
+            yield one.by_observation
         if isinstance(one, Table):
             yield one.table if one.selectors is None else np.append(one.table, one.selectors)
 

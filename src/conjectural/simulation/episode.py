@@ -130,7 +130,7 @@ class Match:
         offers = [Offer(self._world.at(0), seat) for seat in range(len(agents))]
         for t in range(steps):
             each = zip(agents, offers, strict=True)
-            actions = tuple(offer.taken(agent.act(offer.actions(state)), state, rng) for agent, offer in each)
+            actions = tuple(offer.choice_of(agent, state, rng) for agent, offer in each)
             states[t], taken[t] = state, actions
             costs[t], state, observations = self._world.step(t, state, actions, rng)
             observed[t] = observations

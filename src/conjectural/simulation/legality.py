@@ -5,7 +5,8 @@ import numpy as np
 from conjectural.game.feedback import Feedback
 from conjectural.game.game import Game
 from conjectural.inference.belief import uniform_weights, update_belief
-from conjectural.support.arrays import Bools, draw
+from conjectural.simulation.agents import Agent, Scheduled
+from conjectural.support.arrays import Bools, Ints, draw
 from conjectural.support.sparse import spans
 
 
@@ -21,19 +22,40 @@ class Offer:
         self._possible = game.start > 0
 
     def actions(self, state: int) -> Bools:
-        choices = self._choices
         if not self._is_hidden:
-            return choices.legal_in(state)
-        states = np.flatnonzero(self._possible)
-        legal = choices.action[spans(choices.first[states], choices.first[states + 1])]
-        counts = np.bincount(legal, minlength=choices.action_count)
-        return np.asarray(surely if (surely := counts == len(states)).any() else counts > 0)
+            return self._choices.legal_in(state)
+        counts = self._counts()
+        return np.asarray(
+            surely if (surely := counts == np.count_nonzero(self._possible)).any() else counts > 0
+        )
 
-    def taken(self, action: int, state: int, rng: np.random.Generator) -> int:
-        """An action that was offered, and is not legal after all, becomes a random legal one."""
-        if self._is_hidden and 0 <= action < self._choices.action_count and self.actions(state)[action]:
-            return legal_instead(action, self._choices.legal_in(state), rng)
-        return action
+    def choice_of(self, agent: Agent, state: int, rng: np.random.Generator) -> int:
+        """An action that was offered, and is not legal after all, is drawn again among the legal ones."""
+        offered = self.actions(state)
+        if not self._is_hidden or self._is_known:
+            return agent.act(offered)
+        legal = self._choices.legal_in(state)
+        if not isinstance(agent, Scheduled):
+            action = agent.act(offered)
+            return (
+                legal_instead(action, legal, rng) if 0 <= action < len(legal) and offered[action] else action
+            )
+        # A conjecture confines a strategy state by state, so the strategy itself must be played so too.
+        if legal[action := agent.act(np.ones_like(legal))]:
+            return action
+        chances = agent.rule()[0, 0] * legal
+        return draw(chances if chances.any() else legal.astype(np.float64), rng)
+
+    @property
+    def _is_known(self) -> bool:
+        """Whether all the states that its feedback allows have the same legal actions."""
+        return bool(np.isin(self._counts(), [0, int(self._possible.sum())]).all())
+
+    def _counts(self) -> Ints:
+        """`[action]`: in how many of those states it is legal."""
+        choices, states = self._choices, np.flatnonzero(self._possible)
+        legal = choices.action[spans(choices.first[states], choices.first[states + 1])]
+        return np.bincount(legal, minlength=choices.action_count)
 
     def observe(self, game: Game, feedback: Feedback) -> None:
         if self._is_hidden:

@@ -1,4 +1,4 @@
-"""An informed planner's problem on a graph, as a game whose states are the (node, state) pairs that can occur.
+"""An informed planner's problem on a graph, as a game on the (node, state) pairs that can occur.
 
 Where each belief allows few states, those are a small part of all pairs.
 """
