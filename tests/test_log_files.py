@@ -12,7 +12,22 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from log_layers import BEGINS, CONTAINERS, Made, alerts_of, dumps, eve, parquet, tarred, written, zipped
+from log_layers import (
+    BEGINS,
+    CONTAINERS,
+    Made,
+    alerts_of,
+    dumps,
+    ecs,
+    eve,
+    parquet,
+    row,
+    tarred,
+    wazuh,
+    wazuh_log,
+    written,
+    zipped,
+)
 
 from conjectural import ConjecturalError, load_site, read_logs, replay
 
@@ -166,7 +181,38 @@ def test_snort_3_s_json_that_names_only_rules_gives_way_to_its_fast_log(read):
 def test_wazuh_s_copy_of_a_sensor_s_alert_is_a_little_late(read):
     told = [one._replace(signature=f"Suricata: Alert - {one.signature}") for one in moved(ALERTS, 0.875)]
     files = {"eve.json": EVE.decode(), "alerts.json": written(told, "Wazuh around eve")}
-    assert len(read_all(read, files)[0]) == len(ALERTS)
+    files["alerts.json"] += written(moved(ALERTS[:1], 7), "Wazuh")
+    assert read_all(read, files)[0] == expected(ALERTS + moved(ALERTS[:1], 7))
+
+
+def test_wazuh_s_forms_are_matched_by_agent_and_else_by_id(read):
+    web, mail, relayed = (Made(host=name, port=at) for at, name in enumerate(["web", "mail", "router"]))
+    in_json = [wazuh(web, id=f"{BEGINS}.0"), wazuh(relayed, "manager", id=f"{BEGINS}.2")]
+    files = {
+        "alerts.json": "\n".join(map(dumps, in_json)),
+        "alerts.log": f"{wazuh_log(mail)}\n{wazuh_log(relayed, 'router')}",
+    }
+    assert read_all(read, files)[0] == expected([web, mail, relayed._replace(host="manager")])
+
+
+def test_exports_of_eve_with_other_fields_add_nothing_to_it(read):
+    table = [row(one.at(), one.signature, one.priority, one.host) for one in ALERTS]
+    files = {
+        "eve.json": EVE.decode(),
+        "export.csv": "\n".join(["timestamp,alert.signature,alert.severity,dest_ip", *table]),
+        "filebeat.json": "\n".join(dumps(ecs(one) | {"suricata.eve.event_type": "alert"}) for one in ALERTS),
+    }
+    assert read_all(read, files)[0] == expected(ALERTS)
+
+
+def test_older_files_of_a_log_in_local_time_are_moved_with_it(read):
+    older = moved(ALERTS, -3 * 86400)
+    files = {
+        "eve.json": EVE.decode(),
+        "fast.log": written(moved(ALERTS, 3600), "fast"),
+        "fast.log.1": written(moved(older, 3600), "fast"),
+    }
+    assert read_all(read, files)[0] == expected(older + ALERTS)
 
 
 @pytest.mark.parametrize("alerts", [ALERTS, []])

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from live_logs import BEGINS, HEADERS, append, burst, record, records
+from log_layers import tarred
 from schedules import LAYOUTS, ZeekLog, play
 from watching import SAMPLES, SITE, counts, decisions, replayed, taken, taker
 
@@ -34,7 +35,7 @@ def pipe(monkeypatch):
         yield writer
 
 
-@pytest.mark.parametrize("seed", [*range(10 * len(LAYOUTS)), 4359])
+@pytest.mark.parametrize("seed", [*range(10 * len(LAYOUTS)), 4359, 7787])
 def test_a_random_schedule_counts_each_alert_once_in_its_own_window(seed, tmp_path):
     written, counted, losses = play(seed, tmp_path)
     assert (counted, losses) == (written, [])
@@ -298,6 +299,7 @@ def snort_in_syslog(seconds):
     [
         ("wazuh", wazuh_log),
         ("eve", snort_in_syslog),
+        ("eve", lambda seconds: record("wazuh", seconds + 0.9, "Suricata: Alert - SAMPLE Failed login")),
         ("eve", lambda seconds: f"Mar  5 00:00:00 sensor suricata[7]: {record('eve', seconds)}"),
     ],
 )
@@ -311,3 +313,56 @@ def test_an_alert_in_two_forms_counts_once_whichever_comes_first(form, other, wa
                 append(logs / name, text)
                 watcher.poll()
         assert (counts(watcher), watch.warned("counted once")) == ([(len(times), 0)], 1)
+
+
+@pytest.mark.parametrize(("agent", "offset", "alerts"), [("mail", 13, 2), ("manager", 12, 1)])
+def test_wazuh_s_forms_are_matched_by_agent_and_else_by_id(agent, offset, alerts, watch, logs):
+    append(logs / "alerts.log", wazuh_log(BEGINS))
+    with watch.start(logs) as watcher:
+        watcher.poll()
+    in_json = json.loads(record("wazuh", BEGINS, host=agent)) | {"id": f"{BEGINS}.{offset}"}
+    append(logs / "alerts.json", json.dumps(in_json) + "\n")
+    assert counts(watch.to_end(logs)) == [(alerts, 0)]
+
+
+def test_what_wazuh_quotes_after_an_empty_line_is_no_alert_however_it_arrives(watch):
+    with watch.start() as watcher:
+        for line in (f"{wazuh_log(BEGINS)}{eve(1)}\n" * 2).splitlines(keepends=True):
+            append(watch.log, line)
+            watcher.poll()
+        watch.log.rename(f"{watch.log}.1")
+        watch.write(2)
+        assert counts(watcher) == [(3, 0)]
+
+
+def test_files_that_begin_with_the_same_end_of_a_split_record_are_no_copies(watch, logs):
+    line, texts = eve(0), [eve(1), eve(2), eve(3)]
+    parts = [line + texts[0][:-9], texts[0][-9:] + texts[1] + texts[2][:-9], texts[2][-9:]]
+    with watch.start(logs) as watcher:
+        for hour, part in enumerate(parts):
+            append(logs / f"eve-2025-03-05-0{hour}:00.json", part)
+            watcher.poll()
+        assert counts(watcher) == [(4, 0)]
+
+
+def test_an_archive_is_not_followed(watch):
+    watch.log.write_bytes(tarred({"eve.json": eve(0, 1, 2).encode()}))
+    with pytest.raises(ConjecturalError, match="tar file, which cannot be followed"):
+        watch.to_end()
+
+
+@pytest.mark.parametrize("cut", range(60, 66))
+def test_a_long_piece_of_a_table_may_end_within_a_field(cut, watch):
+    rows = "".join(f'{BEGINS + at},"SAMPLE\nof three\nlines,",web,2\n' for at in range(30))
+    lines = (HEADERS["csv"] + rows).splitlines(keepends=True)
+    with watch.start() as watcher:
+        for piece in (lines[:cut], lines[cut:]):
+            append(watch.log, "".join(piece))
+            watcher.poll()
+        assert (counts(watcher), watch.warned("skipped")) == ([(30, 0)], 0)
+
+
+@pytest.mark.parametrize("name", ["alerts.json", "alerts.*"])
+def test_lines_may_end_with_a_carriage_return_alone(name, watch):
+    append(watch.log, eve(0, 1, 2).replace("\n", "\r"))
+    assert counts(watch.to_end(watch.log.with_name(name))) == [(3, 0)]

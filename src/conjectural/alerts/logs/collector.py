@@ -1,9 +1,9 @@
 """Where readers put alerts, and their account of what they could not read."""
 
 from array import array
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Struct, field
@@ -50,6 +50,7 @@ class Origin(Struct, frozen=True, gc=False):
     shipped: Any = None  # the time on the innermost envelope that has one
     stream: str = ""  # who wrote it, if the log is shared with other programs
     relayed: Any = None  # the time on the outermost one, if that is another
+    is_under_header: bool = False  # it is a row of a table, and not JSON
 
 
 class Alert(Struct, gc=False):
@@ -72,6 +73,15 @@ class Carried(Struct):
     last_message: str = ""  # of syslog, which may say that it was repeated
     is_trailing: bool = False  # free text may follow the last record
     has_sensor: bool = False  # a sensor's own record has been seen
+
+
+class Mark(NamedTuple):
+    """How much had been collected at some line."""
+
+    line: int
+    alerts: int
+    forms: int
+    skipped: int
 
 
 class Numbering(dict[Value, int], Generic[Value]):
@@ -98,13 +108,17 @@ class Collector:
         self.kinds, self.clock, self.carried = kinds, TimeReader(options.time_format), Carried()
         self.seconds, self.lacks, self.kind = array("d"), array("b"), array("i")
         self.details = array("q") if keeps_details else None  # hashed, to compare files
+        self.digest: Callable[[str], int] = hash
         self.forms: dict[tuple[tuple[str, ...], str], None] = {}  # the envelopes and record of its alerts
         self.other_events = 0  # records of a sensor that are no alerts
         self.foreign_lines = 0  # those of other programs
         self.unknown_lines = 0  # those of the skipped that have no form at all
         self.unproven = 0  # its first alerts, if they are bare messages
+        self.has_graded_messages = False  # those have a host and a priority
         self.first_line = ""
         self.last_line = 0  # the number of the last that held only a piece of a line
+        self.after_wazuh: Mark | None = None  # at the empty line that seemed to end one of Wazuh's alerts
+        self.is_one_log = False  # so no other can have been joined on
         self.guessed_encoding = self.has_shipping_times = False
         self.skipped = 0
         self.problems: list[tuple[int, str]] = []
@@ -132,7 +146,7 @@ class Collector:
         self.kind.append(self.kinds[alert.signature, alert.host, alert.priority, alert.scale])
         self.forms[origin.envelopes, form] = None
         if self.details is not None:
-            self.details.append(hash(alert.detail))
+            self.details.append(self.digest(alert.detail))
 
     def repeat(self) -> None:
         """Add the last alert once more."""
@@ -152,6 +166,16 @@ class Collector:
             del column[: self.unproven]
         self.forms = {layers: None for layers in self.forms if layers[1] != form}
         self.foreign_lines, self.unproven = self.foreign_lines + self.unproven, 0
+
+    def mark(self, line: int) -> Mark:
+        return Mark(line, len(self.kind), len(self.forms), self.skipped)
+
+    def go_back(self, mark: Mark) -> None:
+        """What was read since then turns out to be a quotation."""
+        for column in self._columns():
+            del column[mark.alerts :]
+        self.forms = dict.fromkeys(list(self.forms)[: mark.forms])
+        self.skipped, self.problems = mark.skipped, self.problems[: mark.skipped]
 
     def skip(self, line: int, cause: str) -> None:
         self.skipped += 1

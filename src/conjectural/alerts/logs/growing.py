@@ -1,10 +1,12 @@
 """Read a log piece by piece, as it grows, with the readers that read it whole."""
 
 from codecs import BOM_UTF8
+from collections.abc import Sequence
 from copy import deepcopy
 from datetime import UTC, datetime
 from statistics import median_high
 from typing import NamedTuple, NoReturn
+from zlib import crc32
 
 import numpy as np
 from msgspec import Struct, field
@@ -12,9 +14,11 @@ from msgspec.structs import replace
 
 from conjectural.alerts.logs import layouts, times
 from conjectural.alerts.logs.collector import Carried, Collector, LogOptions, Numbering
+from conjectural.alerts.logs.containers import container_of
 from conjectural.alerts.logs.kinds import Kind, kind_of
 from conjectural.alerts.logs.layouts import Layout
 from conjectural.alerts.logs.records import zeek_tsv
+from conjectural.alerts.logs.records.wazuh_log import AFTER_EMPTY_LINE, WITH_IDS
 from conjectural.alerts.logs.tables import find_header, unfinished_row
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
@@ -46,11 +50,14 @@ class Batch(NamedTuple):
     form: str = ""
     assumes_zone: bool = False
     has_shipping_times: bool = False
+    ids: Sequence[int] = ()  # hashed, of Wazuh's alerts
 
 
 class GrowingLog:
-    def __init__(self, reading: Reading, options: LogOptions) -> None:
-        self.reading, self._options = reading, options
+    """`may_be_joined` is for a pipe, in which one log may follow another."""
+
+    def __init__(self, reading: Reading, options: LogOptions, may_be_joined: bool = False) -> None:
+        self.reading, self._options, self._may_be_joined = reading, options, may_be_joined
         self._zone = times.find_zone(options.timezone or "UTC")
 
     def read(self, lines: bytes, begins_file: bool, near: float | None) -> Batch:
@@ -84,6 +91,7 @@ class GrowingLog:
             reading.form,
             times.ASSUMED_ZONE in notes,
             collector.has_shipping_times,
+            (collector.details or ()) if reading.form.startswith(WITH_IDS) else (),
         )
 
     def learn(self, head: bytes) -> None:
@@ -117,11 +125,21 @@ class GrowingLog:
         )
         if known.has_read and not begins_file:
             return reading, lines
+        if begins_file and reading.carried.begun.get("") == AFTER_EMPTY_LINE:
+            del reading.carried.begun[""]
+        if not known.format and (container := container_of(lines)):
+            raise ConjecturalError(
+                f"this is a {container} file, which cannot be followed. Give it to `alerts replay`."
+            )
         head = decode_loosely(lines[: layouts.HEAD_BYTES])
         if not known.format and layouts.JSON_DOCUMENT.match(head):
             raise ConjecturalError("this is one JSON document, which cannot be followed. Write JSON lines.")
         layout = layouts.find_layout(head, self._options)
-        if layout and layout.header and not known.carried.begun.keys() - _lasting(known.carried).begun.keys():
+        if (
+            layout
+            and layout.header
+            and not reading.carried.begun.keys() - _lasting(known.carried).begun.keys()
+        ):
             *_, reading.header, lines = lines.split(b"\n", layout.header.line + 1)
             reading.format = "table"
         elif layout and (not known.format or (known.format == "table" and not self._fits(lines))):
@@ -137,7 +155,11 @@ class GrowingLog:
 
     def _collect(self, reading: Reading, lines: bytes) -> tuple[Collector, bytes]:
         """Moves `reading` on. Also returns the block that the collector's line numbers refer to."""
-        collector = Collector(self._options, Numbering(), checks_columns=not reading.has_read)
+        may_have_ids = not reading.form or reading.form.startswith(WITH_IDS)
+        collector = Collector(
+            self._options, Numbering(), checks_columns=not reading.has_read, keeps_details=may_have_ids
+        )
+        collector.digest, collector.is_one_log = _lasting_hash, not self._may_be_joined
         collector.clock.day_first, collector.carried = set(reading.day_first), reading.carried
         if not reading.format:
             reading.unfinished = lines
@@ -177,6 +199,11 @@ def _lasting(carried: Carried) -> Carried:
     """What holds for the whole of a log, and not only for its next lines."""
     headers = {stream: list(parts) for stream, parts in carried.begun.items() if parts[0] == zeek_tsv.NAME}
     return Carried(headers, is_trailing=carried.is_trailing, has_sensor=carried.has_sensor)
+
+
+def _lasting_hash(text: str) -> int:
+    """Python's own differs from one start to the next."""
+    return crc32(text.encode(errors="replace"))
 
 
 def _lost_header() -> NoReturn:

@@ -35,6 +35,10 @@ def _address(text: str) -> IPv4Address | IPv6Address | None:
         return None
 
 
+def is_address(text: str) -> bool:
+    return _address(text) is not None
+
+
 def _parsed(text: str, has_port: bool) -> IPv4Address | IPv6Address | None:
     if bracketed := _BRACKETED.fullmatch(text):
         return _address(bracketed[1])

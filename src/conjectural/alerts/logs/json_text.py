@@ -18,6 +18,7 @@ _WHOLE_LINE = msgspec.json.Decoder(Record)
 _DECODER = json.JSONDecoder(strict=False)
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 _HITS = re.compile(r'\{.{0,2000}?"hits"\s*:\s*\{.{0,400}?"hits"\s*:\s*\[', re.DOTALL)
+_NEXT_RESPONSE = re.compile(r'\{\s*"(?:took|_scroll_id|pit_id)"\s*:|^\{', re.MULTILINE)
 _MISSING_VALUE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|:(?=\s*+[,}])|\{\s*+,')
 _ESCAPE = re.compile(r'(\\["\\/bfnrtu])|\\')
 _TIMES = ("timestamp", "@timestamp", "ts", "time", "seconds", "_source", "result", "__REALTIME_TIMESTAMP")
@@ -37,18 +38,25 @@ def is_one_object(text: str) -> bool:
 def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
     """With their lines: of an array, an Elasticsearch response, or objects that each take several lines."""
     position, line, counted = _skip_between(text, 0), 1, 0
+    is_in_hits = False
     while position < len(text):
-        if hits := _HITS.match(text, position):
+        # A hit near the end of one response would be taken for the start of the next.
+        if not is_in_hits and (hits := _HITS.match(text, position)):
+            is_in_hits = True
             position = _skip_between(text, hits.end())
             yield line, {"hits": {"hits": []}}
         line, counted = line + text.count("\n", counted, position), position
         record, end = _decode(text, position)
-        if record is None:
-            if text[position : position + 1] != "}":
-                yield line, _why_unreadable(text[position : position + _LOOKED_AT])
+        if text[position : position + 1] == "}":  # the end of a response's hits
+            following, is_in_hits = _NEXT_RESPONSE.search(text, position), False
+            end = following.start() if following else len(text)
+        elif record is None:
+            yield line, _why_unreadable(text[position : position + _LOOKED_AT])
             indent = text[text.rfind("\n", 0, position) + 1 : position]
             end = text.find(f"\n{indent}{{", position) if not indent.strip() else -1
-            end = len(text) if end < 0 else end
+            if end < 0:
+                following, is_in_hits = _NEXT_RESPONSE.search(text, position + 1), False
+                end = following.start() if following else len(text)
         else:
             yield line, record
         position = _skip_between(text, end)

@@ -4,11 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
 from conjectural.alerts.logs import json_text
-from conjectural.alerts.logs.collector import Carried, Collector, Origin
+from conjectural.alerts.logs.collector import Alert, Carried, Collector, Origin
 from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, FIELD_ENVELOPES, TEXT_ENVELOPES, syslog
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 from conjectural.alerts.logs.records import (
+    AS_TABLE,
     FIELD_RECORDS,
     LONG_RECORDS,
     TEXT_RECORDS,
@@ -20,6 +23,7 @@ from conjectural.alerts.logs.records import (
     snort_csv,
     snort_syslog,
     splunk,
+    suricata,
     table,
     wazuh_log,
     zeek,
@@ -30,6 +34,7 @@ from conjectural.support.limits import limit
 
 _MOST_ENVELOPES = 12
 _FLATTENED_DEPTH = 4
+_EXPORTED = "a table"
 _OWN_SIGNATURE = SIGNATURE.replace(" message", "").replace(" event", "") + " suricataevealertsignature"
 _NEXT_RECORD = re.compile("|".join(form.NEXT.pattern for form in (fast, snort_csv, full, wazuh_log)))
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
@@ -48,7 +53,7 @@ def read_line(line: str, origin: Origin, collector: Collector) -> None:
 
 def read_object(record: dict[str, Any], origin: Origin, collector: Collector) -> None:
     if ENVELOPE_KEYS.isdisjoint(record) or not _read_envelope(record, origin, collector):
-        read_row(_row(record, collector), origin, collector)
+        read_row(_row(record, origin, collector), origin, collector)
 
 
 def read_row(row: Row, origin: Origin, collector: Collector) -> None:
@@ -59,7 +64,9 @@ def read_row(row: Row, origin: Origin, collector: Collector) -> None:
     is_named = has_chosen and "signature" in chosen and row.text(plain(chosen["signature"]))
     if is_named and not alert and form in (zeek, elastic, splunk, table):
         form, alert = table, table.as_alert(row)
-    if form is not table:
+    elif not alert and (plain_alert := _as_table(form, row)):
+        form, alert = table, plain_alert
+    if form is not table or table.is_sensors_alert(row):
         carried.has_sensor = True
     elif not has_chosen and _is_stranger(names, origin, carried):
         if row.text("eventtype"):
@@ -68,16 +75,32 @@ def read_row(row: Row, origin: Origin, collector: Collector) -> None:
             collector.foreign_lines += 1
         return
     is_unproven = form is table and collector.unproven == len(collector.kind) and not has_chosen
-    add_alert(alert, row, form.NAME, origin, collector)
-    if is_unproven and not names[_OWN_SIGNATURE] and not table.names_alerts(names):
+    # An export keeps other fields than the sensor's own log, so it is another form of the same alerts.
+    if names.is_header and form is not table:
+        origin = replace(origin, envelopes=(_EXPORTED,))
+    name = elastic.NAME if form is suricata and suricata.is_renamed(names) else form.NAME
+    add_alert(alert, row, name, origin, collector)
+    if is_unproven and _may_be_any_line(names):
         collector.unproven = len(collector.kind)
+        collector.has_graded_messages |= table.names_alerts(names)
+
+
+def _as_table(form: FieldRecord, row: Row) -> Alert | None:
+    """For a row that has a name of some form, but nothing which says that it is another kind of event."""
+    as_table = AS_TABLE.get(form.NAME)
+    return as_table(row) if as_table else None
+
+
+def _may_be_any_line(names: Names) -> bool:
+    """Whether any program might log it. Syslog gives each message a host and a severity too."""
+    return not names[_OWN_SIGNATURE] and (table.is_diary(names) or not table.names_alerts(names))
 
 
 def _is_stranger(names: Names, origin: Origin, carried: Carried) -> bool:
     """Whether fields of no sensor's form are another program's, or a packet's, and so no row of a table."""
     if origin.stream or (carried.has_sensor and carried.is_trailing):
         return not table.names_alerts(names) or table.is_diary(names)
-    return carried.has_sensor and not (names[_OWN_SIGNATURE] or table.names_alerts(names))
+    return carried.has_sensor and _may_be_any_line(names)
 
 
 def finish(collector: Collector) -> None:
@@ -100,6 +123,8 @@ def _read_text(line: str, origin: Origin, collector: Collector) -> bool:
     if parts and LONG_RECORDS[parts[0]].go_on(line, origin, collector):
         return True
     line = line.lstrip(" \x1e")
+    if not line and collector.after_wazuh:
+        wazuh_log.end_paragraph(origin, collector)
     if line[:1] == "{":
         return _read_json(line, origin, collector)
     was_trailing, carried.is_trailing = carried.is_trailing, False
@@ -199,7 +224,7 @@ def _read_line_or_fields(
 ) -> None:
     """A shipper may have kept the sensor's line, or taken it apart into fields, or both."""
     text, inner = str(wrapped.content), _inside(origin, name, wrapped)
-    row = _row(record, collector)
+    row = _row(record, origin, collector)
     form, has_signature = _form(row.names), bool(row.text(_OWN_SIGNATURE))
     is_chosen = collector.chosen and all(row.names[plain(one)] for one in collector.chosen.values())
     prefers_fields = has_signature and form is not splunk and (form is table or text[:1] != "{")
@@ -211,7 +236,7 @@ def _read_line_or_fields(
     if len(unread) < len(lines) and (collector.foreign_lines == foreign or len(lines) > 1):
         return
     collector.foreign_lines = foreign
-    if form in (table, zeek) or has_signature or form.alert(row):
+    if form in (table, zeek) or has_signature or form.alert(row) or _as_table(form, row):
         read_row(row, origin, collector)
     elif unread:
         _account_for(text.strip() or name, inner, collector)
@@ -229,7 +254,7 @@ def _inside(origin: Origin, name: str, wrapped: Wrapped) -> Origin:
 def _lines(text: str) -> list[str]:
     """A shipper may have joined the lines of one record, which then ends as with an empty line."""
     if "\n" not in text.rstrip("\r\n"):
-        return [text.rstrip("\r\n")]
+        return [text.rstrip("\r\n\0")]
     if text.lstrip()[:1] == "{" and json_text.is_one_object(text):
         return [text.strip()]
     return [*(line.rstrip("\r") for line in text.split("\n")), ""]
@@ -242,10 +267,10 @@ def _form(names: Names) -> FieldRecord:
     return form
 
 
-def _row(record: dict[str, Any], collector: Collector) -> Row:
+def _row(record: dict[str, Any], origin: Origin, collector: Collector) -> Row:
     if dict in map(type, record.values()):
         record = dict(_flattened(record, "", _FLATTENED_DEPTH))
-    return Row(names_of(tuple(record)), list(record.values()), collector.home)
+    return Row(names_of(tuple(record), origin.is_under_header), list(record.values()), collector.home)
 
 
 def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:

@@ -6,8 +6,10 @@ a file stay separate.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +17,12 @@ from numpy.typing import NDArray
 
 from conjectural.alerts.logs.collector import Numbering
 from conjectural.alerts.logs.kinds import Kind
+from conjectural.alerts.logs.records.wazuh_log import WITH_IDS
 from conjectural.alerts.logs.times import DAY, Lacks
 from conjectural.support.arrays import Floats, Ints
 
 _RULE_NUMBER = re.compile(r"\d+(?::\d+)?")
+_ROTATION = re.compile(r"[._-](?:\d[\d_:T-]*|old|gz|bz2|xz|zst)(?=\.|$)")
 _TIMED_BY_PACKET = ("Suricata", "Snort", "pfSense", "Zeek", "fast")
 _ZONE_STEP = 900
 _WIDEST_ZONE = 14 * 3600
@@ -41,10 +45,16 @@ class FileAlerts:
     has_shipping_times: bool
     kept: NDArray[np.bool_] = field(init=False)  # [alert]
     has_fractions: bool = field(init=False)
+    moved: float = 0.0  # what has been added to its times
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.seconds), dtype=np.bool_)
         self.has_fractions = bool((self.seconds % 1).any()) and not self.has_shipping_times
+
+    def move(self, by: float, guide: "FileAlerts") -> str:
+        """Returns a note on that."""
+        self.seconds, self.assumed, self.moved = self.seconds + by, guide.assumed, self.moved + by
+        return f"{self.name}: its times were moved by {by / 3600:+g} hours, to agree with {guide.name}."
 
     def is_of(self, *sensors: str) -> bool:
         return all(record.startswith(sensors) for _, record in self.forms)
@@ -59,6 +69,9 @@ class _Side(NamedTuple):
 
     def only(self, chosen: NDArray[np.bool_]) -> "_Side":
         return _Side(self.place[chosen], self.seconds[chosen], self.key[chosen])
+
+    def refined(self, more: Ints) -> "_Side":
+        return self._replace(key=self.key ^ more[self.place])
 
 
 def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]:
@@ -80,7 +93,24 @@ def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]
                 f"{file.name}: {np.count_nonzero(~file.kept):,} of its {len(file.kept):,} alerts were left "
                 f"out, since they are also in {', '.join(holders[:2])}{more}."
             )
-    return notes
+    return notes + list(_move_older_files(ranked))
+
+
+def _move_older_files(files: Sequence[FileAlerts]) -> Iterator[str]:
+    """A log in local time may go back further than the one that showed its zone."""
+    moved = [one for one in files if one.moved]
+    for file in files:
+        if file.assumed and not file.moved and file.kept.all():
+            kin = [one for one in moved if one.forms == file.forms and _log_of(one) == _log_of(file)]
+            if kin:
+                nearest = min(kin, key=lambda one: abs(one.seconds[0] - one.moved - file.seconds[0]))
+                yield file.move(nearest.moved, nearest)
+
+
+def _log_of(file: FileAlerts) -> tuple[str, str]:
+    """The same for `fast.log`, `fast.log.2.gz` and `fast.log-20250305` in one folder."""
+    path = PurePath(file.name)
+    return str(path.parent), _ROTATION.sub("", path.name)
 
 
 class _Keys:
@@ -99,12 +129,14 @@ class _Keys:
     def worth(self, file: FileAlerts) -> tuple[int, ...]:
         """The file that says most about its alerts is the one to keep."""
         says = self._is_named[file.kind].any(), self._is_graded[file.kind].any(), not file.assumed
-        return *map(bool, says), not file.has_shipping_times, file.has_fractions, len(file.kind)
+        # A watcher hears first from the sensor itself, and must meet the signatures that were fitted.
+        is_first_hand = not file.has_shipping_times, not file.is_of("Wazuh")
+        return *map(bool, says), *is_first_hand, file.has_fractions, len(file.kind)
 
     def sides(self, file: FileAlerts, other: FileAlerts) -> tuple[_Side, _Side]:
         by_kind, is_alike = self._pair, file.forms == other.forms
         if not is_alike and file.is_of("Wazuh") and other.is_of("Wazuh"):
-            by_kind = self._signature  # For the manager's own logs they name different hosts.
+            by_kind = self._signature
         elif self._is_named[file.kind].any() != self._is_named[other.kind].any():
             by_kind = self._host  # Snort 3's JSON and CSV name only the rule, unless told otherwise.
         first, second = (
@@ -114,6 +146,18 @@ class _Keys:
             for one in (file, other)
         )
         return first, second
+
+    def refinements(self, file: FileAlerts, other: FileAlerts) -> list[tuple[Ints, Ints]]:
+        """What else must agree, for each alert of the two files. Each is tried on what the last has left.
+
+        For the manager's own logs, Wazuh's forms name different hosts. There the alert's id decides.
+        """
+        none = np.zeros_like(file.kind), np.zeros_like(other.kind)
+        if not (file.is_of("Wazuh") and other.is_of("Wazuh")):
+            return [none]
+        have_ids = all(one.is_of(WITH_IDS) and one.details.any() for one in (file, other))
+        hosts = self._host[file.kind] << 32, self._host[other.kind] << 32
+        return [hosts, (file.details, other.details) if have_ids else none]
 
 
 def _reach(assumed: int) -> float:
@@ -141,17 +185,15 @@ def _drop(file: FileAlerts, other: FileAlerts, keys: _Keys, notes: list[str]) ->
     delays, before = tuple(way * delay for delay in _SHIPPING_DELAYS for way in ways), file.kept.sum()
     shift = _clock_difference(own, theirs, unit, file.assumed | other.assumed, delays)
     seasons = _SUMMER_TIME * bool((file.assumed ^ other.assumed) & Lacks.ZONE)
-    for step in (0, *(-delay for delay in delays), *seasons):
-        same, taken = _matches(own, theirs, shift + step, unit)
+    steps = (0, *(-delay for delay in delays), *seasons)
+    for (more, their_more), step in product(keys.refinements(file, other), steps):
+        same, taken = _matches(own.refined(more), theirs.refined(their_more), shift + step, unit)
         if step not in seasons or (file.kept.sum() < before and _is_most(same, own, theirs, shift + step)):
             file.kept[own.place[same]] = False
             own, theirs = own.only(~same), theirs.only(~taken)
     if shift:
         moved, by, guide = (file, shift, other) if file.assumed > other.assumed else (other, -shift, file)
-        moved.seconds, moved.assumed = moved.seconds + by, guide.assumed
-        notes.append(
-            f"{moved.name}: its times were moved by {by / 3600:+g} hours, to agree with {guide.name}."
-        )
+        notes.append(moved.move(by, guide))
     return bool(file.kept.sum() < before)
 
 

@@ -19,7 +19,7 @@ from conjectural.alerts.logs.containers.meter import PastLimitError
 from conjectural.alerts.logs.json_text import records_in_document
 from conjectural.alerts.logs.kinds import Kind, kind_of
 from conjectural.alerts.logs.once import FileAlerts, drop_copies
-from conjectural.alerts.logs.records import table
+from conjectural.alerts.logs.records import snort_syslog, suricata, table
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
 from conjectural.support.arrays import Floats, Ints
@@ -175,7 +175,7 @@ def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[st
             return ""
         if not any(kinds[kind].host for kind in set(one.kind)):
             return "host"
-        return "signature" * (one.unproven == len(one.kind))
+        return "signature" * (one.unproven == len(one.kind) and not one.has_graded_messages)
 
     has_sensor, kept = any(one.carried.has_sensor for _, one in files), []
     is_quiet = any(one.seconds or one.other_events or one.skipped for _, one in files)
@@ -200,6 +200,13 @@ def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
         more = f" and {len(barren) - 3:,} more" * (len(barren) > 3)
         remedy = " If its rows are alerts, --signature-column names their signature." * (not kinds)
         yield f"There are only events that are no alerts in {', '.join(barren[:3])}{more}.{remedy}"
+    for member, one in files:
+        if {record for _, record in one.forms} >= {suricata.NAME, snort_syslog.NAME}:
+            yield (
+                f"{member.name} has alerts both as eve and in the syslog form. If the sensor sends each "
+                "in both, it counts twice: turn one off, or keep them in two files."
+            )
+            break
     if guessed := [member.name for member, one in files if one.guessed_encoding]:
         yield f"{guessed[0]} has lines that are not UTF-8. They are read as Windows-1252."
     if kinds and not any(kind.signature for kind in kinds):

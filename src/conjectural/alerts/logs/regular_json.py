@@ -48,6 +48,7 @@ class _Data(msgspec.Struct, gc=False):
     alert: msgspec.Raw = msgspec.Raw()
     # Other network sensors' fields send a block the slow way.
     dst_addr: None = None
+    dst_ap: None = None
     ts: None = None
     note: None = None
 
@@ -214,4 +215,4 @@ def _add(seconds: Floats, kinds: Sequence[KindKey], details: Iterable[str], coll
     collector.seconds.frombytes(seconds.tobytes())
     collector.lacks.frombytes(np.zeros(len(kinds), dtype=np.int8).tobytes())
     if collector.details is not None:
-        collector.details.extend(map(hash, details))
+        collector.details.extend(map(collector.digest, details))

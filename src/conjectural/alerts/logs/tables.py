@@ -18,7 +18,9 @@ _TITLE_LINES = 20
 _FIELD_LINES = 200
 _ROLES = (rows.TIME, rows.SIGNATURE, rows.HOST, rows.PRIORITY, rows.SOURCE, rows.DESTINATION, "eventtype raw")
 _SPLUNKS_OWN = {"raw": "_raw", "time": "_time"}  # however a spreadsheet has respelled them
+_SIGNS_OF_SPLUNK = ({"raw", "sourcetype"}, {"raw", "source", "host"})
 _OPEN_FIELD = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_CLOSED_FIELD = re.compile(rb'(?:[^"]++|"")*+" *(?:[,;\t|]|\r?$)')
 
 
 class Header(NamedTuple):
@@ -45,7 +47,7 @@ def _names(line: str, delimiter: str) -> list[str]:
         ]
     except csv.Error:
         return []
-    if "_raw" in map(str.lower, names) or {"raw", "sourcetype"} <= set(map(plain, names)):
+    if "_raw" in map(str.lower, names) or any(one <= set(map(plain, names)) for one in _SIGNS_OF_SPLUNK):
         missing = {key: name for key, name in _SPLUNKS_OWN.items() if name not in names}
         return [missing.get(plain(name), name) for name in names]
     return names
@@ -53,7 +55,7 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 def read_table(lines: Lines, header: Header, collector: Collector) -> None:
     index, delimiter, written = header
-    names, may_wrap = names_of(tuple(written)), not ENVELOPE_KEYS.isdisjoint(written)
+    names, may_wrap = names_of(tuple(written), True), not ENVELOPE_KEYS.isdisjoint(written)
     if not may_wrap or (collector.checks_columns and "_raw" not in written):
         check_chosen(names, collector.chosen)
     wanted = [*_ROLES, "eventseverity", *map(plain, collector.chosen.values())]
@@ -69,9 +71,8 @@ def read_table(lines: Lines, header: Header, collector: Collector) -> None:
         elif len(row) < needed or (len(row) > len(written) and "".join(row[len(written) :]).strip()):
             collector.skip(number, f"it has {len(row)} columns, not {len(written)}")
         elif may_wrap:
-            layers.read_object(
-                dict(zip(written, _padded(row, written), strict=False)), Origin(number), collector
-            )
+            record = dict(zip(written, _padded(row, written), strict=False))
+            layers.read_object(record, Origin(number, is_under_header=True), collector)
         else:
             before = len(collector.kind)
             layers.read_row(Row(names, _padded(row, written), collector.home), Origin(number), collector)
@@ -86,12 +87,14 @@ def _padded(row: list[str], names: list[str]) -> list[str]:
 
 def unfinished_row(lines: bytes) -> int:
     """Where a last row begins whose quoted field is still open. It is given up after a few lines."""
-    last = lines.rsplit(b"\n", _TITLE_LINES)[-_TITLE_LINES:]
-    opened = None
-    for index, line in enumerate(last):
+    each, opened = lines.split(b"\n") if b'"' in lines else [], None
+    for index, line in enumerate(each):
         if line.count(b'"') % 2:
-            opened = index if opened is None and _OPEN_FIELD.search(line) else None
-    return len(lines) if opened is None else len(lines) - len(b"\n".join(last[opened:]))
+            closes = opened is not None and _CLOSED_FIELD.match(line)
+            opened = index if not closes and _OPEN_FIELD.search(line) else None
+    if opened is None or len(each) - opened > _TITLE_LINES:
+        return len(lines)
+    return len(lines) - len(b"\n".join(each[opened:]))
 
 
 def table_rows(lines: Lines, delimiter: str) -> Iterator[tuple[int, list[str] | None]]:

@@ -54,7 +54,11 @@ def log_of(lane: str) -> str:
 
 def whole_lines(cursor: Cursor, text: bytes, warn: Callable[[str], None]) -> bytes:
     """The lines that `text` completes. What is left of it stays in the cursor."""
-    lines, end, cursor.partial = (cursor.partial + text).rpartition(b"\n")
+    text = cursor.partial + text
+    # Lines may end with a carriage return alone. A single one may still get its newline.
+    if b"\n" not in text and text.count(b"\r") > 1:
+        text = text.replace(b"\r", b"\n")
+    lines, end, cursor.partial = text.rpartition(b"\n")
     try:
         check_limit("LINE_BYTES", len(cursor.partial), "the length of a line")
     except ConjecturalError as error:

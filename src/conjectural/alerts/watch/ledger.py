@@ -23,6 +23,7 @@ _Entries = NDArray[Any]
 
 # Signatures and hosts are hashed. `shown` has a bit for each form that has had the alert.
 _ENTRY = np.dtype([("micros", "<i8"), ("signature", "<u4"), ("host", "<u4"), ("shown", "<u4")])
+_ID = np.dtype("<u4")
 _MOST_FORMS = 32
 # Logs are read side by side, a megabyte at a time, so one is never ahead by nearly so many.
 _MOST_ENTRIES = 50_000
@@ -38,6 +39,7 @@ class Form(Struct):
 
     name: str
     counted: bytes = b""  # its latest alerts that were no copies, as `_ENTRY`
+    ids: bytes = b""  # of those alerts, as `_ID`, if it has any
     is_named: bool = False  # its signatures are more than the numbers of rules
     has_fractions: bool = False
     has_shipping_times: bool = False
@@ -53,7 +55,8 @@ def worth(batch: Batch) -> tuple[bool, ...]:
     """Higher for the form that says more about its alerts."""
     kinds = batch.kinds[:20]
     is_named, is_graded = _has_names(kinds), any(one.grade != "none" for one in kinds)
-    return not batch.assumes_zone, is_named, is_graded, not batch.has_shipping_times, "eve" in batch.form
+    is_first_hand = not batch.has_shipping_times, not _is_wazuhs(batch.form), "alerts.log" not in batch.form
+    return not batch.assumes_zone, is_named, is_graded, *is_first_hand, "eve" in batch.form
 
 
 class Ledger:
@@ -75,11 +78,14 @@ class Ledger:
         shift = form.shift * form.assumes_zone
         new["micros"] += shift
         is_new = np.ones(len(new), dtype=np.bool_)
+        ids = np.array(batch.ids, _ID)
         for other in others:
-            if _cross_off(new, is_new, form, other, bit):
+            if _cross_off(new, ids, is_new, form, other, bit):
                 first, second = sorted([form.name, other.name])
                 notes.append(f"Alerts that come both as {first} and as {second} are counted once.")
         form.counted = (form.counted + new[is_new].tobytes())[-_MOST_ENTRIES * _ENTRY.itemsize :]
+        if len(ids):
+            form.ids = (form.ids + ids[is_new].tobytes())[-_MOST_ENTRIES * _ID.itemsize :]
         seconds = [one + shift / _SECOND for one in batch.seconds] if shift else batch.seconds
         kept = batch._replace(
             seconds=list(compress(seconds, is_new.tolist())),
@@ -99,9 +105,28 @@ class Ledger:
         return form
 
 
-def _cross_off(new: _Entries, is_new: NDArray[np.bool_], form: Form, other: Form, bit: int) -> bool:
+def _cross_off(
+    new: _Entries, ids: _Entries, is_new: NDArray[np.bool_], form: Form, other: Form, bit: int
+) -> bool:
     """Clears `is_new` for the alerts that were counted as `other`. Returns whether there are any."""
     counted, before = np.frombuffer(other.counted, _ENTRY).copy(), np.count_nonzero(is_new)
+    _pair_off(new, is_new, counted, form, other, bit)
+    if _is_wazuhs(form.name) and _is_wazuhs(other.name) and is_new.any():
+        # For the manager's own logs they name different hosts. There the alert's id stands in for the host.
+        own, theirs, their_ids = new.copy(), counted.copy(), np.frombuffer(other.ids, _ID)
+        have_ids = ids.any() and their_ids.any() and len(their_ids) == len(theirs)
+        own["host"], theirs["host"] = (ids, their_ids) if have_ids else (0, 0)
+        _pair_off(own, is_new, theirs, form, other, bit)
+        counted["shown"] = theirs["shown"]
+    if has_copies := bool(np.count_nonzero(is_new) < before):
+        other.counted = counted.tobytes()
+    return has_copies
+
+
+def _pair_off(
+    new: _Entries, is_new: NDArray[np.bool_], counted: _Entries, form: Form, other: Form, bit: int
+) -> None:
+    """For each pair, clears `is_new` and sets the bit in `counted`."""
     reach = (max(_SHIPPING_DELAYS) + 1) * _SECOND
     is_near = (counted["micros"] > new["micros"].min() - reach) & (
         counted["micros"] < new["micros"].max() + reach
@@ -113,18 +138,15 @@ def _cross_off(new: _Entries, is_new: NDArray[np.bool_], form: Form, other: Form
     partners: dict[tuple[int, int], list[int]] = {}
     for place, key in zip(places.tolist(), _keys(counted[places], unit, form, other), strict=True):
         partners.setdefault(key, []).append(place)
-    steps = {-delay * form.has_shipping_times for delay in _SHIPPING_DELAYS}
-    steps |= {delay * other.has_shipping_times for delay in _SHIPPING_DELAYS}
+    steps = {-delay * _is_late(form, other) for delay in _SHIPPING_DELAYS}
+    steps |= {delay * _is_late(other, form) for delay in _SHIPPING_DELAYS}
     keys, taken = _keys(new, unit, form, other), []
     for step in sorted(steps, key=abs) if partners else ():
         for at in np.flatnonzero(is_new).tolist():
             if waiting := partners.get((keys[at][0] + step, keys[at][1])):
                 taken.append(waiting.pop())
                 is_new[at] = False
-    if taken:
-        counted["shown"][taken] |= bit
-        other.counted = counted.tobytes()
-    return bool(np.count_nonzero(is_new) < before)
+    counted["shown"][taken] |= bit
 
 
 def _align(form: Form, guide: Form, new: _Entries, bit: int) -> list[str]:
@@ -154,15 +176,21 @@ def _align(form: Form, guide: Form, new: _Entries, bit: int) -> list[str]:
 def _keys(entries: _Entries, unit: int, form: Form, other: Form) -> list[tuple[int, int]]:
     """For each alert its time in units, and what its records in both forms have in common."""
     signature, host = entries["signature"].astype(np.uint64), entries["host"].astype(np.uint64)
-    if form.name.startswith("Wazuh") and other.name.startswith("Wazuh"):
-        common = signature  # For the manager's own logs they name different hosts.
-    else:
-        common = signature << np.uint64(32) | host if form.is_named == other.is_named else host
+    common = signature << np.uint64(32) | host if form.is_named == other.is_named else host
     return list(zip((entries["micros"] // unit).tolist(), common.tolist(), strict=True))
 
 
-def _is_precise(*forms: Form) -> bool:
-    return all(one.has_fractions and not one.has_shipping_times for one in forms)
+def _is_precise(form: Form, other: Form) -> bool:
+    return form.has_fractions and other.has_fractions and not (_is_late(form, other) or _is_late(other, form))
+
+
+def _is_late(form: Form, other: Form) -> bool:
+    """Whether its times are those at which it was told of an alert, and may be later than the other's."""
+    return form.has_shipping_times or (_is_wazuhs(form.name) and not _is_wazuhs(other.name))
+
+
+def _is_wazuhs(form: str) -> bool:
+    return form.startswith("Wazuh")
 
 
 def _has_names(kinds: list[Kind]) -> bool:

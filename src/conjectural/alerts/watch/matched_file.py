@@ -102,6 +102,14 @@ class MatchedFile:
             replace(self.saved.cursor, head=self.head)
         )
 
+    def can_begin_with(self, line: bytes) -> bool:
+        """Whether the line is a record or a header, and not the rest of one."""
+        try:
+            trial = GrowingLog(self._log().afresh(), self._options).trial(line)
+        except ConjecturalError:
+            return False
+        return not trial.skipped and bool(trial.seconds or trial.other_events or trial.foreign_lines)
+
     def open(self, segment: Segment) -> None:
         saved = self.saved
         saved.cursor.head, saved.resting_head, self._resting_head = self.head, b"", b""

@@ -28,7 +28,7 @@ from conjectural.alerts.watch.matched_file import (
     printable,
     stamp_of,
 )
-from conjectural.alerts.watch.matches import Matches
+from conjectural.alerts.watch.matches import Matches, unrotated
 from conjectural.alerts.watch.rotations import Glance, in_order
 from conjectural.alerts.watch.segment import HEAD_BYTES, Segment, fingerprint
 from conjectural.support.errors import ConjecturalError
@@ -209,6 +209,8 @@ class Pattern:
             own = self._own_file(file, self._present)
             if own and not (own.head.startswith(head) or head.startswith(own.head)):
                 continue
+            if _only_begin_alike(segment, file, own.head if own else file.head, own is None):
+                continue
             if (own is None or _is_fuller(segment, own)) and file.is_in(segment):
                 if not (file.saved.is_passed_over and len(file.head) < len(head) and not segment.packed):
                     file.open(segment)
@@ -304,6 +306,19 @@ class Pattern:
         if warning not in self._trouble:
             self._trouble.add(warning)
             self._warn(warning)
+
+
+def _only_begin_alike(segment: Segment, file: MatchedFile, head: bytes, is_lost: bool) -> bool:
+    """Whether two files share only the end of a record that a rotation split, since many records end alike.
+
+    Then it is the name that tells whether `segment` is what rotation has made of `file`.
+    """
+    shared = min(segment.head, head, key=len)
+    if shared.find(b"\n") != len(shared) - 1 or segment.damaged or file.can_begin_with(shared):
+        return False
+    name = unrotated(segment.path).name
+    is_rotated = name != segment.path.name and name == unrotated(Path(file.saved.path)).name
+    return not (is_rotated and (segment.head == head or (is_lost and shared == head)))
 
 
 def _is_fuller(one: Segment, other: Segment) -> bool:

@@ -28,7 +28,8 @@ class Pipe:
             self._input = sys.stdin.fileno()
         except (AttributeError, OSError, ValueError):
             raise ConjecturalError(f"{NAME} is closed. Pipe a log into it, or give a file's name.") from None
-        self._log, self._cursor, self._warn = GrowingLog(Reading(), options), Cursor(), warn
+        self._log = GrowingLog(Reading(), options, may_be_joined=True)
+        self._cursor, self._warn = Cursor(), warn
         self._has_begun = self.is_behind = self.has_ended = False
 
     def lanes(self, near: float | None, now: float, may_put_off: bool) -> Sequence[Lane]:

@@ -57,6 +57,11 @@ def members_of(path: Path, in_folder: bool, notes: list[str]) -> Iterator[Member
         yield from _members(Member(str(path), (), in_folder, iter(())), file, meter, notes)
 
 
+def container_of(head: bytes) -> str | None:
+    """The name of the container that begins so."""
+    return next(filter(None, (one.name_of(head) for one in _CONTAINERS)), None)
+
+
 def _members(outer: Member, file: IO[bytes], meter: Meter, notes: list[str]) -> Iterator[Member]:
     head = file.read(HEAD_BYTES)
     if file.seekable():

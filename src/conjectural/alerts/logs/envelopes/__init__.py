@@ -7,6 +7,7 @@ from conjectural.alerts.logs.collector import Carried
 from conjectural.alerts.logs.envelopes import (
     docker,
     elasticsearch,
+    fluent_bit,
     journal,
     kubernetes,
     prefix,
@@ -38,6 +39,6 @@ class FieldEnvelope(Protocol):
 
 
 # The first that fits is taken.
-TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, wazuh_archive, prefix)
+TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, wazuh_archive, fluent_bit, prefix)
 FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (journal, docker, elasticsearch, splunk, shipper)
 ENVELOPE_KEYS = frozenset[str]().union(*(one.KEYS for one in FIELD_ENVELOPES))

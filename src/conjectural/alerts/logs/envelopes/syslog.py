@@ -25,6 +25,7 @@ _LENGTH = re.compile(rb"(\d{1,6}) (?=<\d{1,3}>)")
 _PROCESS = re.compile(r"\[\d+\]")
 _REPEATED = re.compile(r" ?message repeated (\d{1,5}) times: \[ ?(.*)\]$")
 _LAST_REPEATED = re.compile(r"last message repeated (\d{1,5}) times?(?: ---)?$")
+_LONG_RECORDS = ("[**] ", "** Alert ")
 _JOURNALS_REMARK = re.compile(r"-- .* --$")
 
 
@@ -39,6 +40,8 @@ def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
             wrapped.content, count = again[2], int(again[1])
         elif wrapped.stream == NAME and (again := _LAST_REPEATED.search(line)):
             return [Wrapped(carried.last_message, wrapped.time, wrapped.stream)] * int(again[1])
+    if "#012" in text and str(wrapped.content).startswith(_LONG_RECORDS):
+        wrapped.content = str(wrapped.content).replace("#012", "\n")  # as rsyslog stores a newline
     carried.last_message = str(wrapped.content)
     return [wrapped] * count
 

@@ -1,5 +1,6 @@
 """Records: a sensor's own form of an alert, as text or as named fields. Each has one file."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
@@ -56,3 +57,9 @@ LONG_RECORDS: dict[str, LongRecord] = {full.NAME: full, wazuh_log.NAME: wazuh_lo
 TEXT_RECORDS: tuple[TextRecord, ...] = (fast, snort_csv, snort_syslog, cef, full, wazuh_log, zeek_tsv)
 # The first that fits is taken. What none fits is a plain table.
 FIELD_RECORDS: tuple[FieldRecord, ...] = (wazuh, suricata, snort_fields, zeek, elastic, splunk)
+# These are known by names that a user's own table may have too. Each gives such a row's alert, or None.
+AS_TABLE: dict[str, Callable[[Row], Alert | None]] = {
+    zeek.NAME: zeek.as_table,
+    elastic.NAME: elastic.as_table,
+    splunk.NAME: splunk.as_table,
+}

@@ -3,17 +3,20 @@
 import re
 
 from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.records import table
 from conjectural.alerts.logs.records.rows import DESTINATION, PRIORITY, SIGNATURE, Names, Row
 from conjectural.alerts.logs.severity import Scale
 
 NAME = "Elastic's fields"
 _SIGNATURE = "rulename ruledescription kibanaalertrulename signalrulename cefname signature alertname"
 _PRIORITY = f"kibanaalertseverity signalruleseverity eventseveritylabel eventseverity {PRIORITY}"
+_OTHER_HOST = "agentname agent computer device asset ip"
 _PRODUCER = "eventdataset datastreamdataset eventmodule observerproduct"
 _OF_A_SHIPPER = frozenset(
-    ["event.kind", "event.dataset", "event.module", "ecs.version", "agent.type", "input.type", "log.offset"]
-) | {"log.file.path", "data_stream.dataset", "@metadata.beat", "beat.name"}
-_OF_THE_SCHEMA = _OF_A_SHIPPER | {"source.ip", "destination.ip", "event.severity", "kibana.alert.rule.name"}
+    ["event.module", "agent.type", "input.type", "log.offset", "log.file.path", "data_stream.dataset"]
+) | {"@metadata.beat", "beat.name"}
+_OF_A_DOCUMENT = _OF_A_SHIPPER | {"event.kind", "event.dataset", "ecs.version"}
+_OF_THE_SCHEMA = _OF_A_DOCUMENT | {"source.ip", "destination.ip", "event.severity", "kibana.alert.rule.name"}
 NETWORK_SENSOR = re.compile(r"suricata|snort|zeek|bro\b|corelight", re.IGNORECASE)
 OTHER_ZEEK_LOG = re.compile(r"(?:zeek|bro|corelight)[._:](?!notice|json$)", re.IGNORECASE)
 
@@ -25,13 +28,31 @@ def fits(names: Names) -> bool:
 def alert(row: Row) -> Alert | None:
     names, producer, signature = row.names, row.text(_PRODUCER), row.text(_SIGNATURE)
     kind = row.text("eventkind") or row.text("eventtype") * ("event_type" in names.exact)
-    is_bare = not names[_SIGNATURE] and names.exact.isdisjoint(_OF_A_SHIPPER)
+    is_bare = not names[_SIGNATURE] and names.exact.isdisjoint(_OF_A_DOCUMENT) and not table.is_diary(names)
     if kind in ("alert", "signal") or is_bare:
         signature = signature or row.text(SIGNATURE) or row.text("ruleid")
     if OTHER_ZEEK_LOG.match(producer) or not (kind in ("alert", "signal") if kind else signature):
         return None
-    is_network = row.text(DESTINATION) or NETWORK_SENSOR.match(producer)
-    host = row.own_end() if is_network else row.text("hostname hosthostname host agentname") or row.own_end()
+    return _alert(row, signature)
+
+
+def as_table(row: Row) -> Alert | None:
+    """A document that has no kind, and that neither a sensor nor a shipper has made."""
+    names = row.names
+    lacks_rule = names[_SIGNATURE] and not row.text(_SIGNATURE)
+    if lacks_rule or row.text("eventkind") or NETWORK_SENSOR.match(row.text(_PRODUCER)):
+        return None
+    found = table.alert(row) if names.exact.isdisjoint(_OF_A_SHIPPER) else None
+    return found and _alert(row, found.signature)
+
+
+def _alert(row: Row, signature: str) -> Alert:
+    is_network = row.text(DESTINATION) or NETWORK_SENSOR.match(row.text(_PRODUCER))
+    host = (
+        row.own_end()
+        if is_network
+        else row.text(f"hostname hosthostname host {_OTHER_HOST}") or row.own_end()
+    )
     priority = row.text(_PRIORITY)
     return Alert(row.time(), signature, host, priority, _scale(row, priority))
 

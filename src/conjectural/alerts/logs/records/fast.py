@@ -57,7 +57,8 @@ def _add(record: str, origin: Origin, collector: Collector) -> None:
         return
     protocol, source, destination, rest = body.groups()[3:]
     is_open = rest.count("[") > rest.count("]") or rest.startswith("{") or (protocol and rest)
-    if (source is None and is_open) or rule_text.is_cut_in_address(source, destination):
+    is_in_quotes = '"' in (destination or "")  # of an envelope that is not known
+    if (source is None and is_open) or is_in_quotes or rule_text.is_cut_in_address(source, destination):
         collector.skip(origin.line, CUT_SHORT)
         return
     is_suricata = start[1][6:10].isdigit()  # the one with four digits of year

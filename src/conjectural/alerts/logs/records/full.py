@@ -22,7 +22,8 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
     if heading := _HEADING.fullmatch(line):
         parts = [NAME, str(origin.line), heading[2], heading[1] or "", "", "", ""]
         collector.carried.begun[origin.stream] = parts
-        collector.carried.is_trailing = True
+        # Its records end with an empty line too, so they cannot be told from a quotation.
+        collector.carried.is_trailing, collector.after_wazuh = True, None
     return bool(heading)
 
 

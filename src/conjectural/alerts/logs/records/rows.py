@@ -36,8 +36,8 @@ def plain(name: str) -> str:
 class Names(dict[str, tuple[int, ...]]):
     """The names of a record's fields. It maps a list of names to the positions of those that it has."""
 
-    def __init__(self, written: tuple[str, ...]) -> None:
-        self.written = written
+    def __init__(self, written: tuple[str, ...], is_header: bool) -> None:
+        self.written, self.is_header = written, is_header
         self.exact = frozenset(_AROUND_NAME.sub("", name.strip().lower()) for name in written)
         self.plain = [plain(name) for name in written]
         self.is_shipped = not self.exact.isdisjoint(_SHIPPERS_OWN)
@@ -63,8 +63,8 @@ class Names(dict[str, tuple[int, ...]]):
 
 
 @lru_cache(maxsize=1024)
-def names_of(written: tuple[str, ...]) -> Names:
-    return Names(written)
+def names_of(written: tuple[str, ...], is_header: bool = False) -> Names:
+    return Names(written, is_header)
 
 
 class Row:
@@ -137,7 +137,7 @@ def add_alert(alert: Alert | None, row: Row, form: str, origin: Origin, collecto
                 alert.priority, alert.scale = row.text(wanted), row.scale(wanted)
             else:
                 alert.signature = row.text(wanted)
-    if collector.details is not None:
+    if collector.details is not None and not alert.detail:
         values = (row.values[at] for at in row.names[_DETAIL])
         alert.detail = "".join(str(value) for value in values if value is not None)
     collector.add(origin, form, alert)

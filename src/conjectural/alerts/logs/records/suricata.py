@@ -6,7 +6,9 @@ from conjectural.alerts.logs.records.rows import Names, Row
 NAME = "Suricata's eve"
 _TYPE = "eventtype suricataeveeventtype suricataeventtype"
 _SIGNATURE = "alertsignature suricataevealertsignature suricataalertsignature rulename signature"
-_PRIORITY = "alertseverity suricataevealertseverity suricataalertseverity eventseverity priority severity"
+_PRIORITY = (
+    "alertseverity suricataevealertseverity suricataalertseverity eventseverity priority severity level"
+)
 _OWN = "alertsignature alertsignatureid suricataeveeventtype suricataevealertsignature"
 
 
@@ -20,6 +22,10 @@ def alert(row: Row) -> Alert | None:
         signature = f"{row.text('alertgid') or 1}:{rule}"
     if kind.lower() != "alert" and (kind or not signature):
         return None
-    return Alert(
-        row.time(), signature or row.text("msg name message"), row.network_host(), row.text(_PRIORITY)
-    )
+    signature = signature or row.text("msg name message")
+    return Alert(row.time(), signature, row.network_host(), row.text(_PRIORITY), row.scale(_PRIORITY))
+
+
+def is_renamed(names: Names) -> bool:
+    """Whether Filebeat's module has given the fields Elastic's names."""
+    return bool(names["suricataeveeventtype suricataevealertsignature"])

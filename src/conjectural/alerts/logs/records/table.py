@@ -1,5 +1,7 @@
 """A plain table: named fields that are no sensor's own form. Each of its rows is an alert."""
 
+import re
+
 from conjectural.alerts.logs.collector import Alert
 from conjectural.alerts.logs.records.rows import (
     ALERT_NAME,
@@ -15,6 +17,15 @@ from conjectural.alerts.logs.records.rows import (
 NAME = "table"
 _TITLE = " ".join(name for name in SIGNATURE.split() if name not in ("msg", "message", "event"))
 _PLACE = f"{HOST} {SOURCE} {DESTINATION}"
+# Needed only where a table has kept nothing else of an event, and has no column for a signature.
+_OF_SURICATA = frozenset(
+    re.findall(
+        r"\w+",
+        "anomaly arp bittorrent_dht dcerpc dhcp dnp3 dns enip engine fileinfo flow frame ftp ftp_data http "
+        "http2 ike ikev2 krb5 ldap mdns modbus mqtt netflow nfs ntp pgsql pop3 quic rdp rfb sip smb smtp "
+        "snmp ssh stats tftp tls websocket",
+    )
+)
 
 
 def fits(names: Names) -> bool:
@@ -36,6 +47,11 @@ def names_alerts(names: Names) -> bool:
     return bool(names[ALERT_NAME] or (names[SIGNATURE] and names["priority severity"] and names[_PLACE]))
 
 
+def is_sensors_alert(row: Row) -> bool:
+    """Whether it is typed as a sensor types its alerts, beside which rows without a signature are none."""
+    return row.text("eventtype") == "alert" and bool(row.names[ALERT_NAME] and row.names[DESTINATION])
+
+
 def is_diary(names: Names) -> bool:
     """Whether it has only a message and no connection, as the JSON that any program logs about itself."""
     return not (names[_TITLE] or names[SOURCE] or names[DESTINATION])
@@ -46,4 +62,4 @@ def _is_event(row: Row, kind: str, signature: str) -> bool:
     names = row.names
     if kind == "drop" or kind in names.exact or any(name.startswith(f"{kind}.") for name in names.exact):
         return True
-    return not signature and bool(names[f"{SIGNATURE} {SOURCE} {DESTINATION} proto appproto"])
+    return not signature and bool(names[SIGNATURE] or kind in _OF_SURICATA or names["appproto pktsrc txid"])

@@ -21,7 +21,7 @@ def alert(row: Row) -> Alert | None:
     host = _sensors_host(row)
     if not (host or row.text("dataalertsignature")):
         host = row.text(HOST) or row.own_end()
-    return Alert(row.time(), signature, host, level, "level")
+    return Alert(row.time(), signature, host, level, "level", detail=row.text("id"))
 
 
 def _sensors_host(row: Row) -> str:
@@ -33,6 +33,8 @@ def _sensors_host(row: Row) -> str:
         destination := row.text("datadestip datadstaddr dataidresph")
     ):
         return row.home.own_end(row.text("datasrcip datasrcaddr dataidorigh"), destination)
+    if destination := row.text("datadstap"):
+        return row.home.own_end(row.text("datasrcap"), destination, have_ports=True)
     host = quoted_host(row.text("fulllog"), row.home)
     if not host and row.text("decodername") == "snort":
         return row.home.own_end(row.text("datasrcip"), row.text("datadstip"))

@@ -13,8 +13,9 @@ from conjectural.alerts.logs.records.quoted_alert import quoted_host
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT
 
 NAME = "Wazuh's alerts.log"
+WITH_IDS = "Wazuh's alerts"  # how the names begin of the forms whose `detail` is the alert's id
 NEXT = re.compile(r"(?=\*\* Alert \d+\.\d+:)")
-_HEADING = re.compile(r"\*\* Alert (\d+)\.\d+:")
+_HEADING = re.compile(r"\*\* Alert ((\d+)\.\d+):")
 _PLACE = re.compile(r"\d{4} \w{3} +\d\d? [\d:]{8} (.*)")
 _AGENT = re.compile(r"(?:[^\s(]*?->)?\(([^)]*)\)|(.*?)->")
 _RULE = re.compile(r"Rule: \d+ \(level (\d+)\) -> '(.*)'\s*")
@@ -24,13 +25,16 @@ _IN_SYSLOG = re.compile(
 )
 # What Wazuh decoded of Suricata's record, up to its addresses.
 _DECODED = re.compile(r"(timestamp|flow_id|pcap_cnt|in_iface|event_type|vlan|src_ip|src_port|dest_ip): (.*)")
+_LONGEST_QUOTATION = 200  # lines
+# What is carried once the alert has been added. In a log that is followed, only a heading ends the second.
+_IN_QUOTATION, AFTER_EMPTY_LINE = [NAME], [NAME, "0"]
 _LINE, _FIRST, _HOST, _LEVEL, _SIGNATURE, _SOURCE = range(1, 7)
 
 
 def read(line: str, origin: Origin, collector: Collector) -> bool:
     if _HEADING.match(line):
         collector.carried.begun[origin.stream] = [NAME, str(origin.line), line, "", "", "", ""]
-        collector.carried.is_trailing = True
+        collector.carried.is_trailing, collector.after_wazuh = True, None
     elif sent := _IN_SYSLOG.match(line):
         host = quoted_host(sent[4], collector.home) or agent_of(sent[3])
         collector.add(
@@ -45,11 +49,15 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
 
 def go_on(line: str, origin: Origin, collector: Collector) -> bool:
     parts = collector.carried.begun[origin.stream]
-    is_added = len(parts) == 1
-    if not line.strip() or _HEADING.match(line) or (not is_added and NEXT.search(line)):
+    if not line.strip() or _HEADING.match(line) or (parts != _IN_QUOTATION and NEXT.search(line)):
         close(origin, collector)
+        collector.after_wazuh = None if line.strip() else collector.mark(origin.line)
+        if collector.is_one_log and not (line.strip() or origin.envelopes):
+            collector.carried.begun[origin.stream] = list(AFTER_EMPTY_LINE)
         return not line.strip()
-    if is_added:
+    if parts == AFTER_EMPTY_LINE:
+        return not _RULE.fullmatch(line)
+    if parts == _IN_QUOTATION:
         return True  # the quoted log, which may look like any other record
     if not parts[_LEVEL]:
         if place := _PLACE.match(line):
@@ -64,18 +72,28 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
     elif not _LABELLED.match(line):
         parts[_HOST] = quoted_host(line, collector.home) or parts[_HOST]
         close(origin, collector)
-        collector.carried.begun[origin.stream] = [NAME]
+        collector.carried.begun[origin.stream] = list(_IN_QUOTATION)
     return True
+
+
+def end_paragraph(origin: Origin, collector: Collector) -> None:
+    """A quoted log may have empty lines. So text without a heading that ends as an alert does is more of it.
+
+    Another log that was joined on does not end so. In an envelope, other programs' lines may lie between.
+    """
+    mark = collector.after_wazuh
+    if mark and origin.line - mark.line <= _LONGEST_QUOTATION * (not origin.envelopes):
+        collector.go_back(mark)
 
 
 def close(origin: Origin, collector: Collector) -> None:
     parts = collector.carried.begun.pop(origin.stream)
-    if len(parts) == 1:
+    if parts in (_IN_QUOTATION, AFTER_EMPTY_LINE):
         return
     origin = replace(origin, line=int(parts[_LINE]))
     if parts[_LEVEL] and (heading := _HEADING.match(parts[_FIRST])):
-        alert = Alert(heading[1], parts[_SIGNATURE].strip(), parts[_HOST], parts[_LEVEL], "level")
-        alert.detail = parts[_FIRST]
+        alert = Alert(heading[2], parts[_SIGNATURE].strip(), parts[_HOST], parts[_LEVEL], "level")
+        alert.detail = heading[1]  # the `id` of alerts.json
         collector.add(origin, NAME, alert)
     else:
         collector.skip(origin.line, CUT_SHORT)
