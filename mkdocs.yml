@@ -29,6 +29,7 @@ nav:
       - scenarios.md
       - model-files.md
       - simulators.md
+      - solve.md
       - study.md
       - environments.md
       - theory.md

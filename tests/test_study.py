@@ -146,7 +146,7 @@ def test_a_failed_job_is_reported_loses_no_other_and_is_tried_again(tmp_path, mo
 def test_without_the_extra_the_other_methods_run_and_it_says_how_to_get_ppo(tmp_path, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda module: module != "stable_baselines3")
     summary = run_study("changing-pace", tmp_path, quick=True)
-    assert list(summary["methods"]) == ["col", "col-paper", "rollout", "threshold"]
+    assert list(summary["methods"]) == ["col", "col-paper", "rollout", "threshold", "minimax"]
     assert 'pip install "conjectural[ppo]"' in summary["notes"][0]
 
 

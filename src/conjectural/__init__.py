@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from conjectural.simulation.inspection import inspect
     from conjectural.simulation.results import Results
     from conjectural.simulation.runner import simulate
+    from conjectural.simulation.solving import Solved, solve
+    from conjectural.simulation.strategy_file import load_strategy
     from conjectural.simulation.theory import best_response, find_equilibria, verify_equilibrium
     from conjectural.simulation.worst_case import worst_case
     from conjectural.support.errors import BeliefWarning, ConjecturalError, ImpossibleFeedbackError
@@ -80,6 +82,8 @@ _HOMES = {
     "simulation.inspection": ["inspect"],
     "simulation.results": ["Results"],
     "simulation.runner": ["simulate"],
+    "simulation.solving": ["Solved", "solve"],
+    "simulation.strategy_file": ["load_strategy"],
     "simulation.theory": ["best_response", "find_equilibria", "verify_equilibrium"],
     "simulation.worst_case": ["worst_case"],
     "support.errors": ["BeliefWarning", "ConjecturalError", "ImpossibleFeedbackError"],
@@ -107,6 +111,7 @@ __all__ = [
     "Scenario",
     "Scheduled",
     "Simulator",
+    "Solved",
     "Threshold",
     "Twin",
     "Watcher",
@@ -121,6 +126,7 @@ __all__ = [
     "load_results",
     "load_scenario",
     "load_site",
+    "load_strategy",
     "network_intrusion",
     "open_spiel_game",
     "read_logs",
@@ -132,6 +138,7 @@ __all__ = [
     "save_results",
     "save_timeline",
     "simulate",
+    "solve",
     "verify_equilibrium",
     "worst_case",
 ]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from conjectural.cli import alerts, games, play, study, theory
+from conjectural.cli import alerts, games, play, solve, study, theory
 from conjectural.cli.output import complain
 from conjectural.support.errors import BeliefWarning, ConjecturalError
 
@@ -26,6 +26,7 @@ for command in (
     play.play,
     games.inspect,
     study.study,
+    solve.solve,
     theory.equilibrium,
     theory.exploit,
     games.scenarios,

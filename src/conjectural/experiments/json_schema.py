@@ -27,6 +27,7 @@ def scenario_schema() -> dict[str, Any]:
         _table(schema.FixedTable, conjectures=conjectures),
         _table(schema.ScheduleTable, conjectures=conjectures, phases=_list(_table(schema.PhaseTable))),
         _table(schema.ThresholdTable, conjectures=conjectures),
+        _table(schema.SavedTable),
     ]
     scenario = _table(
         schema.ScenarioTable,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from conjectural.game.simulated.strategies import read_strategy
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent, Fixed, Scheduled, Threshold
-from conjectural.support.errors import ConjecturalError, unknown, within
+from conjectural.simulation.strategy_file import load_strategy
+from conjectural.support.errors import ConjecturalError, quote, unknown, within
 from conjectural.support.validation import validate
 
-_KINDS = ("col", "fixed", "schedule", "threshold")
+_KINDS = ("col", "fixed", "schedule", "threshold", "saved")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Seating:
     game: AnyGame
     scenario: schema.ScenarioTable
     version: Callable[[Mapping[str, Any]], AnyGame]
+    folder: Path
 
     def agent(self, name: str, rng: np.random.Generator) -> Agent:
         table = self.scenario.players.get(name, {})
@@ -44,6 +47,8 @@ class Seating:
                 return Fixed(self.game, name, fixed.strategy, conjectures=conjectures, known_bases=known)
             if kind == "schedule":
                 return self._scheduled(name, validate(schema.ScheduleTable, table), known)
+            if kind == "saved":
+                return self._saved(name, validate(schema.SavedTable, table))
             rule = validate(schema.ThresholdTable, table)
             options = rule.model_dump(exclude={"agent", "conjectures"})
             return Threshold(
@@ -95,6 +100,13 @@ class Seating:
         return Scheduled(
             self.game, name, phases, repeat=table.repeat, conjectures=conjectures, known_bases=known
         )
+
+    def _saved(self, name: str, table: schema.SavedTable) -> Agent:
+        with within("file"):
+            agent = load_strategy(self.folder / table.file, self.game)
+            if (owner := self.game.players[agent.seat]) != name:
+                raise ConjecturalError(f"holds the strategy of player {quote(owner)}.")
+        return agent
 
     def _conjectures(self, tables: Sequence[Mapping[str, Any]] | None) -> list[Conjecture] | None:
         if tables is None:

@@ -54,7 +54,7 @@ class Scenario:
             self.game = build_game(table.game, folder, allow_import)
         self._versions: dict[str, AnyGame] = {}
         self.drift = [self._drift(index, given) for index, given in enumerate(table.drift)]
-        self._seating = Seating(self.game, table, self._version)
+        self._seating = Seating(self.game, table, self._version, folder)
         self.agents: list[Agent] = [
             self._seating.agent(name, np.random.default_rng(self.seed)) for name in self.game.players
         ]

@@ -155,6 +155,11 @@ class FixedTable(_Table):
     conjectures: list[Table] | None = None
 
 
+class SavedTable(_Table):
+    agent: Literal["saved"]
+    file: str
+
+
 class PhaseTable(_Table):
     steps: Count
     strategy: Distribution

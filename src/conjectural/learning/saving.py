@@ -1,6 +1,6 @@
 """A learner's state as JSON values, and back. docs/algorithm.md describes the format."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf, prod
 from typing import Annotated, Any, TypeVar
@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
+from conjectural.game.game import Game
 from conjectural.game.strategy import ObservationTable, Table
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.base import Built
@@ -274,12 +275,30 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
 def identity_of(setup: Setup) -> Identity:
     game, steps = setup.game, setup.standpoint.steps
     settings = setup.settings.model_dump(exclude_defaults=True) | ({"steps": steps} if steps else {})
+    conjectures, numbers = [one.name for one in setup.models], checksums(_arrays_of(setup))
+    return Identity(game.players[setup.seat], conjectures, settings, digest_of_names(game), numbers)
+
+
+def digest_of_names(game: Game) -> str:
     names = [game.states, game.players, *game.actions, *game.observations, *map(sorted, game.sees)]
-    text = np.frombuffer(msgspec.json.encode(list(map(list, names))), dtype=np.uint8)
-    # Sums with uneven weights: unlike a digest, they survive another machine's rounding.
-    numbers = [float(array.ravel() @ np.cos(np.arange(array.size))) for array in _arrays_of(setup)]
-    conjectures = [one.name for one in setup.models]
-    return Identity(game.players[setup.seat], conjectures, settings, digest(text).hex(), numbers)
+    return digest(np.frombuffer(msgspec.json.encode(list(map(list, names))), dtype=np.uint8)).hex()
+
+
+def checksums(arrays: Iterable[Floats]) -> list[float]:
+    """Sums with uneven weights: unlike a digest, they survive another machine's rounding."""
+    return [float(array.ravel() @ np.cos(np.arange(array.size))) for array in arrays]
+
+
+def are_alike(saved: Sequence[float], own: Sequence[float]) -> bool:
+    """For two lists of checksums."""
+    return len(saved) == len(own) and np.allclose(saved, own, 1e-9, 1e-9)
+
+
+def arrays_of_game(game: Game) -> Iterator[Floats]:
+    yield from (game.start, game.moves.costs, game.moves.probability * (1 + game.moves.next_state))
+    yield from (stored(kernel.matrix) for kernel in game.kernels)
+    if game.correlated:
+        yield stored(game.kernel_of_all.matrix)
 
 
 def _arrays_of(setup: Setup) -> Iterator[Floats]:
@@ -287,10 +306,7 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
     yield np.array([setup.game.discount, setup.base.is_solved, *(one.prior for one in setup.models)])
     yield np.array([one.lookaheads for one in setup.models], dtype=np.float64)
     for game in dict.fromkeys([setup.game, *(one.game for one in setup.models)]):
-        yield from (game.start, game.moves.costs, game.moves.probability * (1 + game.moves.next_state))
-        yield from (stored(kernel.matrix) for kernel in game.kernels)
-        if game.correlated:
-            yield stored(game.kernel_of_all.matrix)
+        yield from arrays_of_game(game)
     for one in strategies:
         if isinstance(one, ObservationTable):
             yield one.by_observation
@@ -299,9 +315,7 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
 
 
 def _check_identity(saved: Identity, own: Identity) -> None:
-    same_numbers = len(saved.numbers) == len(own.numbers) and np.allclose(
-        saved.numbers, own.numbers, 1e-9, 1e-9
-    )
+    same_numbers = are_alike(saved.numbers, own.numbers)
     differences = {
         "another player": saved.player != own.player,
         "other conjectures": saved.conjectures != own.conjectures,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from conjectural.analysis.equilibria import Search, distance, search
-from conjectural.analysis.exploitability import Response, respond
+from conjectural.analysis.exploitability import Response, respond, respond_to_controller
 from conjectural.analysis.stage import Profile, Stage
 from conjectural.analysis.verifier import Residuals, residuals
 from conjectural.game.game import Game
@@ -14,6 +14,7 @@ from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.game.strategy import Strategy
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent, Scheduled
+from conjectural.simulation.controlled import Controlled
 from conjectural.simulation.episode import Episode
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
@@ -66,12 +67,16 @@ def verify_equilibrium(
     return residuals(stage, stage.profile(strategies))
 
 
-def best_response(agent: Learner | Scheduled, *, hostile: bool = False, nodes: int | None = None) -> Response:
+def best_response(
+    agent: Learner | Scheduled | Controlled, *, hostile: bool = False, nodes: int | None = None
+) -> Response:
     """The informed player's exact best response to an agent's present strategy, in a one-sided game.
 
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game
     that is the same. `nodes` is the most beliefs that stand for the strategy.
     """
+    if isinstance(agent, Controlled):
+        return respond_to_controller(agent.game, agent.strategy, agent)
     return respond(agent.game, agent.policy(), hostile, nodes)
 
 

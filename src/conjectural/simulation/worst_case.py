@@ -9,6 +9,7 @@ from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.reply import informed_seat
 from conjectural.simulation.agents import Agent, Scheduled
+from conjectural.simulation.controlled import Controlled
 from conjectural.simulation.episode import Match
 from conjectural.simulation.results import estimate
 from conjectural.simulation.theory import best_response
@@ -29,7 +30,7 @@ def worst_case(
     game = with_tables(game, "a worst case")
     seat = 1 - informed_seat(game)
     agent, name = agents[seat], game.players[seat]
-    if not isinstance(agent, Learner | Scheduled):
+    if not isinstance(agent, Learner | Scheduled | Controlled):
         raise ConjecturalError("exploitability needs a built-in agent, whose strategy can be read.")
     match = Match(game, agents, steps, seeds, seed, beliefs=False, discrepancy=False)
     played, responses = [], []

@@ -11,8 +11,11 @@ from conjectural.game.simulated.game import with_tables
 from conjectural.learning.conjecture import Conjecture, Opponent
 from conjectural.learning.defaults import default_conjectures
 from conjectural.learning.learner import Learner
+from conjectural.planning.solvers.minimax.arena import has_minimax
+from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
 from conjectural.simulation.agents import Agent, Fixed, Threshold
 from conjectural.simulation.observer import Observer
+from conjectural.simulation.solving import solve
 from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.extras import has_extra, how_to_install, require_extra
 
@@ -22,6 +25,8 @@ METHODS = {
     "rollout": "the same rollout without a forecaster: it plans against the prior for ever",
     "base": "in a simulator, the base strategy that the rollout improves",
     "threshold": "the last action while the belief outside the first state is at least a threshold",
+    "solved": "the strategy of `solve`, in a game of one player",
+    "minimax": "the strategy of `solve`, by heuristic search value iteration",
     "ppo": "PPO in the player's seat, against the scenario's opponents",
     "ppo-self-play": "PPO in every learner's seat, all learning at once",
     "ppo-best-response": "PPO in every learner's seat, learning in turns",
@@ -30,6 +35,10 @@ _PPO_SETTINGS = ("adam-step", "learning-rate", "library-defaults")
 _THRESHOLDS = ("0.5", "0.25", "0.75", "0.9")
 _PAPER = {"forgetting": 0.0, "beliefs": "shared", "decide": "sample"}
 _PPO_FORGETTING = 0.02
+_SOLVERS = {
+    "solved": "a game of one player",
+    "minimax": "the player who does not see the state in a zero-sum one-sided game with a discount below 1",
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,10 @@ def choose_methods(
             with_tables(scenario.game, f"the method {method}")
         if method == "base" and isinstance(scenario.game, Game):
             raise ConjecturalError("the method base is for a simulator, and this game is in tables.")
+        if method in _SOLVERS and method != _solver(scenario, learner.seat):
+            raise ConjecturalError(
+                f"the method {method} is for {_SOLVERS[method]}, in tables and without drift."
+            )
         if is_ppo(method):
             require_extra("ppo", f"the method {method}")
     if wanted:
@@ -81,6 +94,7 @@ def choose_methods(
     }
     if not isinstance(game, Game):
         return [method for method in applies if applies[method]], []
+    applies |= {method: method == _solver(scenario, learner.seat) for method in _SOLVERS}
     applies |= {
         "threshold": len(game.actions[learner.seat]) == 2
         and len(game.states) > 1
@@ -88,6 +102,13 @@ def choose_methods(
     } | {method: has_extra("ppo") and (several or method == "ppo") for method in METHODS if is_ppo(method)}
     notes = [] if has_extra("ppo") else [f"The PPO baselines were left out. {how_to_install('ppo')}"]
     return [method for method in METHODS if applies[method]], notes
+
+
+def _solver(scenario: Scenario, seat: int) -> str | None:
+    game = scenario.game
+    if not isinstance(game, Game) or scenario.drift:
+        return None
+    return "solved" if len(game.players) == 1 else "minimax" if has_minimax(game, seat) else None
 
 
 def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) -> list[Agent | Trainee]:
@@ -100,6 +121,9 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
     elif method == "base":
         base = scenario.document.get("players", {}).get(game.players[seat], {}).get("base", "solve")
         agents[seat] = Fixed(game, seat, "base" if base == "solve" else base)
+    elif method in _SOLVERS:
+        budget = learner.settings.solve_budget or DEFAULT_BUDGET
+        agents[seat] = solve(game, budget=budget, steps=scenario.steps).agent
     elif method == "threshold":
         agents[seat] = Threshold(
             game, seat, float(settings), conjectures=_fixed_conjectures(learner), forgetting=1.0

@@ -20,6 +20,7 @@ from conjectural.experiments.study.methods import choose_methods, is_ppo, line_u
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import SimulatedGame, with_tables
 from conjectural.learning.learner import Learner
+from conjectural.simulation.controlled import Controlled
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Sparse
@@ -54,6 +55,9 @@ class Point:
         ]
         for game in dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)]):
             digest.update(_arrays(with_tables(game, "this")))
+        for agent in scenario.agents:
+            if isinstance(agent, Controlled):
+                digest.update(b"".join(one.tobytes() for one in agent.strategy.controller))
         return digest.hexdigest()
 
 

@@ -28,15 +28,15 @@ def is_one_sided(game: Game) -> bool:
     return len(game.players) == 2 and informed == [frozenset(SIGHTS)]
 
 
-def informed_seat(game: Game) -> int:
+def informed_seat(game: Game, needed_by: str = "a worst case") -> int:
     """Refuses a game in which there is no exact best response to compute."""
     if not is_one_sided(game):
         raise ConjecturalError(
-            "a worst case needs a one-sided game: two players, of whom one sees the state, the actions "
+            f"{needed_by} needs a one-sided game: two players, of whom one sees the state, the actions "
             "and the observations, and the other does not see the state."
         )
     if game.discount == 1:
-        raise ConjecturalError("a worst case needs a discount below 1. Set `game.discount`.")
+        raise ConjecturalError(f"{needed_by} needs a discount below 1. Set `game.discount`.")
     return int("state" in game.sees[1])
 
 

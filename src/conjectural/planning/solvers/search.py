@@ -20,6 +20,7 @@ from conjectural.planning.solvers.alphas import Alphas
 from conjectural.planning.solvers.first_bounds import informed_bound, worst_costs
 from conjectural.planning.solvers.sawtooth import Sawtooth
 from conjectural.planning.solvers.solution import Solution, strategy_on
+from conjectural.planning.solvers.stopping import IsDone, Progress
 from conjectural.support.arrays import Floats, Ints, draw
 from conjectural.support.sparse import Matrix, Sparse, from_scipy, nonzeros, one_row, stored, take_rows
 
@@ -43,8 +44,11 @@ class _Visit(NamedTuple):
     costs: Floats  # [action], infinite where it is illegal
 
 
-def search(problem: Problem, budget: float, rng: np.random.Generator) -> Solution:
-    return _Search(problem, budget, rng).run()
+def search(
+    problem: Problem, budget: float, rng: np.random.Generator, is_done: IsDone | None = None
+) -> Solution:
+    """Until the budget is spent or `is_done`, which by default asks for a relative gap of 1e-4."""
+    return _Search(problem, budget, rng).run(is_done)
 
 
 class _Search:
@@ -71,17 +75,18 @@ class _Search:
     def _is_spent(self) -> bool:
         return self._work >= self._budget or self._lower.entries + self._upper.entries > _MOST_ENTRIES
 
-    def run(self) -> Solution:
+    def run(self, is_done: IsDone | None) -> Solution:
         on_bounds, next_pruning = 0, 64
         largest_cost = np.abs(self._costs).max()
         for trial in count():
             lower, upper = self._bounds()
             precision = _RELATIVE_GAP * max(abs(upper), 1e-3 * largest_cost)
-            if upper - lower <= precision or self._is_spent:
+            now = Progress(lower, upper, min(self._work / self._budget, 1))
+            if (is_done(now) if is_done else upper - lower <= precision) or self._is_spent:
                 break
             if on_bounds <= _BOUNDS_SHARE * self._work:
                 before = self._work
-                self._narrow_gap(max(precision, 0.5 * (upper - lower)))
+                self._narrow_gap(max(0 if is_done else precision, 0.5 * (upper - lower)))
                 on_bounds += self._work - before
             else:
                 self._play(guided=trial % 4 == 0)

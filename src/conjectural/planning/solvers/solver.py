@@ -13,6 +13,7 @@ from conjectural.planning.problem import Problem, shortened
 from conjectural.planning.solvers.first_bounds import informed_bound
 from conjectural.planning.solvers.search import search
 from conjectural.planning.solvers.solution import OnPatches, Solution
+from conjectural.planning.solvers.stopping import IsDone
 from conjectural.planning.value import Vectors
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.limits import check_limit
@@ -34,14 +35,13 @@ def needs_graph(problem: Problem) -> bool:
     return problem.informed or not problem.others_constant
 
 
-def solve_with_vectors(problem: Problem, budget: float) -> Solution:
+def solve_with_vectors(problem: Problem, budget: float, is_done: IsDone | None = None) -> Solution:
     """The planner's best strategy against constant rules, as nearly as the budget allows."""
     unread = len(problem.start) - len(problem.game.states)
     problem = replace(problem, tracks=problem.tracks[:1])
     # All seeds of a run share the solution, so it must not depend on any of them.
-    last = (
-        _nothing_left(problem) if problem.finite else search(problem.at(0), budget, np.random.default_rng(0))
-    )
+    rng = np.random.default_rng(0)
+    last = _nothing_left(problem) if problem.finite else search(problem.at(0), budget, rng, is_done)
     solution = _back_up_vectors(problem, last, budget) if problem.stage else last
     return _widened(solution, unread) if unread else solution
 

@@ -1,0 +1,102 @@
+"""The command `solve`."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import floor, log10
+from pathlib import Path
+from threading import Event
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from conjectural.cli.options import Json, Overrides, Source, Steps, load
+from conjectural.cli.output import complain, print_json, say
+from conjectural.support.errors import ConjecturalError
+from conjectural.support.files import make_folder
+
+if TYPE_CHECKING:
+    from conjectural.game.game import Game
+
+_SECONDS_BETWEEN_LINES = 2
+_INTERRUPTED = 130
+
+
+def solve(
+    source: Source,
+    gap: Annotated[
+        float, typer.Option(help="Stop once the bounds differ by at most this share of their size.")
+    ] = 0.01,
+    budget: Annotated[
+        float | None, typer.Option(help="Stop after this much work. [default: 6e10, about a minute]")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the strategy there.")] = None,
+    steps: Steps = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Bound the cost of the best play: the only player's, or minimax in a zero-sum one-sided game."""
+    from conjectural.game.simulated.game import with_tables
+    from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
+    from conjectural.simulation import solving
+
+    scenario = load(source, overrides, steps=steps)
+    if scenario.drift:
+        raise ConjecturalError(f"{source}: `solve` needs a game that does not drift.")
+    if out:
+        make_folder(out.parent)
+        if out.is_dir():
+            raise ConjecturalError(f"{out}: is a folder. Give --out the name of a file.")
+    interrupted, budget = Event(), DEFAULT_BUDGET if budget is None else budget
+    shown = cost_format(game := with_tables(scenario.game, "`solve`"))
+    with _showing_bounds(interrupted, shown) as show:
+        solved = solving.solve(game, gap=gap, budget=budget, steps=scenario.steps, progress=show)
+    if as_json:
+        print_json(solved.summary())
+    else:
+        over = f"over {scenario.steps} steps" if scenario.game.discount == 1 else "discounted"
+        bounds = f"between {shown(solved.lower)} and {shown(solved.upper)}"
+        say(f"{source}: the best play costs player {solved.player} {bounds}, {over}.")
+    if out:
+        solved.save(out)
+        if not as_json:
+            say(f"strategy: {out}")
+    if interrupted.is_set():
+        raise typer.Exit(_INTERRUPTED)
+    if not solved.within_gap:
+        complain("note", f"the bounds hold, but are not within {gap:g}. A larger --budget may narrow them.")
+
+
+def cost_format(game: "Game") -> Callable[[float], str]:
+    """Six digits, but none that is only rounding beside the game's costs."""
+    decimals = 5 - floor(log10(float(abs(game.moves.costs).max()) or 1))
+    return lambda cost: f"{round(cost, decimals) + 0.0:.6g}"
+
+
+@contextmanager
+def _showing_bounds(
+    interrupted: Event, shown: Callable[[float], str]
+) -> Iterator[Callable[[float, float, float], bool]]:
+    """Once there are bounds, a first Ctrl-C ends the search with them, and a second one the program."""
+    usual, times = signal.getsignal(signal.SIGINT), list[float]()
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, usual)
+
+    def show(lower: float, upper: float, spent: float) -> bool:
+        if not times:
+            signal.signal(signal.SIGINT, interrupt)
+        if not times or monotonic() - times[-1] >= _SECONDS_BETWEEN_LINES:
+            times.append(monotonic())
+            print(
+                f"solving: {shown(lower)} to {shown(upper)}, with {spent:.0%} of the budget", file=sys.stderr
+            )
+        return interrupted.is_set()
+
+    try:
+        yield show
+    finally:
+        signal.signal(signal.SIGINT, usual)
