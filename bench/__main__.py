@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from bench import findings, growth, logs, quality, sites, speed, teams, tiger, watch
+from bench import findings, growth, hosts, logs, quality, sites, small_sites, speed, teams, tiger, watch
 
 PARTS = {
     "speed": speed.run,
@@ -12,8 +12,10 @@ PARTS = {
     "teams": teams.run,
     "findings": findings.run,
     "sites": sites.run,
+    "small_sites": small_sites.run,
     "logs": logs.run,
     "watch": watch.run,
+    "hosts": hosts.run,
 }
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def load_site(folder):
     return PublicSite(
         fitted.site,
         fitted.false_per_day,
-        {form: _windows(alerts, fitted.site) for form, alerts in zip(FORMS, forms, strict=True)},
+        {form: windows_of_alerts(alerts, fitted.site) for form, alerts in zip(FORMS, forms, strict=True)},
         touched.most_common(1)[0][0],
         dict.fromkeys(FORMS, (start, end)) | {"slow": (start, slow[-1][0] + 60)},
         [(start, end), *phases.values()],
@@ -91,7 +91,7 @@ def _alerts(path):
     ]
 
 
-def _windows(alerts, model):
+def windows_of_alerts(alerts, model):
     length, counts = model.window_seconds, {}
     for time, kind in alerts:
         counts.setdefault(int(time // length + 1) * length, Counter())[kind] += 1
@@ -104,20 +104,19 @@ def learner(site, form, cost=DEFAULT_RESPONSE_COST, only=()):
     return [(window.end, one.host) for window in site.windows[form] for one in defence.respond(window)]
 
 
-def scores_of(site, form):
+def findings_of(defence, windows):
     """The time, host and score of each finding that the learner would be given."""
-    defence = Defence(site.model)
     return [
         (window.end, host, finding.score)
-        for window in site.windows[form]
+        for window in windows
         for host, finding in defence.examine(window).findings.items()
     ]
 
 
-def fading_sum(scores, site, form, threshold, hours):
+def fading_sum(findings, threshold, hours):
     """Each host's scores add up and fade, and a response clears them. With 0 hours only one window counts."""
     sums, responses = {}, []
-    for end, host, score in scores[id(site), form]:
+    for end, host, score in findings:
         total, since = sums.get(host, (0.0, end))
         total = score + (total * exp((since - end) / (3600 * hours)) if hours else 0)
         responses += [(end, host)] * (total >= threshold)
@@ -157,12 +156,19 @@ def run():
     if not reference():
         return
     sites = [load_site(path) for path in sorted((SHARED / "data/sites").iterdir()) if path.is_dir()]
-    scores = {(id(site), form): scores_of(site, form) for site in sites for form in FORMS}
+    findings = {
+        (id(site), form): findings_of(Defence(site.model), site.windows[form])
+        for site in sites
+        for form in FORMS
+    }
+
+    def summing(site, form, **setting):
+        return fading_sum(findings[id(site), form], **setting)
 
     def sums(hours):
         return {
             f"{threshold:g}" + f", {one} h" * bool(one): outcome(
-                sites, partial(fading_sum, scores, threshold=threshold, hours=one)
+                sites, partial(summing, threshold=threshold, hours=one)
             )
             for threshold in _THRESHOLDS
             for one in hours

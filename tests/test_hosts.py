@@ -1,5 +1,6 @@
 """A belief for each host: which hosts are named on made-up days, and that the beliefs are the learner's."""
 
+import json
 from copy import copy
 from functools import cache
 
@@ -10,10 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from made_up_days import DAY, HOUR, LIVE, background, calm_site, intrusion, names, responses, windows
 
+from conjectural import ConjecturalError
 from conjectural.alerts.defence.beliefs import HostLearner
-from conjectural.alerts.defence.defence import Defence, SavedDefence
+from conjectural.alerts.defence.cases import size_of
+from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.game import defender_table, site_defender, site_game
 from conjectural.alerts.defence.memory import Memory, SavedMemory
+from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.site import SCORE_LEVELS, score_level
 from conjectural.game.feedback import Feedback
 from conjectural.learning.population import Population
@@ -178,6 +182,35 @@ def test_neither_saving_nor_the_order_within_a_window_changes_a_verdict(alerts, 
         saved = msgspec.json.encode(resumed.saved())
 
 
+def saved_after(alerts):
+    defence = Defence(calm_site(), learner=learner())
+    verdict = [defence.judge(window) for window in windows(calm_site(), alerts)][-1]
+    return verdict, json.loads(msgspec.json.encode(defence.saved()))
+
+
+def test_a_hosts_saved_belief_is_a_state_that_the_learner_itself_loads():
+    alike = [one for host in TWELVE[5:] for one in intrusion(AT, host, kinds=1)]
+    verdict, saved = saved_after(alike + intrusion(AT, ONE, gap=600, kinds=2))
+    states, alone = saved["learner"]["states"], site_defender(calm_site())
+    assert (len(saved["hosts"]), len(states), verdict.host) == (8, 2, ONE)
+    alone.load_state(alone.save_state() | {"state": states[saved["hosts"][ONE][0][0]]})
+    decision = alone.decide()
+    assert (decision.belief[1], decision.conjecture) == (
+        pytest.approx(verdict.compromised),
+        verdict.conjecture,
+    )
+
+
+@pytest.mark.parametrize(
+    "change", [{"learner_state": 2}, {"conjectures": ["other"]}, {"states": []}, {"states": [{"t": 1}]}]
+)
+def test_saved_beliefs_that_do_not_fit_the_learner_are_refused(change):
+    saved = saved_after(intrusion(AT, ONE, kinds=2))[1]
+    saved["learner"] |= change
+    with pytest.raises(ConjecturalError, match="damaged"):
+        Defence(calm_site(), msgspec.json.decode(json.dumps(saved), type=SavedDefence), learner=learner())
+
+
 def test_a_flood_of_hosts_pushes_out_its_own_and_not_a_suspect():
     slow = intrusion(AT, ONE, gap=1200, kinds=3)
     flood = [(AT + 60 + 7 * i, f"odd {i}", f"stranger-{i}") for i in range(300)]
@@ -186,6 +219,31 @@ def test_a_flood_of_hosts_pushes_out_its_own_and_not_a_suspect():
         found += defence.respond(window)
         assert len(defence.hosts) <= 25
     assert found == responses(calm_site(), slow, learner=learner()) != []
+
+
+@pytest.mark.parametrize("crowd", [names(400)[10:40], [f"stranger-{index}" for index in range(300)]])
+def test_a_suspect_outlasts_a_crowd_of_hosts_that_are_more_suspect(crowd):
+    site = calm_site(400).model_copy(update={"response_cost": 1000.0})
+    first = intrusion(AT, ONE, kinds=2)
+    flood = [
+        one
+        for host in crowd
+        for time in (60, 120, 180)
+        for one in intrusion(AT + time, host, 0, 9, f"{host} {time}")
+    ]
+    crowded, alone = Defence(site, learner=learner(400), capacity=500), Defence(site, learner=learner(400))
+    for defence, alerts in ((crowded, first + flood), (alone, first)):
+        for window in windows(site, alerts):
+            defence.respond(window)
+    assert size_of(crowded.hosts) <= 500
+    assert crowded.hosts[ONE] == alone.hosts[ONE]
+
+
+def test_a_flood_of_novelty_is_forgotten_before_a_rare_alert_of_last_week():
+    memory = Memory(SavedMemory([]), capacity=100)
+    memory.add(0, [("rare", "web")])
+    memory.add(7 * DAY, [(f"odd {index}", "mail") for index in range(500)])
+    assert (("rare", "web") in memory.seen, len(memory.seen)) == (True, 80)
 
 
 def test_a_flood_of_novelty_is_forgotten_before_what_is_familiar():

@@ -28,6 +28,8 @@ SCORE_LEVELS = 26
 SCORE_STEP = 0.5
 # No site is taken to be calmer than this, or two new signatures would be enough for a response.
 FEWEST_FINDINGS_A_DAY = 8.0
+# The findings a day on a busy host. At the most that is half an intruder's pace, so that the two differ.
+LEAST_BUSY, MOST_BUSY = 4.0, 24.0
 _PRIOR_TAIL = 5.0
 _USUAL_SHARE_OF_WINDOWS = 0.99
 _LEAST_USUAL_LOAD = 8.0
@@ -102,6 +104,7 @@ class Site(_EveryFormat):
     hosts: Annotated[int, Field(ge=1, lt=10**9)]
     findings_per_day: Annotated[float, Field(ge=1e-6, lt=1e12)]
     findings_tail: Annotated[float, Field(ge=1, le=10)]
+    busy_findings_per_day: Annotated[float, Field(ge=1e-6, lt=1e12)] = LEAST_BUSY
     usual_load: Annotated[float, Field(ge=1, lt=1e12)]
     home_net: tuple[str, ...] = ()
     migration: tuple[str, str] | None = None  # its digest in format 1, and what that became

@@ -9,6 +9,7 @@ import numpy as np
 from conjectural.game.feedback import Feedback
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.learner import Learner
+from conjectural.learning.saving import SavedState, restored_state, saved_state
 from conjectural.support.arrays import Floats, Ints
 
 
@@ -55,6 +56,36 @@ class Population:
     def posteriors(self, joints: Floats) -> Floats:
         """`[member, conjecture]`."""
         return np.asarray(joints.reshape(-1, *self._shape).sum(axis=2))
+
+    def factors(self, joints: Floats) -> Floats:
+        """`[member, conjecture, 1 + state]`: the logarithm of a conjecture's posterior, and its belief.
+
+        That is what a learner's state holds. A member that is kept in this form is saved without rounding.
+        """
+        joints, posteriors = joints.reshape(-1, *self._shape), self.posteriors(joints)[:, :, None]
+        is_possible = posteriors > 0
+        logs = np.log(posteriors, out=np.full_like(posteriors, -np.inf), where=is_possible)
+        beliefs = np.divide(
+            joints, posteriors, out=np.full_like(joints, 1 / self._shape[1]), where=is_possible
+        )
+        return np.concatenate([logs, beliefs], axis=2)
+
+    def joints(self, factors: Floats) -> Floats:
+        """`[member, joint]` from the numbers of `factors`, in any shape."""
+        factors = factors.reshape(-1, self._shape[0], 1 + self._shape[1])
+        return np.asarray(np.exp(factors[:, :, :1].copy()) * factors[:, :, 1:]).reshape(len(factors), -1)
+
+    def saved(self, factors: Floats) -> SavedState:
+        """One member, as the learner saves its own state. It counts no steps and keeps no likelihood."""
+        factors = factors.reshape(self._shape[0], -1)
+        posterior, beliefs = np.exp(logs := factors[:, 0]), factors[:, 1:]
+        known = Knowledge(posterior @ beliefs, list(beliefs), posterior, logs, np.zeros(len(logs)))
+        return saved_state(replace(self._first_state, knowledge=known))
+
+    def restored(self, saved: SavedState) -> Floats:
+        """The factors of one member."""
+        known = restored_state(self._learner.setup, saved).knowledge
+        return np.column_stack([known.log_posterior, np.array(known.beliefs)])
 
     def _tabulate_update(self, feedback: Feedback, doublings: int) -> Floats:
         """`[joint, joint]`, up to a factor, for the same feedback 2 ** doublings times."""

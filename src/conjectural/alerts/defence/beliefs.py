@@ -11,6 +11,7 @@ from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.site import Site
 from conjectural.game.feedback import Feedback
 from conjectural.learning.population import Population
+from conjectural.learning.saving import SavedState
 from conjectural.support.arrays import Bools, Floats, Ints
 
 QUIET, COMPROMISED, HANDLED = range(len(STATES))
@@ -22,13 +23,9 @@ _NOTHING = Feedback(0, 0)
 class Belief(Struct, frozen=True, array_like=True, gc=False):
     """A host's state after one window."""
 
-    joint: bytes  # of `Population`, as little-endian doubles
+    state: bytes  # the doubles of `Population.factors`
     end: int
     responded: bool = False
-
-
-def packed(joint: Floats) -> bytes:
-    return joint.astype("<f8", copy=False).tobytes()
 
 
 class HostLearner:
@@ -43,9 +40,19 @@ class HostLearner:
         self._length, self._response_cost = site.window_seconds, site.response_cost
         self._settling = SETTLING_SECONDS // self._length
         resting = self.population.observe(self.population.start[None], _NOTHING, np.array([self._settling]))
-        self._resting = packed(resting[0])
+        self._resting, self._resting_joint = self.packed(resting)[0], resting[0]
         self.resting_belief: Floats = self.population.beliefs(resting)[0]
         self.resting_conjecture = self.leading(resting)[0]
+
+    def packed(self, joints: Floats) -> list[bytes]:
+        """`[host]`: the `state` of a `Belief`."""
+        return [one.tobytes() for one in self.population.factors(joints)]
+
+    def saved(self, state: bytes) -> SavedState:
+        return self.population.saved(np.frombuffer(state))
+
+    def restored(self, saved: SavedState) -> bytes:
+        return self.population.restored(saved).tobytes()
 
     def resting(self, end: int) -> Belief:
         """That of a host that has shown nothing up to this time."""
@@ -57,16 +64,14 @@ class HostLearner:
         An incident that was handled is over after a pause, and its host starts afresh. Otherwise the
         incident would make the host look busy, and hide the next one.
         """
-        joints = (
-            np.frombuffer(b"".join([one.joint for one in beliefs]), "<f8").reshape(len(beliefs), -1).copy()
-        )
+        joints = self.population.joints(np.frombuffer(b"".join([one.state for one in beliefs])))
         windows = np.array([min(max(end - one.end, 0) // self._length, self._settling) for one in beliefs])
         responded = np.array([one.responded for one in beliefs]) & (windows > 0)
         is_over = (responded | self.is_handled(joints)) & (windows * self._length >= PAUSE_SECONDS)
         if responded.any():
             joints[responded] = self.population.observe(joints[responded], Feedback(1, 0))
         joints = self.population.observe(joints, _NOTHING, windows - responded)
-        joints[is_over] = np.frombuffer(self._resting, "<f8")
+        joints[is_over] = self._resting_joint
         return joints
 
     def is_handled(self, joints: Floats) -> Bools:
@@ -83,7 +88,7 @@ class HostLearner:
 
     def step(self, belief: Belief, end: int, level: int) -> Belief:
         before = self.wait([belief], end - self._length)
-        return Belief(packed(self.observe([belief], before, end, np.array([level]))[0]), end)
+        return Belief(self.packed(self.observe([belief], before, end, np.array([level])))[0], end)
 
     def worth(self, joints: Floats) -> Floats:
         """`[host]`: the highest cost at which the learner would respond."""

@@ -1,6 +1,6 @@
 """What is kept on a host under suspicion, and on a response."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -26,8 +26,12 @@ class Host(Struct, array_like=True, gc=False):
     answered: int | None = None  # when its last response was advised
 
     def size(self, name: str) -> int:
-        clues = sum([places(clue.signature) for clue in self.clues])
-        return _PLACES_OF_A_BELIEF + places(name) + clues + len(self.steps) // _STEPS_A_PLACE
+        names = places(name, *[clue.signature for clue in self.clues])
+        return _PLACES_OF_A_BELIEF + names + len(self.clues) + len(self.steps) // _STEPS_A_PLACE
+
+    def cut_to(self, most: int) -> "Host":
+        """With only its strongest clues, and its latest steps."""
+        return replace(self, clues=self.clues[:most], steps=self.steps[-most * _STEPS_A_PLACE :])
 
 
 class Case(Struct):
@@ -41,6 +45,10 @@ class Case(Struct):
     since: list[Step] = field(default_factory=list)  # all that the host has shown since
     carried_out: bool = True
     benign: bool = False
+
+
+def size_of(hosts: Mapping[str, Host]) -> int:
+    return sum([host.size(name) for name, host in hosts.items()])
 
 
 def gathered(clues: Iterable[Clue]) -> list[Clue]:

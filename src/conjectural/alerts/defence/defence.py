@@ -4,20 +4,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct, field
-from msgspec.structs import replace
 
-from conjectural.alerts.defence.beliefs import (
-    COMPROMISED,
-    QUIET,
-    SETTLING_SECONDS,
-    Belief,
-    HostLearner,
-    packed,
-)
-from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered
+from conjectural.alerts.defence.beliefs import COMPROMISED, QUIET, SETTLING_SECONDS, Belief, HostLearner
+from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered, size_of
 from conjectural.alerts.defence.evidence import Evidence, Finding, examine, severities
-from conjectural.alerts.defence.memory import OCCASION_SECONDS, Memory, SavedMemory, capacity_for, remembered
+from conjectural.alerts.defence.memory import OCCASION_SECONDS, Memory, capacity_for, remembered
+from conjectural.alerts.defence.room import within
+from conjectural.alerts.defence.saving import Reader, SavedDefence, Writer
 from conjectural.alerts.defence.verdict import Response, Suspect, Verdict
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.site import Site, score_level
@@ -35,19 +28,9 @@ _KEPT_SHARE = 0.7
 _LEAST_ACQUAINTANCE = 0.01
 
 
-class SavedDefence(Struct):
-    memory: SavedMemory
-    hosts: dict[str, Host] = field(default_factory=dict)
-    cases: list[Case] = field(default_factory=list)
-    others: Belief | None = None  # of the hosts that have shown nothing, since a response on all hosts
-    due: list[str] = field(default_factory=list)  # hosts to decide on next, even if they show nothing
-    suspects: list[str] = field(default_factory=list)
-    end: int | None = None  # of the last window
-
-
 class Decisions(NamedTuple):
     responses: list[Response]  # the foremost first
-    answered: list[Step]  # the findings, of this window and earlier ones, that responses now account for
+    answered: list[tuple[str, list[Step]]]  # by host: findings, new or old, that a response now accounts for
 
 
 class Defence:
@@ -71,23 +54,27 @@ class Defence:
     ) -> None:
         saved = saved or SavedDefence(remembered(site.seen))
         self.memory, self._capacity = Memory(saved.memory, capacity_for(site.seen)), capacity
-        self.hosts, self.cases = saved.hosts, {(case.host, case.end): case for case in saved.cases}
-        self._others, self._due, self._suspects, self.end = saved.others, saved.due, saved.suspects, saved.end
-        self._size = sum(host.size(name) for name, host in self.hosts.items())
         self.use(site, learner)
+        reader = Reader(self._learner, saved.learner)
+        self.hosts = {name: reader.host(host) for name, host in saved.hosts.items()}
+        self.cases = {(case.host, case.end): reader.case(case) for case in saved.cases}
+        self._others = None if saved.others is None else reader.belief(saved.others)
+        self._due, self._suspects, self.end = saved.due, saved.suspects, saved.end
+        self._size, self._texts = size_of(self.hosts), reader.texts
 
     def use(self, site: Site, learner: HostLearner | None = None) -> None:
         """Go on under this model, with the beliefs and the memory as they are."""
-        self.site, self._severity, self._learner = (
-            site,
-            severities(site.weights),
-            learner or HostLearner(site),
-        )
+        self.site, self._severity = site, severities(site.weights)
+        self._learner = learner or HostLearner(site)
 
     def saved(self) -> SavedDefence:
-        cases = list(self.cases.values())
+        writer = Writer(self._learner, self._texts)
+        hosts = {name: writer.host(host) for name, host in self.hosts.items()}
+        cases = [writer.case(case) for case in self.cases.values()]
+        others = None if self._others is None else writer.belief(self._others)
+        self._texts = writer.texts
         return SavedDefence(
-            self.memory.saved(), self.hosts, cases, self._others, self._due, self._suspects, self.end
+            self.memory.saved(), writer.learner(), hosts, cases, others, self._due, self._suspects, self.end
         )
 
     def inherit(self, earlier: SavedDefence) -> None:
@@ -95,7 +82,10 @@ class Defence:
         self.memory.benign.update(earlier.memory.benign)
         self.end = earlier.end
         self.cases = {
-            (one.host, one.end): replace(one, belief=None, steps=[], since=[]) for one in earlier.cases
+            (one.host, one.end): Case(
+                one.host, one.end, None, one.clues, carried_out=one.carried_out, benign=one.benign
+            )
+            for one in earlier.cases
         }
 
     def judge(self, window: Window) -> Verdict:
@@ -113,7 +103,7 @@ class Defence:
         """Update the hosts that showed something. Windows without findings may be left out."""
         if self.end is not None and end // DAY != self.end // DAY:
             self._keep(
-                [name for name, host in self.hosts.items() if end - host.belief.end < SETTLING_SECONDS]
+                {name: host for name, host in self.hosts.items() if end - host.belief.end < SETTLING_SECONDS}
             )
         self.end, decisions, learner = end, Decisions([], []), self._learner
         if not findings and not self._due:
@@ -128,21 +118,28 @@ class Defence:
             1 - learner.resting_belief[QUIET]
         )
         states = learner.population.beliefs(joints)
-        for name, joint, level, calm, handled in zip(
-            names, joints, levels, was_calm.tolist(), learner.is_handled(joints).tolist(), strict=True
+        for name, state, level, calm, handled in zip(
+            names,
+            learner.packed(joints),
+            levels,
+            was_calm.tolist(),
+            learner.is_handled(joints).tolist(),
+            strict=True,
         ):
-            self._note(name, Belief(packed(joint), end), findings[name], was_calm=calm)
+            self._note(name, Belief(state, end), findings[name], was_calm=calm)
             if level and handled:
-                decisions.answered.extend(self._follow_up(name, findings[name], (end, level)))
+                decisions.answered.append((name, self._follow_up(name, findings[name], (end, level))))
 
         calls = np.flatnonzero(learner.worth(joints) > self.site.response_cost)
-        calls = calls[np.argsort(-states[calls, COMPROMISED], kind="stable")].tolist()
+        # Hosts that only wait their turn come last, so that a flood of them delays no later intrusion.
+        calls = calls[np.lexsort((-states[calls, COMPROMISED], np.array(levels)[calls] == 0))].tolist()
         self._due = [names[index] for index in calls[_RESPONSES_A_WINDOW:]]
         for index in calls[:_RESPONSES_A_WINDOW]:
             case, conjecture = self._open_case(names[index]), learner.leading(joints[index])[0]
             compromised, score = float(states[index, COMPROMISED]), findings[case.host].score
             decisions.responses.append(Response(case.host, compromised, conjecture, score, case.clues))
-            decisions.answered.extend(case.steps)
+            decisions.answered.append((case.host, case.steps))
+        decisions.responses.sort(key=lambda one: -one.compromised)
         leaders = np.argsort(-states[:, COMPROMISED], kind="stable")[:_FOLLOWED_SUSPECTS].tolist()
         self._suspects = [*dict.fromkeys([*(names[index] for index in leaders), *self._suspects])][
             : 2 * _FOLLOWED_SUSPECTS
@@ -208,7 +205,7 @@ class Defence:
             return True  # or a later response has made it moot
         if not (host and case.belief):
             return False
-        belief = Belief(case.belief.joint, case.end, carried_out)
+        belief = Belief(case.belief.state, case.end, carried_out)
         for end, level in case.since:
             belief = self._learner.step(belief, end, level)
         clues = host.clues if carried_out else gathered([*case.clues, *host.clues])
@@ -230,7 +227,8 @@ class Defence:
         return self._others or self._learner.resting(end)
 
     def _as_responded(self, beliefs: list[Belief], end: int) -> list[Belief]:
-        return [Belief(packed(joint), end, responded=True) for joint in self._learner.wait(beliefs, end)]
+        states = self._learner.packed(self._learner.wait(beliefs, end))
+        return [Belief(state, end, responded=True) for state in states]
 
     def _note(self, name: str, belief: Belief, finding: Finding, was_calm: bool) -> None:
         """Evidence is kept for as long as the belief that it raised."""
@@ -269,7 +267,7 @@ class Defence:
         case = self.cases[name, belief.end] = Case(name, belief.end, belief, host.clues, host.steps)
         if len(self.cases) > _KEPT_CASES:
             del self.cases[next(iter(self.cases))]
-        self._put(name, Host(Belief(belief.joint, belief.end, responded=True), answered=belief.end))
+        self._put(name, Host(Belief(belief.state, belief.end, responded=True), answered=belief.end))
         return case
 
     def _last_case(self, name: str) -> Case | None:
@@ -280,16 +278,19 @@ class Defence:
         self._size += host.size(name) - (old.size(name) if (old := self.hosts.get(name)) else 0)
         self.hosts[name] = host
 
-    def _keep(self, names: list[str]) -> None:
-        self.hosts = {name: self.hosts[name] for name in names}
-        self._size = sum(host.size(name) for name, host in self.hosts.items())
-        self._due = [name for name in self._due if name in self.hosts]
+    def _keep(self, hosts: dict[str, Host]) -> None:
+        self.hosts, self._size = hosts, size_of(hosts)
+        self._due = [name for name in self._due if name in hosts]
 
     def _forget(self, end: int) -> None:
-        """The least suspect go, and of equals the newcomers, so that a flood of hosts pushes out its own."""
+        """The least suspect go, and of equals the latest to arrive."""
         names = sorted(self.hosts)
         joints = self._learner.wait([self.hosts[name].belief for name in names], end)
-        known = [max(self.memory.acquaintance(name, end), _LEAST_ACQUAINTANCE) for name in names]
-        order = np.argsort((self._learner.population.beliefs(joints)[:, QUIET] - 1) * known, kind="stable")
-        sizes = np.array([self.hosts[name].size(name) for name in names])[order]
-        self._keep([names[index] for index in order[sizes.cumsum() <= _KEPT_SHARE * self._capacity].tolist()])
+        acquaintance = np.array([self.memory.acquaintance(name, end) for name in names])
+        suspicion = 1 - self._learner.population.beliefs(joints)[:, QUIET]
+        order = np.argsort(-suspicion * np.maximum(acquaintance, _LEAST_ACQUAINTANCE), kind="stable")
+        known, new = (
+            {names[index]: self.hosts[names[index]] for index in order[among[order]].tolist()}
+            for among in (acquaintance == 1, acquaintance < 1)
+        )
+        self._keep(within(_KEPT_SHARE * self._capacity, known, new))

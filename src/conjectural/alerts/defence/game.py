@@ -30,7 +30,6 @@ _DAYS_BETWEEN_ATTACKS = {"rare": (2000, 0.8), "frequent": (180, 0.2)}
 _SECONDS_BETWEEN_SIGNS = {"stealthy": (1800, 0.7), "loud": (900, 0.3)}
 ATTACKS_A_DAY = fsum(prior / days for days, prior in _DAYS_BETWEEN_ATTACKS.values())
 # Half of a site's everyday findings are on the few hosts that are busy, as with an administrator's work.
-_BUSY_FINDINGS_A_DAY = 4.0
 _MOST_BUSY_HOSTS = 0.2
 # An intruder's findings have a far heavier tail than everyday ones. That prior counts for so many labels.
 _INTRUDER_TAIL = 1.25
@@ -138,7 +137,7 @@ def _transition(site: Site) -> Floats:
 def _loads(site: Site) -> dict[str, tuple[float, float]]:
     """A quiet host's findings a day, and the prior, for each load."""
     half = site.findings_per_day / site.hosts / 2
-    busy = min(half / _BUSY_FINDINGS_A_DAY, _MOST_BUSY_HOSTS)
+    busy = min(half / site.busy_findings_per_day, _MOST_BUSY_HOSTS)
     return {"usual": (half / (1 - busy), 1 - busy), "busy": (half / busy, busy)}
 
 

@@ -15,6 +15,8 @@ from conjectural.alerts.windows import Pair
 # Alerts within this time of the start of an occasion belong to it.
 OCCASION_SECONDS = 600
 _FAMILIAR_OCCASIONS = 9
+# A host with fewer occasions than this has not yet shown much of what it usually does.
+_OCCASIONS_TO_KNOW_A_HOST = 30
 # Evidence lasts about so long. A signature that comes again sooner only tops up what has faded.
 _FADING_SECONDS = 7200
 # What reaches several hosts within about this time is news about the site, and they share its evidence.
@@ -168,11 +170,15 @@ class Memory:
             seen.occasions = seen.ordinary
 
     def _novelties(self, end: int, rare: list[tuple[Pair, Seen | None]]) -> list[Novelty]:
-        further_hosts = self._spread_news(end, rare)
-        arriving = {host for (_, host), _ in rare} - self._hosts
-        self._hosts |= arriving
+        further_hosts, hosts = self._spread_news(end, rare), {host for (_, host), _ in rare}
+        arriving = {host for host in hosts if host not in self._hosts}
+        self._hosts |= dict.fromkeys(arriving, 0)
         self._arrivals |= dict.fromkeys(arriving, end)
         crowding, novelties = max(len(arriving) / _USUAL_ARRIVALS, 1), []
+        known = {
+            host: min(self.acquaintance(host, end), self._hosts[host] / _OCCASIONS_TO_KNOW_A_HOST)
+            for host in hosts
+        }
         for pair, seen in rare:
             signature, host = pair
             own, anywhere, fresh = 0.0, float(self._on_site.get(signature, 0)), 1.0
@@ -181,7 +187,7 @@ class Memory:
                 fresh = -expm1(-abs(end - seen.latest) / _FADING_SECONDS)
             # Half of the weight is the site's rarity and half the host's, once the host is known.
             on_site = rarity(anywhere + (further := further_hosts[signature]))
-            amount = on_site + self.acquaintance(host, end) * (rarity(own) - on_site) / 2
+            amount = on_site + known[host] * (rarity(own) - on_site) / 2
             amount *= fresh / (1 + further) / (crowding if host in arriving else 1)
             amount *= _BENIGN_SHARE if signature in self.benign else 1
             novelties.append(Novelty(pair, seen.occasions if seen else 0, amount))
@@ -194,8 +200,10 @@ class Memory:
         )
         further = {}
         for signature in {pair[0] for pair, _ in rare}:
-            news = self._news.setdefault(signature, News(end))
-            news.move_to(end)
+            if news := self._news.get(signature):
+                news.move_to(end)
+            else:
+                news = self._news[signature] = News(end)
             news.hosts += (hosts := reached.get(signature, 0)) - (hosts > 1)  # a connection has two ends
             further[signature] = max(news.hosts + news.answered - _HOSTS_OF_NO_NEWS, 0)
         return further
@@ -205,13 +213,21 @@ class Memory:
 
     def _count_as_ordinary(self, seen: Seen, occasions: int) -> None:
         seen.ordinary += occasions
+        self._hosts[seen.host] += occasions
         self._on_site[seen.signature] = self._on_site.get(seen.signature, 0) + occasions
 
     def _forget(self) -> None:
-        """The stalest go. Each occasion counts as a week, so a flood of novelty goes first."""
+        """The stalest go. Each occasion counts as a week later, and coming in a crowd as a week earlier for
+        each power of ten. So a flood of novelty goes before the rare things that it found there.
+        """
         pairs = sorted(self.seen)
         seen = [self.seen[pair] for pair in pairs]
-        ranks = [one.latest + _KEPT_PER_OCCASION * min(one.occasions, _FAMILIAR_OCCASIONS) for one in seen]
+        latest = np.array([one.latest for one in seen])
+        occasions = np.minimum([one.occasions for one in seen], _FAMILIAR_OCCASIONS)
+        _, crowd, crowds = np.unique(
+            latest * (_FAMILIAR_OCCASIONS + 1) + occasions, return_inverse=True, return_counts=True
+        )
+        ranks = latest + _KEPT_PER_OCCASION * (occasions - np.log10(crowds[crowd]))
         order = np.argsort(ranks, kind="stable")[::-1]
         sizes = np.array([places(*pair) for pair in pairs])[order]
         self._keep([seen[index] for index in order[sizes.cumsum() <= _KEPT_SHARE * self._capacity].tolist()])
@@ -220,8 +236,9 @@ class Memory:
 
     def _keep(self, seen: list[Seen]) -> None:
         self.seen = {(one.signature, one.host): one for one in seen}
-        self._hosts = {one.host for one in seen}
         self._size = sum(places(*pair) for pair in self.seen)
-        self._on_site: dict[str, int] = {}
+        self._hosts: dict[str, int] = {}  # the ordinary occasions of each
+        self._on_site: dict[str, int] = {}  # and those of each signature
         for one in seen:
+            self._hosts[one.host] = self._hosts.get(one.host, 0) + one.ordinary
             self._on_site[one.signature] = self._on_site.get(one.signature, 0) + one.ordinary

@@ -6,11 +6,12 @@ from typing import Any
 from msgspec import Struct
 
 from conjectural.alerts.defence.cases import Case, Step
-from conjectural.alerts.defence.defence import Defence, SavedDefence
+from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.evidence import examine, flood_score
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WAITING_COST
 from conjectural.alerts.defence.history import ENOUGH_HISTORY, History
 from conjectural.alerts.defence.memory import SavedMemory
+from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.survey import HOUR, Survey
 from conjectural.alerts.defence.verdict import Verdict
 from conjectural.alerts.logs.reader import Log
@@ -67,7 +68,8 @@ class SelfFittingDefence(Defence):
         responses, answered = self.decide(window.end, evidence.findings if estimates else {})
         is_answered_flood = flood_score(evidence.load, scale) and self.is_answering(evidence.loudest)
         survey.add(window.end, evidence, counts_load=not is_answered_flood)
-        survey.count(answered, -1)
+        for host, steps in answered:
+            survey.count(host, steps, -1)
         verdict = self.verdict(window, evidence, responses)
         if not estimates and survey.seconds >= _LEARNING_SECONDS:
             self._refit("and advice begins")
@@ -76,7 +78,7 @@ class SelfFittingDefence(Defence):
         return verdict
 
     def pardon(self, case: Case) -> list[Step]:
-        self._survey.count(steps := super().pardon(case), +1)
+        self._survey.count(case.host, steps := super().pardon(case), +1)
         return steps
 
     def _refit(self, occasion: str) -> None:

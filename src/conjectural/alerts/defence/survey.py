@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from math import inf
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from msgspec import Struct, field
@@ -14,6 +15,8 @@ from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.site import (
     COUNT_LEVELS,
     FEWEST_FINDINGS_A_DAY,
+    LEAST_BUSY,
+    MOST_BUSY,
     count_level,
     score_level,
     usual_load,
@@ -29,6 +32,9 @@ _HIGH_LEVEL = 5
 _PRIOR_HIGH = 2
 _PRIOR_DAYS = 10
 _PRIOR_FINDINGS = 100, 400
+# How findings cluster is told by so many hosts of each hour. The prior is so many hosts with just one.
+_SAMPLED_HOSTS = 100
+_PRIOR_LONE_FINDINGS = 20
 _TAILS = np.linspace(10, 2, 161)
 
 
@@ -36,6 +42,7 @@ class Hour(Struct, array_like=True):
     windows: int = 0
     findings: int = 0
     high: int = 0
+    by_host: dict[int, int] = field(default_factory=dict)  # findings, by a checksum of the host's name
 
 
 class Survey(Struct):
@@ -68,13 +75,17 @@ class Survey(Struct):
             self.hours[end // HOUR] = Hour()
         self.hours[end // HOUR].windows += 1
         self.loads[count_level(evidence.load)] += counts_load
-        self.count([(end, score_level(one.score)) for one in evidence.findings.values()], +1)
+        for host in sorted(evidence.findings):
+            self.count(host, [(end, score_level(evidence.findings[host].score))], +1)
 
-    def count(self, steps: Iterable[Step], sign: int) -> None:
-        """Add findings to windows that were surveyed, or with -1 take them out."""
+    def count(self, host: str, steps: Iterable[Step], sign: int) -> None:
+        """Add a host's findings to windows that were surveyed, or with -1 take them out."""
+        key = crc32(host.encode())
         for end, level in steps:
             if hour := self.hours.get(end // HOUR):
                 hour.findings, hour.high = hour.findings + sign, hour.high + sign * (level >= _HIGH_LEVEL)
+                if key in hour.by_host or len(hour.by_host) < _SAMPLED_HOSTS:
+                    hour.by_host[key] = hour.by_host.get(key, 0) + sign
 
     def keep_only(self, seconds: int) -> None:
         """Let go of what is older than this, and fade the loads to match."""
@@ -103,7 +114,15 @@ class Survey(Struct):
             "usual_load": usual_load(self.loads),
             "findings_per_day": round(daily, 4),
             "findings_tail": round(float(np.interp(share, list(map(_high_share, _TAILS)), _TAILS)), 4),
+            "busy_findings_per_day": round(_busy_rate(hours), 4),
         }
+
+
+def _busy_rate(hours: Iterable[Hour]) -> float:
+    """The findings a day on a host that has just had one. On average half of its hour is then left."""
+    counts = [count for hour in hours for count in hour.by_host.values() if count > 0]
+    further = (sum(counts) - len(counts)) / (len(counts) + _PRIOR_LONE_FINDINGS)
+    return min(max(further * DAY / (HOUR / 2), LEAST_BUSY), MOST_BUSY)
 
 
 def _high_share(tail: float) -> float:

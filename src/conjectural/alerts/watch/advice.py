@@ -7,7 +7,8 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from conjectural.alerts.defence.defence import Defence, SavedDefence
+from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.self_fitting import Fitting, SelfFittingDefence
 from conjectural.alerts.defence.survey import Survey
 from conjectural.alerts.logs.reader import Log

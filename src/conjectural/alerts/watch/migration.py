@@ -16,7 +16,8 @@ _NOTE = (
 def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one.
 
-    Lines and responses that are still owed stay as they are, since they may have been printed before.
+    Lines that are still owed stay as they are, since they may have been printed before. A response that is
+    owed gains the host of its first reason.
     """
     state["silences"] = {}
     for name, source in state["sources"].items():
@@ -31,6 +32,9 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         window["counts"] = list(counts.items())
     defence, outbox = state.pop("defence"), state.pop("outbox")
     state["advice"], state["notes"] = _advice(defence, state["site"]) if defence else {}, [_NOTE]
+    for pending in outbox["pending"]:
+        why = pending["response"]["why"]
+        pending["response"]["host"] = respell_host(why[0]["host"]) if why else ""
     cooling = outbox.pop("last_end")
     responses = state["advice"].get("ids", {}).values()
     state["dispatch"] = {

@@ -252,7 +252,8 @@ class Watcher:
         for path, message in messages.items():
             if not (message and self._adviser.follow(message)):
                 self._warn(
-                    f"{path}: this confirmation is damaged, or about a window too long ago. It is dropped."
+                    f"{path}: this confirmation is damaged, or its response is too long ago or from before "
+                    "an upgrade or a refit. It is dropped."
                 )
         return list(messages)
 

@@ -1,0 +1,27 @@
+"""Which hosts under suspicion are kept when there is no room for all."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+
+from conjectural.alerts.defence.cases import Host, size_of
+
+_CLUES_KEPT = (64, 32, 16, 8, 4)
+
+
+def within(room: float, known: Mapping[str, Host], new: Mapping[str, Host]) -> dict[str, Host]:
+    """Known hosts and new ones may each take half, so that a flood of the one kind spares the other.
+
+    Give the most suspect of each kind first.
+    """
+    kept = _thinned(known, max(room / 2, room - size_of(new)))
+    return kept | _thinned(new, room - size_of(kept))
+
+
+def _thinned(hosts: Mapping[str, Host], room: float) -> dict[str, Host]:
+    """Clues go before beliefs do, and those of the hosts that have the most go first."""
+    for most in _CLUES_KEPT:
+        kept = {name: host.cut_to(most) for name, host in hosts.items()}
+        if size_of(kept) <= room:
+            return kept
+    sizes = accumulate(host.size(name) for name, host in kept.items())
+    return {name: kept[name] for name, size in zip(kept, sizes, strict=True) if size <= room}
