@@ -2,7 +2,23 @@ import os
 import platform
 import sys
 
-from bench import findings, growth, hosts, logs, quality, sites, small_sites, speed, teams, tiger, watch
+from bench import (
+    convergence,
+    findings,
+    growth,
+    hosts,
+    logs,
+    network,
+    poker,
+    quality,
+    rocks,
+    sites,
+    small_sites,
+    speed,
+    teams,
+    tiger,
+    watch,
+)
 
 PARTS = {
     "speed": speed.run,
@@ -11,6 +27,11 @@ PARTS = {
     "quality": quality.run,
     "teams": teams.run,
     "findings": findings.run,
+    "convergence": convergence.run,
+    "rocksample": rocks.run,
+    "pomcp": rocks.beside_pomcp,
+    "poker": poker.run,
+    "network": network.run,
     "sites": sites.run,
     "small_sites": small_sites.run,
     "logs": logs.run,

@@ -8,9 +8,11 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
+
+from conjectural.simulation.results import estimate
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -29,6 +31,12 @@ def timed(function):
     began = perf_counter()
     result = function()
     return perf_counter() - began, result
+
+
+def cpu_timed(function):
+    began = process_time()
+    result = function()
+    return process_time() - began, result
 
 
 def measure(command):
@@ -76,6 +84,11 @@ def duration(seconds):
 
 def times(ratio):
     return f"{float(f'{ratio:.3g}'):,.10g}×"
+
+
+def mean_and_interval(samples):
+    found = estimate(np.asarray(samples))
+    return f"{found['mean']:.2f} ± {found['ci95']:.2f}"
 
 
 def verdict(target, met):

@@ -61,7 +61,7 @@ def test_the_belief_of_each_server_is_close_to_the_joint_one():
         assert own == pytest.approx(joint, abs=0.08)
 
 
-@pytest.mark.parametrize("spread", ["rack", "role", "anywhere"])
+@pytest.mark.parametrize("spread", ["rack", "role", "account"])
 def test_the_defender_finds_how_the_attacker_spreads(spread):
     changes = {"game.spread": spread, "players.defender.budget": 1, "steps": 400, "seeds": 1}
     changes |= {"players.defender.horizon": 3, "players.defender.lookahead": 1}

@@ -6,15 +6,18 @@ import numpy as np
 
 from conjectural.game.simulated.protocol import Simulator
 from conjectural.game.simulated.values import Batch
-from conjectural.support.arrays import Floats, Ints
+from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, unknown, within
 from conjectural.support.jit import compiled
 
-SPREADS = ("rack", "role", "anywhere")
+SPREADS = ("rack", "role", "account")
 # [compromised or not, the count of a server's alerts in one step]
 ALERTS = np.array([[0.80, 0.15, 0.04, 0.01], [0.35, 0.30, 0.22, 0.13]])
 _AT_MOST = ALERTS.cumsum(axis=1)
-_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.25
+_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.3
+_MOST_SUSPECTS, _SUSPECT = 3, 0.05
+# The filter is right to first order in the rate. This keeps it a probability where the rate is large.
+_LEAST_BLAME = 0.1
 _MOST_SERVERS = 4096
 
 
@@ -24,7 +27,7 @@ def network_intrusion(
     spread: str = "rack",
     *,
     rate: float = 0.15,
-    entry: float = 0.002,
+    entry: float = 0.001,
     discount: float = 0.95,
 ) -> Simulator:
     """A simulator of one player, "defender". Each rack holds one server for each role.
@@ -33,7 +36,8 @@ def network_intrusion(
     alerts, from 0 to 3. The belief is each server's chance of being compromised.
 
     Args:
-        spread: From a server the attacker goes to those of its "rack", of its "role", or "anywhere".
+        spread: From a server the attacker goes to those of its "rack", of its "role", or with its
+            administrator's "account". An account has one server in each rack, each in another role.
         rate: The servers that it takes from each compromised one in a step, on average, while all are free.
         entry: The chance in a step that it breaks into a given server from outside.
     """
@@ -44,13 +48,13 @@ def network_intrusion(
         raise ConjecturalError(f"`racks` × `roles` must be from 1 to the limit of {_MOST_SERVERS}.")
     if not (0 <= rate <= 1 and 0 <= entry <= 1):
         raise ConjecturalError("`rate` and `entry` must be from 0 to 1.")
-    servers = np.arange(racks * roles)
-    groups = {"rack": servers // roles, "role": servers % roles, "anywhere": 0 * servers}[spread]
+    rack, role = np.divmod(np.arange(racks * roles), roles)
+    groups = {"rack": rack, "role": role, "account": (rack + role) % roles}[spread]
     return _Network(groups, rate / max(int((groups == 0).sum()) - 1, 1), entry, discount)
 
 
 class _Network:
-    """The defender's memory is its belief: a factor for each server, as if they were independent."""
+    """The defender's memory is its belief: a factor for each server."""
 
     batched = True
 
@@ -59,7 +63,7 @@ class _Network:
         self.actions = {"defender": ["continue", *(f"recover-{server}" for server in range(len(groups)))]}
         self.draws = len(groups)
         # The effect of one recovery is over by then.
-        self.settings = {"horizon": 16, "budget": 60_000}
+        self.settings = {"horizon": 16, "budget": 30_000}
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
         return np.zeros((count, self._count), dtype=np.int8)
@@ -79,6 +83,15 @@ class _Network:
         """Recover the likeliest server, if it is likely enough."""
         likeliest = memories.argmax(axis=1)
         return np.where(memories[np.arange(len(memories)), likeliest] >= _BASE_THRESHOLD, 1 + likeliest, 0)
+
+    def worth_trying(self, seat: int, memories: Floats) -> Bools:
+        """To go on, or to recover one of the likeliest servers that is at all suspect."""
+        worth = np.zeros((len(memories), 1 + self._count), dtype=np.bool_)
+        likeliest = np.argsort(-memories, axis=1, kind="stable")[:, :_MOST_SUSPECTS]
+        is_suspect = np.take_along_axis(memories, likeliest, axis=1) >= _SUSPECT
+        np.put_along_axis(worth, 1 + likeliest, is_suspect, axis=1)
+        worth[:, 0] = True
+        return worth
 
     def first_belief(self, seat: int) -> Floats:
         return self.first_memory(seat)
@@ -125,18 +138,34 @@ def _step(
 
 @compiled
 def _filter(beliefs: Floats, actions: Ints, alerts: Batch, groups: Ints, link: float, entry: float) -> Floats:
-    """Update `beliefs[row, server]`. It returns, for the last row, the chance that each count had."""
-    inside, chances = np.empty(groups.max() + 1), np.empty(len(groups))
+    """Update `beliefs[row, server]`. It returns, for the last row, the chance that each count had.
+
+    A server's alerts also speak of the step before: it may have been compromised by then and have passed
+    that on, or another of its group may have passed it on to it.
+    """
+    count, kinds = len(groups), groups.max() + 1
+    chances, sources, blames = np.empty(count), np.empty(count), np.empty(count)
+    inside, source, blame = np.empty(kinds), np.empty(kinds), np.empty(kinds)  # sums over each group
     for i in range(len(beliefs)):
         if actions[i]:
             beliefs[i, actions[i] - 1] = 0
-        inside[:] = 0
-        for server in range(len(groups)):
+        inside[:], source[:], blame[:] = 0, 0, 0
+        for server in range(count):
             inside[groups[server]] += beliefs[i, server]
-        for server in range(len(groups)):
-            before = beliefs[i, server]
-            prior = before + (1 - before) * min(entry + link * (inside[groups[server]] - before), 1.0)
-            if_compromised = prior * ALERTS[1, alerts[i, server]]
-            chances[server] = if_compromised + (1 - prior) * ALERTS[0, alerts[i, server]]
-            beliefs[i, server] = if_compromised / chances[server]
+        for server in range(count):
+            before, group = beliefs[i, server], groups[server]
+            if_free, if_taken = ALERTS[0, alerts[i, server]], ALERTS[1, alerts[i, server]]
+            prior = before + (1 - before) * min(entry + link * (inside[group] - before), 1.0)
+            chances[server] = prior * if_taken + (1 - prior) * if_free
+            scale = 1 / chances[server]
+            sources[server] = before * if_taken * scale
+            blames[server] = (1 - before) * link * (if_taken - if_free) * scale
+            source[group] += sources[server]
+            blame[group] += blames[server]
+        for server in range(count):
+            before, group = beliefs[i, server], groups[server]
+            attack = min(entry + link * max(source[group] - sources[server], 0.0), 1.0)
+            taken = before * max(1 + blame[group] - blames[server], _LEAST_BLAME) + (1 - before) * attack
+            taken *= ALERTS[1, alerts[i, server]]
+            beliefs[i, server] = taken / (taken + (1 - before) * (1 - attack) * ALERTS[0, alerts[i, server]])
     return chances

@@ -56,7 +56,7 @@ class NetworkTable(_Table):
     name: Literal["network-intrusion"]
     racks: Count = 8
     roles: Count = 8
-    spread: Literal["rack", "role", "anywhere"] = "rack"
+    spread: Literal["rack", "role", "account"] = "rack"
     rate: Share = 0.15
     entry: Share = 0.002
     discount: Share = 0.95

@@ -8,7 +8,7 @@ import numpy as np
 
 from conjectural.game.feedback import Feedback
 from conjectural.game.simulated.calls import fault
-from conjectural.game.simulated.game import Particles, SimulatedGame, Stepped, joined
+from conjectural.game.simulated.game import Particles, SimulatedGame, Stepped, joined, stratified
 from conjectural.game.simulated.strategies import MemoryStrategy, chances_of, draw_actions
 from conjectural.game.simulated.values import equal_to, repeated
 from conjectural.support.arrays import Bools, Floats, Ints
@@ -115,7 +115,9 @@ class ParticleBeliefs:
     ) -> tuple[Particles, Floats, bool]:
         """The worlds a step later, their weights, and whether any makes the observations ordinary."""
         game, seat, count = self.game, self.seat, len(worlds.states)
-        actions = draw_actions(game, strategies, worlds, rng.random((count, len(strategies))), self.tremble)
+        actions = draw_actions(
+            game, strategies, worlds, stratified(count, len(strategies), rng), self.tremble
+        )
         fit = np.ones(count)
         for other, action in {**dict(enumerate(feedback.actions or ())), seat: feedback.action}.items():
             legal = game.legal(other, worlds.states)

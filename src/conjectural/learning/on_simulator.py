@@ -96,8 +96,9 @@ class OnSimulator:
             q += weight / total * self._q(i, beliefs[i], predictions[i], state.t, weight / total, rng)
         q[~legal] = np.inf
         if self._setup.standpoint.all_play_bases(state.t):
-            world = self._setup.models[conjecture].kind.draw(beliefs[conjecture], 1, rng)
-            rule = chances_of(self._setup.standpoint.base, world.memory(self.seat), legal[None])[None]
+            model = self._setup.models[conjecture]
+            world = model.kind.draw(beliefs[conjecture], 1, rng)
+            rule = chances_of(model.own_base, world.memory(self.seat), legal[None])[None]
         elif self.settings.temperature and q.min() < np.inf:
             rule = np.exp((q.min() - q) / float(self.settings.temperature))[None, None]
             rule /= rule.sum()
@@ -118,7 +119,8 @@ class OnSimulator:
         def futures(count: int, rng: np.random.Generator) -> tuple[Particles, Ints]:
             return model.kind.draw(belief, count, rng), np.zeros(count, dtype=np.int64)
 
-        problem = SampledProblem(model.game, self.seat, *prediction, futures, 1, me.horizon(t))
+        now, later = ([*all[: self.seat], model.own_base, *all[self.seat + 1 :]] for all in prediction)
+        problem = SampledProblem(model.game, self.seat, now, later, futures, 1, me.horizon(t))
         return np.asarray(sampled_q(problem, self.settings.lookahead, int(share * me.budget), rng)[0])
 
     def _legal(self, belief: Belief) -> Bools:
@@ -154,7 +156,7 @@ class OnSimulator:
         )
 
     def prepare(self, parts: Parts) -> None:
-        pass
+        _ = [model.own_base for model in self._setup.models]
 
     def identity(self) -> Identity:
         return sampled_saving.identity_of(self._setup)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, log
 from typing import NamedTuple
 
@@ -10,20 +11,20 @@ import numpy as np
 from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.simulated.game import GameLike, Particles, SimulatedGame, any_game, joined
 from conjectural.game.simulated.strategies import (
+    ByMemory,
     Constant,
     MemoryStrategy,
-    Rules,
-    chances_of,
     draw_actions,
     read_strategy,
 )
-from conjectural.game.simulated.values import Batch, Labels
+from conjectural.game.simulated.values import Labels
 from conjectural.inference.particle_filter import Strategies
 from conjectural.inference.particles import Belief, OwnBeliefs, beliefs_for
 from conjectural.learning.conjecture import Conjecture
 from conjectural.learning.settings import Settings
 from conjectural.planning.best import first_or_last_best
 from conjectural.planning.sampled import SampledProblem, sampled_q
+from conjectural.planning.sampled_base import solved_base
 from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError, within
 
@@ -32,6 +33,8 @@ _NEGLIGIBLE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 1e-3, 50, 1000
 # An imagined opponent plans for so many of its memories, with this share of the learner's budget.
 _MOST_MEMORIES, _IMAGINED_SHARE = 32, 0.5
 _FORESEEN_WORLDS, _FORESEEN_STEPS = 128, 12
+# To solve a base takes the budget of so many decisions, once.
+_SOLVING = 10
 
 # For each opponent who plans, the belief that it really holds, if the learner can follow that.
 Followed = tuple[Belief | None, ...]
@@ -45,7 +48,7 @@ class SampledStandpoint:
     seat: int
     settings: Settings
     published: tuple[MemoryStrategy, ...]
-    base: MemoryStrategy
+    base: MemoryStrategy | None  # None where one is solved for each conjecture
     steps: int | None
     particles: int
     budget: int
@@ -63,7 +66,7 @@ class SampledStandpoint:
 
 
 class SampledPrediction(NamedTuple):
-    """π̂ₜ, by player. The learner's own seat holds its base."""
+    """π̂ₜ, by player. The learner's own seat is still to be given `own_base`."""
 
     now: Strategies
     later: Strategies
@@ -79,7 +82,7 @@ class SampledOpponents:
         with within("game"):
             self.game = version_of(conjecture.game, standpoint.game)
         bases, self.lookaheads = list(standpoint.published), [0] * len(standpoint.published)
-        bases[standpoint.seat] = standpoint.base
+        bases[standpoint.seat] = standpoint.base or bases[standpoint.seat]
         for other, path, opponent in conjecture.each_opponent(self.game, standpoint.seat):
             self.lookaheads[other] = opponent.lookahead
             if opponent.strategy is not None:
@@ -100,6 +103,18 @@ class SampledOpponents:
                 "a simulator's own belief does not hold what the others remember, so each needs a strategy "
                 "that is one action or fixed probabilities, and no lookahead."
             )
+
+    @cached_property
+    def own_base(self) -> MemoryStrategy:
+        """What the learner's rollouts play. A solved one is the same in every episode and every process."""
+        if (me := self._me).base:
+            return me.base
+
+        def draw(count: int, rng: np.random.Generator) -> tuple[Particles, Ints]:
+            return self.game.at_first(self.game.start(count, rng)), np.zeros(count, dtype=np.int64)
+
+        problem = SampledProblem(self.game, me.seat, self.bases, self.bases, draw, 1, me.horizon(1))
+        return solved_base(problem, _SOLVING * me.budget, np.random.default_rng(0))
 
     def start(self, rng: np.random.Generator) -> Followed:
         return tuple(
@@ -174,7 +189,7 @@ class SampledOpponents:
         expected = self._expected_by(seat)
         problem = SampledProblem(self.game, seat, expected, expected, draw, len(members), self._me.horizon(t))
         rules = np.eye(len(self.game.actions[seat]))[self._best(problem, rng)]
-        planned = _Planned(labels, distinct[likeliest], rules, self.bases[seat])
+        planned = ByMemory(labels, distinct[likeliest], rules, self.bases[seat])
         return (
             planned
             if is_informed and len(members) == len(likeliest)
@@ -194,25 +209,6 @@ class SampledOpponents:
             found.append(worlds.take(alive))
             worlds = worlds.take(alive)
         return found
-
-
-@dataclass(frozen=True, eq=False)
-class _Planned:
-    """A rule for each of some memories."""
-
-    labels: Labels
-    known: Ints  # their labels, in order
-    planned: np.typing.NDArray[np.float64]  # [memory, action]
-    otherwise: MemoryStrategy
-
-    def rules(self, memories: Batch) -> Rules:
-        labels = self.labels.of(memories)
-        places = np.minimum(self.known.searchsorted(labels), len(self.known) - 1)
-        rules = self.planned.take(places, axis=0)
-        if (missing := np.flatnonzero(self.known[places] != labels)).size:
-            anything = np.ones((1, rules.shape[1]), dtype=np.bool_)
-            rules[missing] = chances_of(self.otherwise, memories.take(missing, axis=0), anything)
-        return rules
 
 
 def version_of(given: GameLike | None, game: SimulatedGame) -> SimulatedGame:

@@ -62,9 +62,9 @@ class SampledSetup:
             raise ConjecturalError("at discount 1 a learner plans over the steps that remain. Give `steps`.")
         published = [base_of(game, other) for other in range(len(game.players))]
         with within("base"):
-            if not (isinstance(base, str) and base == "solve"):
+            if not (solves := isinstance(base, str) and base == "solve"):
                 published[seat] = read_strategy(base, game, seat)
-        own_base = published[seat]
+        own_base = None if solves and "base" not in game.has else published[seat]
         for name, given in known_bases.items():
             with within("known_bases", name):
                 published[game.seat(name)] = read_strategy(given, game, game.seat(name))

@@ -42,18 +42,12 @@ class Tree:
 
     def arrive(self, edges: Ints, labels: Ints) -> Ints:
         """`[future]`: the node that each has come to, or -1. `labels` tell edges and feedback apart."""
-        distinct, examples, places, counts = np.unique(
-            labels, return_index=True, return_inverse=True, return_counts=True
-        )
-        nodes, inner = np.full(len(distinct), -1), self._labels[self._roots :]
-        spots = np.minimum(distinct.searchsorted(inner), len(distinct) - 1)
-        found = np.flatnonzero(distinct[spots] == inner)
-        nodes[spots[found]] = self._roots + found
-        if (new := np.flatnonzero((nodes < 0) & (counts >= _FEWEST_ARRIVALS))).size:
-            nodes[new] = len(self._parents) + np.arange(len(new))
-            self._add(edges[examples[new]], distinct[new])
-        self._arrivals[nodes[nodes >= 0]] += counts[nodes >= 0]
-        return nodes[places]
+        known = len(self._labels)
+        nodes, founders = _place(labels, self._labels, self._roots)
+        if len(founders):
+            self._add(edges[founders], labels[founders])
+        self._arrivals += np.bincount(nodes + 1, minlength=known + len(founders) + 1)[1:]
+        return nodes
 
     def _add(self, edges: Ints, labels: Ints) -> None:
         count = len(edges)
@@ -71,6 +65,36 @@ class Tree:
         found = Estimates(*_back_up(self._sums, self._parents, self._arrivals, self._missed, self._discount))
         _share_effort(self.effort, *found[:3])
         return found
+
+
+@compiled
+def _place(labels: Ints, known: Ints, roots: int) -> tuple[Ints, Ints]:
+    """`[future]`: its node or -1, and for each new node a future that came to it. It uses a hash table."""
+    size = 2
+    while size < 2 * (len(labels) + len(known)):
+        size *= 2
+    keys, nodes, counts = np.zeros(size, dtype=np.int64), np.full(size, -1), np.zeros(size, dtype=np.int64)
+    for node in range(roots, len(known)):
+        slot = _slot(keys, counts, known[node])
+        nodes[slot], counts[slot] = node, _FEWEST_ARRIVALS
+    slots, founders, new = np.empty_like(labels), np.empty_like(labels), 0
+    for future, label in enumerate(labels):
+        slot = _slot(keys, counts, label)
+        slots[future] = slot
+        counts[slot] += 1
+        if counts[slot] == _FEWEST_ARRIVALS:
+            nodes[slot], founders[new] = len(known) + new, future
+            new += 1
+    return nodes[slots], founders[:new]
+
+
+@compiled
+def _slot(keys: Ints, counts: Ints, label: int) -> int:
+    slot = (label ^ (label >> 32)) & (len(keys) - 1)
+    while counts[slot] and keys[slot] != label:
+        slot = (slot + 1) & (len(keys) - 1)
+    keys[slot] = label
+    return slot
 
 
 @compiled

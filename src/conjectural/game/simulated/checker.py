@@ -37,7 +37,7 @@ def check_simulator(simulator: GameLike, *, steps: int = 30, seed: int = 0) -> l
     if "likelihood" not in game.has and "first_belief" not in game.has:
         advice.append("Without `likelihood`, a particle counts only if it draws the very observation seen.")
     if "base" not in game.has:
-        advice.append("Without `base`, rollouts play uniformly at random. A good one helps the planner most.")
+        advice.append("Without `base`, a learner looks for a simple one. A good one helps the planner most.")
     return list(dict.fromkeys(advice))
 
 

@@ -21,7 +21,8 @@ _TOGETHER = (
     ("first_belief", "update_belief", "draw_states"),
     ("encode", "decode"),
 )
-OPTIONAL = ("ended", "legal", "likelihood", "features", "base", *(one for all in _TOGETHER for one in all))
+_ALONE = ("ended", "legal", "likelihood", "features", "base", "worth_trying")
+OPTIONAL = (*_ALONE, *(one for group in _TOGETHER for one in group))
 
 
 class Particles(NamedTuple):
@@ -78,9 +79,10 @@ class SimulatedGame:
         if self.repeated and any("state" in own for own in self.sees):
             raise fault("sees", "cannot hold the state in a repeated game. Show it in an observation.")
         self._form = simulator if self.is_batched else OneByOne(simulator, actions, self._listed_observations)
-        self.draws = getattr(self._form, "draws", None)
-        if not isinstance(self.draws, int) or self.draws < 0:
+        draws = getattr(self._form, "draws", None)
+        if not isinstance(draws, int | np.integer) or draws < 0:
             raise fault("draws", "must say how many uniform numbers one step of one state takes.")
+        self.draws = int(draws)
 
     def __repr__(self) -> str:
         return f"<Simulated game of {', '.join(self.players)}: {type(self.simulator).__name__}>"
@@ -116,7 +118,7 @@ class SimulatedGame:
 
     def careful_step(self, states: Batch, actions: Ints, rng: np.random.Generator) -> Stepped:
         """With the checks that planning has no time for. Beliefs and the real world rest on it."""
-        stepped = self.step(states, actions, rng.random((len(states), self.draws or 0)))
+        stepped = self.step(states, actions, stratified(len(states), self.draws, rng))
         if holds_nan(stepped.states) or any(map(holds_nan, stepped.observations)):
             raise fault("step", "returned NaN in a state or an observation.")
         for names, own in zip(self.observations, stepped.observations, strict=True):
@@ -147,6 +149,16 @@ class SimulatedGame:
         if "legal" not in self.has:
             return self._all_actions[seat]
         return _truths("legal", self.ask("legal", seat, states), (len(states), len(self.actions[seat])))
+
+    def worth_trying(self, seat: int, worlds: Particles) -> Bools:
+        """`[row or 1, action]`: the legal actions that the simulator would have a planner look at."""
+        legal = self.legal(seat, worlds.states)
+        if "worth_trying" not in self.has:
+            return legal
+        memories = worlds.memory(seat)
+        spelt = memories if self.is_batched else [self.in_words(seat, one) for one in memories]
+        given = self.ask("worth_trying", seat, spelt)
+        return legal & _truths("worth_trying", given, (len(memories), legal.shape[1]))
 
     def likelihood(self, seat: int, observation: Any, actions: Ints, states: Batch) -> Floats:
         given = self.ask("likelihood", seat, observation, actions, states)
@@ -218,6 +230,12 @@ class SimulatedGame:
 
 AnyGame: TypeAlias = Game | SimulatedGame
 GameLike: TypeAlias = AnyGame | Simulator
+
+
+def stratified(rows: int, columns: int, rng: np.random.Generator) -> Floats:
+    """Uniform numbers, of which each column has one in each `1 / rows`. Means over the rows then err less."""
+    strata = rng.permuted(np.arange(rows)[:, None].repeat(columns, axis=1), axis=0)
+    return np.asarray(np.minimum((strata + rng.random((rows, columns))) / rows, np.nextafter(1, 0)))
 
 
 def any_game(given: GameLike) -> AnyGame:

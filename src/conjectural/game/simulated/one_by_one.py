@@ -1,6 +1,7 @@
 """A simulator of one state at a time, made to take batches. All else knows only batches."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,18 @@ class OneByOne:
         return np.array([bool(self._simulator.ended(state)) for state in states], dtype=np.bool_)
 
     def legal(self, seat: int, states: Batch) -> Bools:
-        names = self._action_names[seat]
-        legal = np.zeros((len(states), len(names)), dtype=np.bool_)
-        for row, state in zip(legal, states, strict=True):
-            row[_found("legal", names, self._simulator.legal(seat, state), "action")] = True
-        return legal
+        return self._marked("legal", seat, states)
+
+    def worth_trying(self, seat: int, memories: Sequence[Any]) -> Bools:
+        return self._marked("worth_trying", seat, memories)
+
+    def _marked(self, member: str, seat: int, values: Batch | Sequence[Any]) -> Bools:
+        """`[row, action]`, from a method that lists actions."""
+        names, listing = self._action_names[seat], getattr(self._simulator, member)
+        each = [_found(member, names, listing(seat, one), "action") for one in values]
+        marks = np.zeros((len(each), len(names)), dtype=np.bool_)
+        marks[np.arange(len(each)).repeat(list(map(len, each))), list(chain.from_iterable(each))] = True
+        return marks
 
     def likelihood(self, seat: int, observation: Any, actions: Ints, states: Batch) -> list[float]:
         seen, each = self._observation(seat, observation), zip(self._named(actions), states, strict=True)

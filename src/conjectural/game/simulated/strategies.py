@@ -12,7 +12,7 @@ from conjectural.game.game import distribution_over
 from conjectural.game.notation import Batched
 from conjectural.game.simulated.calls import call, fault
 from conjectural.game.simulated.game import Particles, SimulatedGame, needs_tables
-from conjectural.game.simulated.values import Batch
+from conjectural.game.simulated.values import Batch, Labels
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote, unknown, within
 from conjectural.support.jit import compiled
@@ -32,6 +32,25 @@ class Constant:
 
     def rules(self, memories: Batch) -> Rules:
         return self.chances
+
+
+@dataclass(frozen=True, eq=False)
+class ByMemory:
+    """A rule for each of some memories."""
+
+    labels: Labels
+    known: Ints  # their labels, in order
+    table: Floats  # [memory, action]
+    otherwise: MemoryStrategy
+
+    def rules(self, memories: Batch) -> Rules:
+        labels = self.labels.of(memories, adding=False)
+        places = np.minimum(self.known.searchsorted(labels), len(self.known) - 1)
+        rules = self.table.take(places, axis=0)
+        if (missing := np.flatnonzero(self.known[places] != labels)).size:
+            anything = np.ones((1, rules.shape[1]), dtype=np.bool_)
+            rules[missing] = chances_of(self.otherwise, memories.take(missing, axis=0), anything)
+        return rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +149,16 @@ def read_strategy(given: Any, game: SimulatedGame, seat: int) -> MemoryStrategy:
 def base_of(game: SimulatedGame, seat: int) -> MemoryStrategy:
     """The strategy that everyone takes a player to start from."""
     if "base" in game.has:
-        return _simulators_own(game.simulator.base, game, seat)
+        if callable(base := game.simulator.base):
+            return _simulators_own(base, game, seat)
+        with within("the simulator's `base`"):
+            return Constant(distribution_over(Axis("action", game.actions[seat]), base)[None])
     return Constant(np.full((1, len(game.actions[seat])), 1 / len(game.actions[seat])))
 
 
 def _simulators_own(function: Any, game: SimulatedGame, seat: int) -> MemoryStrategy:
     if not callable(function):
-        raise fault("base", "and `strategies` must be functions of a seat and a memory.")
+        raise fault("strategies", "must be functions of a seat and a memory.")
     own = partial(function, seat)
     return _OfBatch(own, len(game.actions[seat])) if game.is_batched else _OfOne(own, game, seat)
 

@@ -28,6 +28,7 @@ class _TableSimulator:
         kernels = [game.joint_kernel] if game.correlated else list(map(game.own_kernel, seats))
         self._cumulative, self.draws = [kernel.cumsum(axis=2) for kernel in kernels], 1 + len(kernels)
         self._bases = [_base(game, seat) for seat in seats]
+        self.base = self._base if any(np.ptp(rule) for rule in self._bases) else None
         # Weighing by one player's own kernel would lose what its observation says of the others'.
         self.likelihood = None if game.correlated else self._likelihood
         self.legal = None if all(own.is_complete for own in game.choices) else self._legal
@@ -44,7 +45,7 @@ class _TableSimulator:
             seen = list(np.unravel_index(seen[0], list(map(len, game.observations))))
         return arrived, seen, game.costs[:, states, joint].T
 
-    def base(self, seat: int, memories: Ints) -> Floats:
+    def _base(self, seat: int, memories: Ints) -> Floats:
         rule = self._bases[seat]
         return rule.take(memories, axis=0) if len(rule) > 1 else rule.repeat(len(memories), axis=0)
 

@@ -57,6 +57,13 @@ def equal_to(batch: Batch, value: Any) -> Bools:
     return np.array([frozen(one) == wanted for one in batch], dtype=np.bool_)
 
 
+def equal_rows(batch: Batch, these: Ints, those: Ints) -> Bools:
+    pair = batch.take(these, axis=0), batch.take(those, axis=0)
+    if batch.dtype != object:
+        return np.asarray((pair[0] == pair[1]).reshape(len(these), -1).all(axis=1))
+    return np.array([one is other or frozen(one) == frozen(other) for one, other in zip(*pair, strict=True)])
+
+
 def repeated(value: Any, count: int, like: Batch) -> Batch:
     if like.dtype == object:
         return objects([value] * count)
@@ -69,16 +76,22 @@ class Labels:
     def __init__(self) -> None:
         self._known: dict[Hashable, int] = {}
 
-    def of(self, *batches: Batch) -> Ints:
-        """`[row]`: equal where all the batches are. Rows of numbers share a label once in some 2⁶⁰ pairs."""
-        columns = np.column_stack([self._columns(batch) for batch in batches])
+    def of(self, *batches: Batch, adding: bool = True) -> Ints:
+        """`[row]`: equal where all the batches are. Rows of numbers share a label once in some 2⁶⁰ pairs.
+
+        Without `adding`, the objects that it has not met count as one, and take no memory.
+        """
+        if len(batches) == 1 and batches[0].ndim == 1 and batches[0].dtype.kind != "f":
+            return self._columns(batches[0], adding).ravel()
+        columns = np.column_stack([self._columns(batch, adding) for batch in batches])
         # The high bits of a float must reach the low ones before they are multiplied out of the word.
         return np.asarray((columns ^ (columns >> 32)) @ _multipliers(columns.shape[1]))
 
-    def _columns(self, batch: Batch) -> Ints:
-        if batch.dtype == object:
+    def _columns(self, batch: Batch, adding: bool) -> Ints:
+        if batch.dtype.kind not in "biuf":
             known = self._known
-            return np.array([known.setdefault(frozen(one), len(known)) for one in batch], dtype=np.int64)
+            find = known.setdefault if adding else known.get
+            return np.array([find(frozen(one), len(known)) for one in batch], dtype=np.int64)
         rows = batch.reshape(len(batch), -1)
         return rows.astype(np.float64).view(np.int64) if rows.dtype.kind == "f" else rows.astype(np.int64)
 

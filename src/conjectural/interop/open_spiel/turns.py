@@ -47,7 +47,8 @@ def load(game: str | Any) -> Any:
 class Turns:
     """A simulator of one state at a time, for a game of any size."""
 
-    repeated, discount = True, 1.0
+    # To solve a base through OpenSpiel would take long, and a rule for each information state adds little.
+    repeated, discount, base = True, 1.0, "uniform"
 
     def __init__(self, game: Any) -> None:
         self.game, self.players, self.wait = game, range(game.num_players()), game.num_distinct_actions()

@@ -43,7 +43,7 @@ class Unrolled:
     def __init__(self, turns: Turns, nodes: list[Node], transition: csr_array) -> None:
         self._turns, self._shape, self._transition = turns, [len(own) for own in turns.names], transition
         self.actions, self.conjectures = turns.actions, turns.conjectures
-        self.settings = turns.settings | {"budget": 60_000}
+        self.settings = turns.settings | {"budget": 25_000, "particles": 500}
         self.strategies = {name: partial(self._named, name) for name in turns.policies}
         turns.policies["cfr"].is_small = True
         self._returns = np.array([node.returns for node in nodes])
