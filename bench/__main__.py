@@ -7,6 +7,7 @@ from bench import (
     findings,
     growth,
     hosts,
+    large,
     logs,
     network,
     poker,
@@ -23,6 +24,7 @@ from bench import (
 PARTS = {
     "speed": speed.run,
     "growth": growth.run,
+    "large": large.run,
     "tiger": tiger.run,
     "quality": quality.run,
     "teams": teams.run,

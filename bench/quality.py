@@ -44,7 +44,7 @@ def _row(name, game, opponent, entry):
         beliefs=False,
         discrepancy=False,
     )
-    cost = Model.of(game, opponent or (1.0,)).cost(histories_of(results), solution.stage(None).value.vectors)
+    cost = Model.of(game, opponent or (1.0,)).cost(histories_of(results), solution.values[0].vectors)
     worst = cost["mean"] + cost["ci95"]
     if (optimum := entry.get("optimal_cost")) is not None:
         target = verdict("within 1%", worst <= optimum + 0.01 * abs(optimum))

@@ -25,7 +25,7 @@ def run():
     game = read_model(SHARED / "data/models/tiger_95.pomdp")
     model, learner = Model.of(game), Learner(game, 0, rng=np.random.default_rng(0))
     set_up, (solution,) = timed(lambda: learner.setup.base.solutions.values())
-    vectors = solution.stage(None).value.vectors
+    vectors = solution.values[0].vectors
 
     def pouct(settings, episodes, steps, seed):
         request = settings | {"episodes": episodes, "steps": steps, "seed": seed, "discount": game.discount}
