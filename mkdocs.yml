@@ -28,6 +28,7 @@ nav:
       - define-a-game.md
       - scenarios.md
       - model-files.md
+      - large-games.md
       - simulators.md
       - solve.md
       - study.md
