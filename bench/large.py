@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from bench.large_games import field, pomdp_text, pursuit_text, ring, tangle
-from bench.tools import ROOT, duration, measure, table, times, verdict
+from bench.tools import ROOT, duration, measure_processor, table, times, verdict
 from conjectural import Learner, simulate
 
 _GAMES = {"field": field, "field, lost": partial(field, lost=True), "tangle": tangle, "ring": ring}
@@ -38,7 +38,7 @@ def _commands():
         for name, text in files.items():
             (path := Path(folder, name)).write_text(text())
             for words, most in ((["inspect"], 30), (["run", *_RUN], 120)):
-                took, memory = measure([*_COMMAND, *words, path])
+                took, memory = measure_processor([*_COMMAND, *words, path])
                 target = verdict(f"{most} s, 4 GB", took <= most and memory <= _MOST_BYTES)
                 yield [name, words[0], duration(took), f"{memory / 1e6:.0f} MB", target]
 

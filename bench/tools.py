@@ -41,11 +41,20 @@ def cpu_timed(function):
 
 def measure(command):
     """Seconds, and the peak of resident memory in bytes."""
-    took, (_, status, usage) = timed(
-        lambda: os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    )
-    assert status == 0, command
+    took, usage = timed(lambda: _usage(command))
     return took, usage.ru_maxrss * 1024
+
+
+def measure_processor(command):
+    """The same in the processor's seconds, which other work on the machine hardly changes."""
+    usage = _usage(command)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
+
+
+def _usage(command):
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    assert status == 0, command
+    return usage
 
 
 def seconds_per_call(function, calls, rounds=7):
