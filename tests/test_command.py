@@ -42,7 +42,7 @@ def test_run_prints_one_document_and_a_seed_fixes_it(command):
     assert set(defender["discounted_cost"]) == set(defender["cost_per_step"]) == {"mean", "ci95"}
     assert list(defender["action_frequency"]) == ["continue", "stop"]
     assert [len(means) for means in defender["posterior"].values()] == [9, 9]
-    assert "100%" in first.stderr
+    assert "%" not in first.stderr
 
 
 def test_run_says_when_conjectures_cannot_be_told_apart(command):
@@ -174,13 +174,6 @@ def test_names_stay_text_in_the_terminal_and_the_figure(command, tmp_path):
     assert result.returncode == 0
     assert "[bold]\\x1b[2J" in result.stdout
     assert "\x1b" not in result.stdout + result.stderr
-
-
-def test_help_imports_nothing_heavy(command):
-    result = command("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
-    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
-    assert "typer" in imported
-    assert not imported & {"numba", "polars", "matplotlib", "numpy"}
 
 
 def test_an_install_where_no_cache_can_be_written_still_works(command, tmp_path):

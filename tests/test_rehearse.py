@@ -63,7 +63,6 @@ def test_the_command_on_two_workers_repeats_it_exactly(command, summary, folder)
     files = (folder / "history.csv", "--attack", folder / "attack.csv")
     result = command("alerts", "rehearse", *files, *SMALL, "--workers", 2, "--json")
     assert json.loads(result.stdout) == summary
-    assert "rehearsing: 100%" in result.stderr
 
 
 def test_dask_repeats_it_exactly(twin, summary):

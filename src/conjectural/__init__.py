@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from conjectural.catalog.intrusion import intrusion_game
     from conjectural.catalog.network import network_intrusion
     from conjectural.catalog.rocksample import rocksample
-    from conjectural.experiments.scenario import Scenario, load_scenario
+    from conjectural.experiments.loading import load_scenario
+    from conjectural.experiments.scenario import Scenario
     from conjectural.experiments.storage import load_results
     from conjectural.formats.models import read_model
     from conjectural.game.feedback import Feedback
@@ -61,7 +62,8 @@ _HOMES = {
     "game.simulated.protocol": ["Simulator"],
     "game.simulated.tables": ["as_simulator"],
     "interop.open_spiel": ["open_spiel_game"],
-    "experiments.scenario": ["Scenario", "load_scenario"],
+    "experiments.scenario": ["Scenario"],
+    "experiments.loading": ["load_scenario"],
     "experiments.storage": ["load_results"],
     "formats.models": ["read_model"],
     "game.feedback": ["Feedback"],

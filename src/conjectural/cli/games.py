@@ -31,10 +31,10 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Play a scenario over many seeds, and report costs and posteriors."""
+    scenario = load(source, overrides, allow_import, seeds=seeds, steps=steps, seed=seed)
     from conjectural.learning.learner import Learner
     from conjectural.simulation.inspection import preview
 
-    scenario = load(source, overrides, allow_import, seeds=seeds, steps=steps, seed=seed)
     for name, agent in zip(scenario.game.players, scenario.agents, strict=True):
         if isinstance(agent, Learner):
             tables.warn_before_run(name, preview(agent))
@@ -63,9 +63,9 @@ def inspect(
     source: Source, overrides: Overrides = None, allow_import: AllowImport = False, as_json: Json = False
 ) -> None:
     """Check a scenario or a model file, and show its sizes."""
+    scenario = load(source, overrides, allow_import)
     from conjectural.simulation import inspection
 
-    scenario = load(source, overrides, allow_import)
     report = inspection.inspect(scenario.game, scenario.agents, drift=scenario.drift)
     if as_json:
         print_json(report)

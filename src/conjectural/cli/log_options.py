@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from conjectural.cli.output import complain, print_notes
+from conjectural.support.files import check_exists
 
 if TYPE_CHECKING:
     from conjectural.alerts.logs.reader import Log
@@ -43,6 +44,7 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_flags(**arguments: Any) -> None:
+        _check_inputs(arguments)
         command({name: arguments.pop(name) for name in _READING}, **arguments)
 
     own = list(signature(command).parameters.values())[1:]
@@ -53,6 +55,14 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
     vars(with_flags)["__signature__"] = signature(command).replace(parameters=own + flags)
     with_flags.__annotations__ = {one.name: one.annotation for one in own + flags}
     return with_flags
+
+
+def _check_inputs(arguments: dict[str, Any]) -> None:
+    """Refuse a missing file before the readers are loaded. A log that is watched may still come."""
+    logs = [] if "state" in arguments else arguments["logs"] or []
+    for path in [*(arguments.get(name) for name in ("site", "incidents", "attack")), *logs]:
+        if path and path != Path("-"):
+            check_exists(path)
 
 
 def read_aloud(logs: list[Path], reading: dict[str, Any]) -> "Log":

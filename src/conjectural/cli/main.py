@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from importlib.metadata import version
 from io import TextIOWrapper
 from typing import Annotated
 
@@ -38,6 +37,8 @@ app.add_typer(alerts.app, name="alerts")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"conjectural {version('conjectural')}")
         raise typer.Exit
 

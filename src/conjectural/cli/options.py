@@ -49,6 +49,7 @@ def gather(overrides: list[str] | None, **flags: int | None) -> dict[str, Any]:
 def load(
     source: str, overrides: list[str] | None, allow_import: bool = False, **flags: int | None
 ) -> "Scenario":
-    from conjectural.experiments.scenario import load_scenario
+    """Call this before importing anything heavy, so that a slip is refused at once."""
+    from conjectural.experiments.loading import load_scenario
 
     return load_scenario(source, gather(overrides, **flags), allow_import=allow_import)

@@ -4,16 +4,18 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.table import Table
-from rich.text import Text
+from time import monotonic
+from typing import TYPE_CHECKING
 
 from conjectural.support.text import printable
 
+# Rich is imported where it is used, since it takes as long to load as all else that a refusal needs.
+if TYPE_CHECKING:
+    from rich.table import Table
+
 _PIPE_WIDTH = 160
+_QUIET_SECONDS = 10
+_LEAST_PERCENT = 5
 
 
 def print_json(document: object) -> None:
@@ -34,7 +36,11 @@ def print_notes(notes: Iterable[str]) -> None:
         complain("note", note)
 
 
-def text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+def text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> "Table":
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for header in headers:
         table.add_column(Text(printable(header)), overflow="fold")
@@ -44,27 +50,46 @@ def text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.console import Console
+
     Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH).print(text_table(headers, rows))
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of what is done and the total. A bar on a terminal, and a few lines elsewhere."""
+    """Yields a function of what is done and the total. It draws a bar on a terminal.
+
+    In a pipe or a log it prints a line now and then, and nothing for short work.
+    """
     if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
         columns = (TextColumn(label), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("", total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    quarters = 0
+    yield _ProgressLines(label)
 
-    def show(done: int, total: int) -> None:
-        nonlocal quarters
-        if 4 * done // total > quarters:
-            quarters = 4 * done // total
-            print(f"{label}: {100 * done // total}%", file=sys.stderr)
 
-    yield show
+class _ProgressLines:
+    """The clock starts at the first report, so that compiling does not make short work look long."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._percent = label, 0
+        self._since: float | None = None
+
+    def __call__(self, done: int, total: int) -> None:
+        now, percent = monotonic(), 100 * done // total
+        self._since = now if self._since is None else self._since
+        if percent == 100:
+            is_due = 0 < self._percent < 100
+        else:
+            is_due = now - self._since >= _QUIET_SECONDS and percent >= self._percent + _LEAST_PERCENT
+        if is_due:
+            self._since, self._percent = now, percent
+            print(f"{self._label}: {percent}%", file=sys.stderr)
 
 
 @contextmanager

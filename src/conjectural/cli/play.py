@@ -36,9 +36,9 @@ def play(
     _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:
     """Put one learner on a pipe: it reads feedback and prints decisions, as JSON lines."""
+    scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     import numpy as np
 
-    scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
     if state:
         state = Path(os.path.realpath(state)) if state.is_symlink() else state

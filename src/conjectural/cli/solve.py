@@ -38,11 +38,11 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Bound the cost of the best play: the only player's, or minimax in a zero-sum one-sided game."""
+    scenario = load(source, overrides, steps=steps)
     from conjectural.game.simulated.game import with_tables
     from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
     from conjectural.simulation import solving
 
-    scenario = load(source, overrides, steps=steps)
     if scenario.drift:
         raise ConjecturalError(f"{source}: `solve` needs a game that does not drift.")
     if out:

@@ -52,6 +52,10 @@ def study(
 ) -> None:
     """Compare COL with PPO and other baselines over many seeds, and write a report."""
     from conjectural.experiments.document import parse_sweep
+    from conjectural.experiments.loading import check_source
+
+    given, swept = gather(overrides, seeds=seeds, steps=steps, seed=seed), dict(map(parse_sweep, sweep or []))
+    check_source(source, given | {key: values[0] for key, values in swept.items() if values})
     from conjectural.report.study import run_study
 
     workers = local_workers(workers, scheduler)
@@ -59,8 +63,8 @@ def study(
         summary = run_study(
             source,
             out,
-            overrides=gather(overrides, seeds=seeds, steps=steps, seed=seed),
-            sweep=dict(map(parse_sweep, sweep or [])),
+            overrides=given,
+            sweep=swept,
             player=player,
             methods=[name.strip() for name in methods.split(",")] if methods else None,
             ppo_steps=ppo_steps,

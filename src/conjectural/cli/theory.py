@@ -12,7 +12,7 @@ from conjectural.cli.options import Json, Overrides, Seed, Source, Steps, load
 from conjectural.cli.output import counting_steps, print_json, print_table, say
 from conjectural.report.wording import with_interval
 from conjectural.support.errors import ConjecturalError, about
-from conjectural.support.files import read_text
+from conjectural.support.files import check_exists, read_text
 from conjectural.support.nesting import parse_json
 from conjectural.support.text import finite
 
@@ -31,9 +31,11 @@ def equilibrium(
     as_json: Json = False,
 ) -> None:
     """Find the Berk-Nash equilibria of a repeated game."""
+    if verify:
+        check_exists(verify)
+    scenario = load(source, overrides)
     from conjectural.simulation.theory import find_equilibria
 
-    scenario = load(source, overrides)
     report = _verify(scenario, verify) if verify else find_equilibria(scenario.game, scenario.agents)
     if as_json:
         print_json(report)
@@ -115,9 +117,9 @@ def exploit(
     as_json: Json = False,
 ) -> None:
     """Play a one-sided game, then find the worst case of what the uninformed player has learned."""
+    scenario = load(source, overrides, seeds=seeds, steps=steps, seed=seed)
     from conjectural.simulation.worst_case import worst_case
 
-    scenario = load(source, overrides, seeds=seeds, steps=steps, seed=seed)
     if scenario.drift:
         raise ConjecturalError(f"{source}: a worst case needs a game that does not drift.")
     with counting_steps(seeds * scenario.steps) as advance:

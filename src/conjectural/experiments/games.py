@@ -37,9 +37,6 @@ _CATALOG: dict[str, tuple[type[BaseModel], Callable[..., GameLike]]] = {
 
 def build_game(table: Mapping[str, Any], folder: Path, allow_import: bool = False) -> AnyGame:
     """`folder` is where a model file's relative path starts."""
-    known = [key for kind in schema.GAME_TABLES for key in kind.model_fields]
-    if misspelt := [key for key in table if key not in known]:
-        raise EntryError((misspelt[0],), unknown("key", misspelt[0], known))
     if "name" in table:
         if not isinstance(name := table["name"], str) or name not in _CATALOG:
             raise EntryError(("name",), unknown("game", name, _CATALOG))

@@ -19,8 +19,6 @@ from conjectural.simulation.strategy_file import load_strategy
 from conjectural.support.errors import ConjecturalError, quote, unknown, within
 from conjectural.support.validation import validate
 
-_KINDS = ("col", "fixed", "schedule", "threshold", "saved")
-
 
 @dataclass(frozen=True)
 class Seating:
@@ -37,8 +35,8 @@ class Seating:
         with within("players", name):
             kind = table.get("agent", "col")
             with within("agent"):
-                if kind not in _KINDS:
-                    raise ConjecturalError(unknown("agent", kind, _KINDS))
+                if not isinstance(kind, str) or kind not in schema.AGENT_TABLES:
+                    raise ConjecturalError(unknown("agent", kind, schema.AGENT_TABLES))
             if kind == "col":
                 return self._learner(name, validate(schema.LearnerTable, table), known, rng)
             if kind == "fixed":

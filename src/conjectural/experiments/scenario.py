@@ -1,23 +1,16 @@
 """A scenario: a game, who plays it, and for how long."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from copy import deepcopy
-from os import PathLike
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from conjectural.alerts.defence.game import defender_table, simulated_attack
-from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import load_site
-from conjectural.catalog.builtin import scenario_names, scenario_text
 from conjectural.experiments import schema
-from conjectural.experiments.document import line_of, merged, override, parse, split_key
+from conjectural.experiments.document import merged
 from conjectural.experiments.games import build_game
 from conjectural.experiments.players import Seating
-from conjectural.formats.models import READERS
+from conjectural.experiments.spelling import check_spelling
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import AnyGame
 from conjectural.learning.conjecture import check_same_shape
@@ -26,8 +19,7 @@ from conjectural.learning.sampled_opponents import version_of
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.results import Results
 from conjectural.simulation.runner import simulate
-from conjectural.support.errors import ConjecturalError, EntryError, quote, unknown, within
-from conjectural.support.files import extension, read_text
+from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.validation import validate
 
 
@@ -46,8 +38,7 @@ class Scenario:
     ) -> None:
         self._allow_import = allow_import
         self.source, self.document, self._folder = source, document, folder
-        if isinstance(version := document.get("format"), int) and version > schema.FORMAT_VERSION:
-            raise EntryError(("format",), f"version {version} is from a later release. Upgrade conjectural.")
+        check_spelling(document)
         table = validate(schema.ScenarioTable, document)
         self.steps, self.seeds, self.seed = table.steps, table.seeds, table.seed
         with within("game"):
@@ -109,64 +100,3 @@ class Scenario:
                     check_same_shape(version, game) if isinstance(game, Game) else version_of(version, game)
                 )
         return phase.steps, version
-
-
-def load_scenario(
-    source: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, allow_import: bool = False
-) -> Scenario:
-    """Load a built-in scenario by name, a `.toml` file, a site model, or a model file with learners.
-
-    `overrides` maps dotted keys to values, as in `{"players.defender.lookahead": 3}`. With `allow_import` a
-    scenario may name a simulator to import, which runs that code.
-    """
-    origin, path = str(source), Path(source)
-    text, folder = "", path.parent
-    if extension(path) in READERS:
-        document: dict[str, Any] = {"game": {"file": path.name}}
-    elif extension(path) == ".json":
-        document = _site_document(path)
-    else:
-        text = _scenario_text(origin, path)
-        document = parse(text, origin)
-    for key, value in (overrides or {}).items():
-        override(document, key, deepcopy(value))
-    with _placing_errors(origin, text, [split_key(key) for key in overrides or {}]):
-        return Scenario(origin, document, folder, allow_import)
-
-
-def _site_document(path: Path) -> dict[str, Any]:
-    """A day on one host of a fitted site, with the defender that `alerts replay` uses."""
-    site = load_site(path)
-    players = {
-        "defender": defender_table(site),
-        "attacker": {"agent": "fixed", "strategy": simulated_attack(site)},
-    }
-    game = {"site": path.name, "noise": "loud"}
-    return {"steps": DAY // site.window_seconds, "game": game, "players": players}
-
-
-def _scenario_text(origin: str, path: Path) -> str:
-    if origin in scenario_names():
-        return scenario_text(origin)
-    if extension(path) == ".toml":
-        return read_text(path)
-    if path.exists() or path.suffix:
-        raise ConjecturalError(
-            f"{origin}: the name of a source must end in {', '.join(['.toml', '.json', *READERS])}."
-        )
-    raise ConjecturalError(f"no such file, and {unknown('built-in scenario', origin, scenario_names())}")
-
-
-@contextmanager
-def _placing_errors(origin: str, text: str, overridden: list[list[str]]) -> Iterator[None]:
-    """Say where a wrong entry comes from: an override, or a line of the file."""
-    try:
-        yield
-    except EntryError as error:
-        path = [str(part) for part in error.path]
-        if any(path[: len(key)] == key[: len(path)] for key in overridden):
-            raise ConjecturalError(f"{origin}, as overridden: {error}") from None
-        if not text and path == ["game", "file"]:
-            raise ConjecturalError(error.cause) from None
-        line = line_of(text, error.path)
-        raise ConjecturalError(f"{origin}{f', line {line}' if line else ''}: {error}") from None

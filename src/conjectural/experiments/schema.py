@@ -14,7 +14,7 @@ Distribution = str | Table | list[Any]
 
 
 class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
 
 class ScenarioTable(_Table):
@@ -179,3 +179,12 @@ class ThresholdTable(_Table):
     above: str | Table | None = None
     below: str | Table | None = None
     conjectures: list[Table] | None = None
+
+
+AGENT_TABLES: dict[str, type[BaseModel]] = {
+    "col": LearnerTable,
+    "fixed": FixedTable,
+    "schedule": ScheduleTable,
+    "threshold": ThresholdTable,
+    "saved": SavedTable,
+}

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from conjectural.formats.osposg import read_osposg
 from conjectural.formats.pomdp import read_pomdp
+from conjectural.formats.suffixes import MODEL_SUFFIXES
 from conjectural.formats.tokens import LineError
 from conjectural.game.game import Game
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import extension, read_text
 
-READERS = {".pomdp": read_pomdp, ".mdp": read_pomdp, ".dpomdp": read_pomdp, ".osposg": read_osposg}
+READERS = dict.fromkeys(MODEL_SUFFIXES, read_pomdp) | {".osposg": read_osposg}
 
 
 def read_model(path: str | PathLike[str], *, discount: float | None = None) -> Game:

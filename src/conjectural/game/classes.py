@@ -12,7 +12,6 @@ from conjectural.game.kernel import Rows
 from conjectural.support.arrays import Bools, Floats, Ints
 
 _RELATIVE_TOLERANCE = 1e-10
-DEFAULT_MOST_CLASSES = 256
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,6 @@ from conjectural.support.caching import cached
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
 
-# The share of uniform play that a filter allows for: a learner's by default, and every other agent's.
-DEFAULT_TREMBLE = 0.01
 _FEW_ACTIONS = 16
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from conjectural.game.feedback import Feedback, Steps
 from conjectural.game.game import SIGHTS, Game
 from conjectural.game.strategy import (
-    DEFAULT_TREMBLE,
     ObservationTable,
     Strategy,
     Table,
@@ -19,6 +18,7 @@ from conjectural.game.strategy import (
 )
 from conjectural.inference.tracks import BeliefTrack, Track, TrackedRule, rule_track
 from conjectural.support.arrays import Floats, Ints
+from conjectural.support.defaults import DEFAULT_TREMBLE
 
 Rules = Sequence[tuple[int, Floats]]  # (seat, [1, state or 1, action])
 

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.classes import DEFAULT_MOST_CLASSES, Classes, observation_classes
+from conjectural.game.classes import Classes, observation_classes
 from conjectural.game.feedback import Steps, by_player
 from conjectural.game.game import Game
 from conjectural.game.kernel import Kernel, no_observation
@@ -21,6 +21,7 @@ from conjectural.inference.successors import Arrivals, Successors, sparse_succes
 from conjectural.inference.tracks import BeliefTrack, Track
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.caching import cached
+from conjectural.support.defaults import DEFAULT_MOST_CLASSES
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Matrix, Sparse, dense, owners
 

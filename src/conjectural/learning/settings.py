@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from conjectural.game.classes import DEFAULT_MOST_CLASSES
-from conjectural.game.strategy import DEFAULT_TREMBLE
+from conjectural.support.defaults import DEFAULT_MOST_CLASSES, DEFAULT_TREMBLE
 
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
@@ -17,7 +16,7 @@ FOR_SIMULATORS = ("particles", "budget", "horizon")
 class Settings(BaseModel):
     """docs/scenarios.md explains each."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
     lookahead: Count = 1
     open_loop: bool = False

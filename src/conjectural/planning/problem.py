@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from conjectural.game.choices import Choices
-from conjectural.game.classes import DEFAULT_MOST_CLASSES
 from conjectural.game.game import Game
 from conjectural.game.strategy import Strategy, Table, certain, uniform
 from conjectural.inference.perspective import Rules, can_follow, follow_tracks
@@ -18,6 +17,7 @@ from conjectural.planning import backup, best
 from conjectural.planning.patches import Costs
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.caching import cached
+from conjectural.support.defaults import DEFAULT_MOST_CLASSES
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Matrix, nonzeros
 

@@ -60,6 +60,15 @@ def read_text(path: Path) -> str:
     return text
 
 
+def check_exists(path: Path) -> None:
+    """Refuse a missing file as reading it would, but without opening it, since it may be a pipe."""
+    with about(path), reading():
+        try:
+            path.stat()
+        except ValueError:
+            raise ConjecturalError("no file can have this name.") from None
+
+
 @contextmanager
 def reading() -> Iterator[None]:
     """Turn what can go wrong while a file is read into our own error."""

@@ -14,7 +14,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from conjectural.experiments.scenario import Scenario, load_scenario
+from conjectural.experiments.loading import load_scenario
+from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Setup
 from conjectural.experiments.study.methods import choose_methods, is_ppo, line_up, settings_of
 from conjectural.game.game import Game
