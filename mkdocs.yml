@@ -27,6 +27,7 @@ nav:
   - Games:
       - define-a-game.md
       - scenarios.md
+      - learned.md
       - model-files.md
       - large-games.md
       - simulators.md

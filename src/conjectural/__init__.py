@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from conjectural.inference.forecaster import Forecaster
     from conjectural.interop.open_spiel import open_spiel_game
     from conjectural.learning.conjecture import Conjecture, Opponent
+    from conjectural.learning.family import Family
     from conjectural.learning.learner import Learner
     from conjectural.learning.state import Decision
     from conjectural.planning.actor import Actor
@@ -73,6 +74,7 @@ _HOMES = {
     "learning.conjecture": ["Conjecture", "Opponent"],
     "planning.critic.linear": ["Critic"],
     "inference.forecaster": ["Forecaster"],
+    "learning.family": ["Family"],
     "learning.learner": ["Learner"],
     "learning.state": ["Decision"],
     "planning.problem": ["Problem"],
@@ -100,6 +102,7 @@ __all__ = [
     "Conjecture",
     "Critic",
     "Decision",
+    "Family",
     "Feedback",
     "Fixed",
     "Forecaster",

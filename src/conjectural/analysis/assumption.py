@@ -23,8 +23,11 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
     `holds` is None where that depends on what a conjectured opponent will plan.
     """
     game, seat, tremble = learner.game, learner.seat, learner.settings.tremble
-    if (tremble or len(game.players) == 1) and any(one.game is game for one in learner.models):
+    is_open = tremble or len(game.players) == 1
+    if any(one.game is game and (is_open or one.allows_anything) for one in learner.models):
         return {"holds": True, "why": None}
+    if any(one.learns and one.game is not game for one in learner.models):
+        return {"holds": None, "why": "a learned conjecture has another version of the game"}
     model = feedback_model([game, *(one.game for one in learner.models)], seat)
     if model is None:
         return {"holds": None, "why": "the game is too large to check"}

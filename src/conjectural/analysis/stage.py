@@ -174,9 +174,10 @@ class Stage:
 
     def _conceive(self, seat: int, model: OpponentModel, tremble: float) -> tuple[Floats, Floats, Floats]:
         game = model.game
-        if any(model.lookaheads):
+        if any(model.lookaheads) or model.learns:
+            what = "is learned" if model.learns else "plans"
             raise ConjecturalError(
-                f"conjecture {quote(model.name)} plans, but equilibrium needs a fixed strategy."
+                f"conjecture {quote(model.name)} {what}, but equilibrium needs a fixed strategy."
             )
         beliefs, joint = self._beliefs(seat, game), self._type_and_state(seat, game)
         others = (pair for pair in enumerate(model.bases) if pair[0] != seat)

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from conjectural.cli.options import AllowImport, Overrides, Seed, Source, Steps, load
-from conjectural.cli.output import print_json
+from conjectural.cli.output import complain, print_json
+from conjectural.report.wording import no_fit
 from conjectural.support.errors import ConjecturalError, about, unknown
 from conjectural.support.files import decode_loosely, read_text, replacing
 from conjectural.support.locks import lock
 from conjectural.support.nesting import parse_json
 
 if TYPE_CHECKING:
+    from conjectural.analysis.fit import FitCheck
     from conjectural.learning.learner import Learner
 
 _STEP_KEYS = ("observation", "action", "state", "actions", "observations")
@@ -39,21 +41,24 @@ def play(
     scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     import numpy as np
 
+    from conjectural.analysis.fit import FitCheck, can_check
+
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
+    check = FitCheck(learner) if can_check(learner) else None
     if state:
         state = Path(os.path.realpath(state)) if state.is_symlink() else state
-        _resume(learner, state)
-    _show(learner, state)
+        _resume(learner, check, state)
+    _show(learner, check, state)
     for line in sys.stdin.buffer:
         try:
-            _take_in(learner, _parse(line))
+            _take_in(learner, check, _parse(line))
         except ConjecturalError as error:
             print_json({"error": str(error)})
         else:
-            _show(learner, state)
+            _show(learner, check, state)
 
 
-def _resume(learner: "Learner", path: Path) -> None:
+def _resume(learner: "Learner", check: "FitCheck | None", path: Path) -> None:
     if path.exists() and not path.is_file():
         raise ConjecturalError(f"{path}: is not a plain file. Give --state the name of one.")
     if os.name == "posix":
@@ -61,15 +66,25 @@ def _resume(learner: "Learner", path: Path) -> None:
     if path.exists():
         text = read_text(path)
         with about(path):
-            learner.load_state(parse_json(text))
+            learner.load_state(saved := parse_json(text))
+            if check and "fit" in saved:
+                check.load_state(saved["fit"])
+            elif check:
+                check.reset()
 
 
-def _show(learner: "Learner", path: Path | None) -> None:
+def _show(learner: "Learner", check: "FitCheck | None", path: Path | None) -> None:
     decision = learner.decide()
     if path:
+        saved = learner.save_state() | ({"fit": check.save_state()} if check else {})
         with replacing(path, durable=True) as scratch:
-            scratch.write_text(json.dumps(learner.save_state()) + "\n", encoding="utf-8")
-    print_json(vars(decision) | {"belief": decision.belief.tolist() or None})
+            scratch.write_text(json.dumps(saved) + "\n", encoding="utf-8")
+    line = vars(decision) | {"belief": decision.belief.tolist() or None}
+    if check and check.misfit_at():
+        line["fits"] = False
+        if check.has_just_failed:
+            complain("warning", no_fit(f"up to step {decision.t}"))
+    print_json(line)
 
 
 def _parse(line: bytes) -> dict[str, Any]:
@@ -79,7 +94,7 @@ def _parse(line: bytes) -> dict[str, Any]:
     return message
 
 
-def _take_in(learner: "Learner", message: dict[str, Any]) -> None:
+def _take_in(learner: "Learner", check: "FitCheck | None", message: dict[str, Any]) -> None:
     resets = message.pop("reset", False)
     if not isinstance(resets, bool):
         raise ConjecturalError("`reset` must be true or false.")
@@ -96,5 +111,12 @@ def _take_in(learner: "Learner", message: dict[str, Any]) -> None:
         message["state"] = decoded(learner.fixed.game, message["state"])
     if resets:
         learner.reset(**message)
+        if check:
+            check.reset()
+    elif check:
+        choice = learner.choice()
+        learner.observe(feedback := learner.fixed.read_feedback(choice.action, *map(message.get, _STEP_KEYS)))
+        check.note(choice.predictions, feedback)
+        learner.decide()
     else:
         learner.step(**message)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from conjectural.cli.output import complain, print_table, say
-from conjectural.report.wording import with_interval
+from conjectural.report.wording import learned_rows, no_fit_in_seeds, with_interval
 
 _LISTED_ACTIONS = 4
+_LISTED_ESTIMATES = 24
 _NAME_LENGTH = 32
 _VERDICTS = {True: "holds", False: "fails", None: "not assured"}
 
@@ -28,6 +29,7 @@ def print_run(source: str, summary: Mapping[str, Any]) -> None:
         ],
     )
     _print_learning(players, steps)
+    _print_estimates(players)
     bounds = [
         [name, conjecture, number(lower), number(upper)]
         for name, one in players.items()
@@ -54,6 +56,19 @@ def _print_learning(players: Mapping[str, Any], steps: int) -> None:
     for name, one in learners.items():
         if "consistency_gap" in one:
             say(f"{name}: Theorem 1's quantity ends at {divergence(one['consistency_gap'][-1])}.")
+
+
+def _print_estimates(players: Mapping[str, Any]) -> None:
+    rows = [
+        [name, conjecture, *row]
+        for name, one in players.items()
+        for conjecture, learned in one.get("learned", {}).items()
+        for row in learned_rows(learned)
+    ]
+    if rows:
+        print_table(["player", "conjecture", "learned", "estimate", "95% interval"], rows[:_LISTED_ESTIMATES])
+    if len(rows) > _LISTED_ESTIMATES:
+        say(f"--json has {len(rows) - _LISTED_ESTIMATES:,} more estimates.")
 
 
 def _fit(player: Mapping[str, Any], conjecture: str) -> list[str]:
@@ -102,6 +117,8 @@ def warn_before_run(name: str, preview: Mapping[str, Any]) -> None:
 
 def warn_after_run(summary: Mapping[str, Any]) -> None:
     for name, one in summary["players"].items():
+        if "fit" in one and not one["fit"]["fits"]:
+            complain("warning", f"{name}: {no_fit_in_seeds(one['fit'], summary['seeds'])}")
         for group in one["indistinguishable"]:
             complain(
                 "warning", f"{name}: the feedback did not tell these conjectures apart: {', '.join(group)}."

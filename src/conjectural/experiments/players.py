@@ -120,7 +120,7 @@ class Seating:
         for name, given in table.opponents.items():
             with within("opponents", name):
                 opponent = validate(schema.OpponentTable, given)
-            opponents[name] = Opponent(opponent.strategy, opponent.lookahead)
+            opponents[name] = Opponent(opponent.strategy, opponent.lookahead, opponent.learn)
         with within("game"):
             game = None if table.game is None else self.version(table.game)
         return Conjecture(
@@ -130,4 +130,5 @@ class Seating:
             opponents=opponents,
             game=game,
             prior=table.prior,
+            learn=table.learn,
         )

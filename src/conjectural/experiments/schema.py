@@ -134,6 +134,7 @@ class ObservationEntry(_Entry):
 class OpponentTable(_Table):
     strategy: Distribution | None = None
     lookahead: Annotated[int, Field(ge=0)] = 0
+    learn: Literal[True, False, "by_state"] = False
 
 
 class ConjectureTable(OpponentTable):

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
 
 from conjectural.game.feedback import Feedback, describe
 from conjectural.game.game import Game
-from conjectural.inference.belief import SMALLEST_MASS, update_belief
+from conjectural.inference.belief import SMALLEST_MASS, Update, update_belief
 from conjectural.inference.forecaster import Forecaster, forecast, forget, normalised
 from conjectural.support.arrays import Floats, point_mass
 from conjectural.support.errors import ImpossibleFeedbackError, quote
@@ -71,13 +71,22 @@ class Filter:
 
         A shared belief follows the `sampled` conjecture, or without one the posterior's mixture.
         """
-        beliefs, logs = zip(
-            *(
-                update_belief(version, self.seat, belief, feedback, weights)
-                for version, belief, weights in zip(self.versions, known.beliefs, expected, strict=True)
-            ),
-            strict=True,
-        )
+        updates = [
+            update_belief(version, self.seat, belief, feedback, weights)
+            for version, belief, weights in zip(self.versions, known.beliefs, expected, strict=True)
+        ]
+        return self.combine(known, feedback, updates, forecaster, sampled)
+
+    def combine(
+        self,
+        known: Knowledge,
+        feedback: Feedback,
+        updates: Sequence[Update],
+        forecaster: Forecaster,
+        sampled: int | None,
+    ) -> Knowledge:
+        """The same, from each conjecture's own update."""
+        beliefs, logs = zip(*updates, strict=True)
         if max(logs) == -inf:
             raise self._impossible(feedback)
         log_likelihood = np.array(logs)
@@ -93,6 +102,12 @@ class Filter:
         else:
             each = [belief] * len(beliefs)
         return Knowledge(belief, each, np.exp(log_posterior), log_posterior, log_likelihood)
+
+    def renewed(self, known: Knowledge) -> Floats:
+        """`[conjecture]`: the share of its weight that forgetting has just handed to it."""
+        if not self.forgetting:
+            return np.zeros(len(known.posterior))
+        return np.asarray(np.exp(np.minimum(log(self.forgetting) + self._log_prior - known.log_posterior, 0)))
 
     def _carry_over(
         self,

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from conjectural.learning.learned import LearnedModel
 from conjectural.learning.opponents import OpponentModel, Standpoint
 from conjectural.planning.improvement import mix
 from conjectural.planning.planner import Planner
@@ -29,16 +30,23 @@ class Base:
 
     @property
     def solutions(self) -> dict[str, Solution]:
-        """For a solved base, the answer to what each conjecture predicts at the start, by name."""
-        return {one.name: self._solved[i].solution for i, one in enumerate(self._models) if self.is_solved}
+        """For a solved base, the answer to what each fixed conjecture predicts at the start, by name."""
+        solved = self._solved if self.is_solved else {}
+        return {self._models[i].name: one.solution for i, one in solved.items()}
 
     def under(self, conjecture: int, predicted: Problem, built: Built) -> OnBase:
         if built[conjecture] is not None or not self.is_solved:
             return OnBase(predicted.playing(built[conjecture]), None)
-        first, solution = self._solved[conjecture]
-        if self._models[conjecture].may_change or not predicted.continues(first):
-            solution = self._standpoint.planner.solve(predicted.at(predicted.stage), self._budget)
+        solution = self._answer(conjecture, predicted)
         return OnBase(predicted.playing(solution.schedule), solution)
+
+    def _answer(self, conjecture: int, predicted: Problem) -> Solution:
+        if (model := self._models[conjecture]).learns:
+            return cast(LearnedModel, model).solution(predicted)
+        first, solution = self._solved[conjecture]
+        if model.may_change or not predicted.continues(first):
+            return self._standpoint.planner.solve(predicted.at(predicted.stage), self._budget)
+        return solution
 
     def build(
         self,
@@ -75,20 +83,21 @@ class Base:
         return [{i for i, other in enumerate(layouts) if other == layout} for layout in layouts]
 
     @cached_property
-    def _first_problems(self) -> list[Problem]:
-        problems = [one.predict(one.start(None), one.game.start, 1).problem for one in self._models]
-        return [problem.at(problem.stage) for problem in problems]
+    def _first_problems(self) -> dict[int, Problem]:
+        fixed = {i: one for i, one in enumerate(self._models) if not one.learns}
+        problems = {i: one.predict(one.start(None), one.game.start, 1).problem for i, one in fixed.items()}
+        return {i: problem.at(problem.stage) for i, problem in problems.items()}
 
     @cached_property
     def _budget(self) -> float:
-        me, distinct = self._standpoint, {problem.key for problem in self._first_problems}
+        me, distinct = self._standpoint, {problem.key for problem in self._first_problems.values()}
         return me.settings.solve_budget or default_budget(len(me.game.states), len(distinct))
 
     @cached_property
-    def _solved(self) -> list["_Solved"]:
-        distinct = {(one.key, one.stage): one for one in self._first_problems}
+    def _solved(self) -> dict[int, "_Solved"]:
+        distinct = {(one.key, one.stage): one for one in self._first_problems.values()}
         solved = {key: self._standpoint.planner.solve(one, self._budget) for key, one in distinct.items()}
-        return [_Solved(one, solved[one.key, one.stage]) for one in self._first_problems]
+        return {i: _Solved(one, solved[one.key, one.stage]) for i, one in self._first_problems.items()}
 
 
 class _Solved(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import inf
+from typing import Literal
 
 from conjectural.game.choices import Choices
 from conjectural.game.game import Game
@@ -11,21 +12,26 @@ from conjectural.game.notation import StrategyLike, as_strategy, known_base
 from conjectural.game.simulated.game import AnyGame, GameLike
 from conjectural.game.strategy import Strategy
 from conjectural.inference.filter import Filter
+from conjectural.learning.learned_strategy import LearnedStrategy, first_guess
 from conjectural.learning.opponents import OpponentModel, Standpoint
-from conjectural.learning.planning_opponents import PlanningOpponents
+from conjectural.learning.planning_opponents import model_of
 from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.limits import check_limit
+
+Learn = bool | Literal["by_state"]
 
 
 @dataclass(frozen=True, eq=False)
 class Opponent:
     """One opponent, as conjectured: it plays `strategy`, improved by a rollout if `lookahead` is above 0.
 
-    Without a strategy it starts from its base strategy.
+    Without a strategy it starts from its base strategy. With `learn` its probabilities are unknown, and
+    `strategy` is only a first guess. They are the same in all states, unless `learn` is "by_state".
     """
 
     strategy: StrategyLike | None = None
     lookahead: int = 0
+    learn: Learn = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,7 @@ class Conjecture:
     """One candidate θ.
 
     Attributes:
-        strategy: With `lookahead`, the `Opponent` that every other player is taken to be.
+        strategy: With `lookahead` and `learn`, the `Opponent` that every other player is taken to be.
         opponents: Exceptions to that, by the player's name.
         game: Another version of the game, with the same names and other probabilities or costs.
         prior: Its weight before any feedback, relative to the others'.
@@ -46,6 +52,7 @@ class Conjecture:
     opponents: Mapping[str, Opponent] | None = None
     game: GameLike | None = None
     prior: float = 1.0
+    learn: Learn = False
 
     def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
         """The conjecture, checked against the game. Another kind of conjecture overrides this."""
@@ -53,15 +60,18 @@ class Conjecture:
         with within("game"):
             game = check_same_shape(self.game or standpoint.game, standpoint.game)
         bases, lookaheads = list(standpoint.published), [0] * len(game.players)
-        bases[seat] = standpoint.base
+        bases[seat], guesses, by_state = standpoint.base, {}, set()
         for other, path, opponent in self.each_opponent(game, seat):
             lookaheads[other] = opponent.lookahead
-            if opponent.strategy is not None:
-                with within(*path, "strategy"):
-                    bases[other] = as_strategy(opponent.strategy, game, other)
-        if any(lookaheads):
-            return PlanningOpponents(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
-        return OpponentModel(self.name, self.prior, game, tuple(bases), standpoint)
+            with within(*path, "strategy"):
+                given = None if opponent.strategy is None else as_strategy(opponent.strategy, game, other)
+                bases[other] = given or bases[other]
+                if opponent.learn == "by_state":
+                    by_state.add(other)
+                if opponent.learn:
+                    guesses[other] = first_guess(given, game, other, other in by_state)
+        model = model_of(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
+        return LearnedStrategy(model, guesses, by_state) if guesses else model
 
     def each_opponent(self, game: AnyGame, seat: int) -> Iterator[tuple[int, tuple[str, ...], Opponent]]:
         """Each other player's seat, the keys under which it was given, and what it is taken to be."""
@@ -74,15 +84,27 @@ class Conjecture:
                 raise ConjecturalError(f"{quote(game.players[seat])} is the learner itself.")
         if len(game.players) == 1 and (self.strategy is not None or self.lookahead):
             raise ConjecturalError("a game of one player has no opponent to give a strategy or a lookahead.")
+        with within("learn"):
+            if len(game.players) == 1 and self.learn:
+                raise ConjecturalError("a game of one player has no opponent whose play could be learned.")
         for other, name in enumerate(game.players):
             if other != seat:
-                opponent = named.get(name, Opponent(self.strategy, self.lookahead))
+                opponent = named.get(name, Opponent(self.strategy, self.lookahead, self.learn))
                 path = ("opponents", name) if name in named else ()
                 with within(*path, "lookahead"):
                     if opponent.lookahead < 0:
                         raise ConjecturalError(f"must be 0 or more, not {opponent.lookahead}.")
                     check_limit("LOOKAHEAD", opponent.lookahead, "the lookahead")
+                with within(*path, "learn"):
+                    _check_learn(opponent)
                 yield other, path, opponent
+
+
+def _check_learn(opponent: Opponent) -> None:
+    if not isinstance(opponent.learn, bool) and opponent.learn != "by_state":
+        raise ConjecturalError(f'must be true, false or "by_state", not {quote(opponent.learn)}.')
+    if opponent.learn and opponent.lookahead:
+        raise ConjecturalError("is for an opponent who does not plan. Leave out it or `lookahead`.")
 
 
 def published_bases(game: Game, known_bases: Mapping[str, StrategyLike]) -> tuple[Strategy, ...]:

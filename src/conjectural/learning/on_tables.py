@@ -11,6 +11,7 @@ from conjectural.inference.forecaster import Forecaster
 from conjectural.learning import saving
 from conjectural.learning.choosing import mean_q
 from conjectural.learning.fixed_part import Identity
+from conjectural.learning.learned import update_with_learned
 from conjectural.learning.opponents import Memory, Prediction
 from conjectural.learning.parts import Parts
 from conjectural.learning.policy import temperature_of
@@ -27,7 +28,7 @@ class OnTables:
         self.conjectures = tuple(one.name for one in setup.models)
 
     def start(self, belief: Any, state: Any, rng: np.random.Generator) -> LearnerState:
-        return self.setup.start(belief, state)
+        return self.setup.start(belief, state, rng)
 
     def update(
         self,
@@ -37,9 +38,13 @@ class OnTables:
         forecaster: Forecaster,
         sampled: int | None,
     ) -> tuple[Knowledge, list[Memory]]:
+        if (setup := self.setup).learned:
+            return update_with_learned(
+                setup.models, setup.filter, state.knowledge, predictions, feedback, forecaster, sampled
+            )
         expected = [prediction.weights for prediction in predictions]
-        known = self.setup.filter.update(state.knowledge, feedback, expected, forecaster, sampled)
-        each = zip(self.setup.models, predictions, strict=True)
+        known = setup.filter.update(state.knowledge, feedback, expected, forecaster, sampled)
+        each = zip(setup.models, predictions, strict=True)
         return known, [model.observe(prediction, feedback) for model, prediction in each]
 
     def predict(self, state: LearnerState) -> list[Prediction]:

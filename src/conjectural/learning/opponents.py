@@ -3,7 +3,7 @@
 The filter, the solver, the critic and the actor all work from its one `Prediction`.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -92,6 +92,10 @@ class Prediction(NamedTuple):
 class OpponentModel:
     """Opponents who keep to `bases`, a strategy for each player. Other kinds override its public methods."""
 
+    learns = False  # whether it is a `LearnedModel`
+    allows_anything = False  # whether it gives every action a chance, even without a tremble
+    predicts_feedback = True  # whether its likelihood follows from `game` and a prediction's `weights`
+
     def __init__(
         self, name: str, prior: float, game: Game, bases: tuple[Strategy, ...], standpoint: Standpoint
     ) -> None:
@@ -127,6 +131,14 @@ class OpponentModel:
     def planning_problems(self) -> list[Problem]:
         """The problem of each opponent who plans, in the order of `Memory.bases`."""
         return []
+
+    def is_whole(self, memory: Memory) -> bool:
+        """Whether `memory.learned`, which was read from a file, is of the kind that it makes."""
+        return True
+
+    def numbers(self) -> Iterator[Floats]:
+        """Besides its game and its bases, what tells it from another model."""
+        yield from ()
 
     def perspective(self) -> Perspective:
         """It is worked out again each time if a user's function has a part in it."""

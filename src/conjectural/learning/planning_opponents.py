@@ -147,6 +147,19 @@ class PlanningOpponents(OpponentModel):
         return {seat: problem.rule(self.standpoint.planner.plan(problem, theirs, one.lookahead).q, theirs)}
 
 
+def model_of(
+    name: str,
+    prior: float,
+    game: Game,
+    bases: tuple[Strategy, ...],
+    standpoint: Standpoint,
+    lookaheads: tuple[int, ...],
+) -> OpponentModel:
+    if any(lookaheads):
+        return PlanningOpponents(name, prior, game, bases, standpoint, lookaheads)
+    return OpponentModel(name, prior, game, bases, standpoint)
+
+
 def _placed(mine: Perspective, one: _Imagined, schedule: Schedule) -> Schedule:
     """An opponent's schedule, on the learner's positions."""
     if one.is_followed:

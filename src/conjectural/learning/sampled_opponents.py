@@ -85,6 +85,11 @@ class SampledOpponents:
         bases[standpoint.seat] = standpoint.base or bases[standpoint.seat]
         for other, path, opponent in conjecture.each_opponent(self.game, standpoint.seat):
             self.lookaheads[other] = opponent.lookahead
+            if opponent.learn:
+                with within(*path, "learn"):
+                    raise ConjecturalError(
+                        "needs a game in tables. List a few fixed strategies in its place."
+                    )
             if opponent.strategy is not None:
                 with within(*path, "strategy"):
                     bases[other] = read_strategy(opponent.strategy, self.game, other)

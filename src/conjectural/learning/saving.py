@@ -220,7 +220,9 @@ class _Reader:
         _require(is_whole and (followed >= 0).all(), "a conjecture's memory")
         each = zip(saved.bases, model.planning_problems(), strict=True)
         bases = tuple(self._schedule(one, theirs.seat, len(theirs.start)) for one, theirs in each)
-        return Memory(followed, bases, _numbers(saved.learned))
+        memory = Memory(followed, bases, _numbers(saved.learned))
+        _require(model.is_whole(memory), "what a conjecture has learned")
+        return memory
 
     def _schedule(self, saved: SavedSchedule, seat: int, width: int) -> Schedule | None:
         tables = []
@@ -312,6 +314,8 @@ def _arrays_of(setup: Setup) -> Iterator[Floats]:
             yield one.by_observation
         if isinstance(one, Table):
             yield one.table if one.selectors is None else np.append(one.table, one.selectors)
+    for model in setup.models:
+        yield from model.numbers()
 
 
 def _check_identity(saved: Identity, own: Identity) -> None:

@@ -14,6 +14,7 @@ from conjectural.learning.base import Base
 from conjectural.learning.choosing import action_costs, draw_action
 from conjectural.learning.conjecture import Conjecture, filter_for, opponent_models, published_bases
 from conjectural.learning.defaults import default_conjectures, default_settings
+from conjectural.learning.learned import LearnedModel
 from conjectural.learning.opponents import Prediction, Standpoint
 from conjectural.learning.settings import FOR_SIMULATORS, Settings
 from conjectural.learning.state import Choice, Decision, LearnerState
@@ -60,6 +61,7 @@ class Setup:
             game, seat, own, published, given or published[seat], length, self.planner
         )
         self.models = opponent_models(conjectures, self.standpoint)
+        self.learned = {i: one for i, one in enumerate(self.models) if isinstance(one, LearnedModel)}
         self.filter = filter_for(self.models, self.standpoint)
         self.base = Base(self.standpoint, self.models, is_solved=given is None)
         # "safest" is worked out when it is first needed.
@@ -73,7 +75,12 @@ class Setup:
             signals_of(one.game, one.holder, self.settings.classes).classes.information_lost for one in each
         )
 
-    def start(self, belief: ArrayLike | Mapping[str, float] | None, state: Name | None) -> LearnerState:
+    def start(
+        self,
+        belief: ArrayLike | Mapping[str, float] | None,
+        state: Name | None,
+        rng: np.random.Generator | None = None,
+    ) -> LearnerState:
         with within("belief"):
             first_belief = None if belief is None else self.game.belief(belief)
         if state is not None and "state" not in self.game.sees[self.seat]:
@@ -81,9 +88,15 @@ class Setup:
         known = self.filter.start(
             first_belief, None if state is None else self.game.states.find(state, "state")
         )
-        return LearnerState(
-            1, known, [one.start(first_belief) for one in self.models], (None,) * len(self.models)
-        )
+        told = first_belief if state is None else known.belief
+        memories = [
+            self.learned[i].begin(first_belief, told, rng) if i in self.learned else one.start(first_belief)
+            for i, one in enumerate(self.models)
+        ]
+        return LearnerState(1, known, memories, (None,) * len(self.models))
+
+    def estimates(self, state: LearnerState) -> dict[str, dict[str, Any]]:
+        return {one.name: one.estimates(state.memories[i]) for i, one in self.learned.items()}
 
     def predict(self, state: LearnerState) -> list[Prediction]:
         each = zip(self.models, state.memories, state.knowledge.beliefs, strict=True)
@@ -118,6 +131,7 @@ class Setup:
             q={name: cost for name, cost in zip(actions, costs, strict=True) if cost < np.inf},
             conjecture=names[choice.conjecture],
             critic=choice.critic,
+            learned=self.estimates(state) if self.learned else {},
         )
 
 

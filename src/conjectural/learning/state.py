@@ -1,8 +1,8 @@
 """The part of a learner that changes in an episode. It is a value: a step makes a new one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.base import Built
@@ -41,6 +41,7 @@ class Decision:
         q: The expected cost of each legal action, by name.
         conjecture: The one that was sampled, or the most probable under `decide = "mix"`.
         critic: The method that valued what follows the lookahead under that conjecture.
+        learned: By learned conjecture, each unknown's `mean`, and the `low` and `high` of its 95% interval.
     """
 
     t: int
@@ -50,3 +51,4 @@ class Decision:
     q: dict[str, float]
     conjecture: str
     critic: str
+    learned: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -16,7 +16,7 @@ from conjectural.experiments.study.plan import plan_study
 from conjectural.experiments.study.summary import FORMAT_VERSION, Outcome, best_settings, summarise
 from conjectural.report.page import Page, save_csv
 from conjectural.report.study_figures import Curve, curve, save_study_figures
-from conjectural.report.wording import method_table
+from conjectural.report.wording import method_table, no_fit_in_seeds
 from conjectural.simulation.results import estimate
 from conjectural.support.files import make_folder, write_json
 
@@ -60,12 +60,18 @@ def run_study(
     make_folder(folder)
     conducted = conduct(arms, folder, workers, scheduler, progress or (lambda *_: None))
     first = arms[0].point
+    summaries = summarise(conducted.outcomes)
+    misfits = [
+        f"{name}: {no_fit_in_seeds(one['fit'], one['seeds'])}"
+        for name, one in summaries.items()
+        if "fit" in one and not one["fit"]["fits"]
+    ]
     summary = {
         "format": FORMAT_VERSION,
         "player": first.scenario.game.players[first.learner.seat],
-        "methods": summarise(conducted.outcomes),
+        "methods": summaries,
         "failures": conducted.failures,
-        "notes": notes,
+        "notes": [*notes, *misfits],
     }
     write_json(summary, folder / "summary.json")
     best = best_settings(conducted.outcomes)

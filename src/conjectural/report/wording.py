@@ -1,6 +1,6 @@
 """Numbers as people read them, for the terminal and for pages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 
@@ -9,6 +9,27 @@ def with_interval(cost: Mapping[str, Any] | None) -> str:
         return "-"
     margin = "" if cost["ci95"] is None else f" ± {float(format(round(cost['ci95'], 9), '.2g')):g}"
     return f"{cost['mean']:.4g}{margin}"
+
+
+def no_fit(evidence: str) -> str:
+    return (
+        f"none of the conjectures fits: {evidence}, the feedback was too unlikely under each to be chance. "
+        'Add one that is learned, such as { name = "learned", learn = true }, and check the game.'
+    )
+
+
+def no_fit_in_seeds(fit: Mapping[str, Any], seeds: int) -> str:
+    alarms, steps = fit["seeds_with_alarm"], fit["median_steps_to_alarm"]
+    return no_fit(f"in {alarms} of {seeds} seeds, after about {steps:,.0f} steps")
+
+
+def learned_rows(learned: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[list[str]]:
+    """What each unknown is called, its estimate and its interval."""
+    for name, one in learned.items():
+        if isinstance(one.get("mean"), float):
+            yield [" / ".join((*path, name)), f"{one['mean']:.3g}", f"{one['low']:.3g} to {one['high']:.3g}"]
+        else:
+            yield from learned_rows(one, (*path, name))
 
 
 def method_table(methods: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:

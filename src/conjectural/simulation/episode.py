@@ -1,7 +1,7 @@
 """One episode, and its record."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from conjectural.analysis.discrepancy import Auditor, Discrepancy
 from conjectural.analysis.feedback_model import FeedbackModel, feedback_model
+from conjectural.analysis.fit import FitCheck, can_check
 from conjectural.game.feedback import Feedback, reveal
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import AnyGame, with_tables
@@ -30,6 +31,8 @@ class Learning:
     posteriors: Floats  # [step + 1, conjecture]
     log_likelihoods: Floats  # [step + 1, conjecture], 0 before any feedback
     discrepancy: Discrepancy | None
+    learned: dict[str, dict[str, Any]] = field(default_factory=dict)  # at the end, as in `Decision`
+    misfit_at: int | None = None  # the feedback after which no conjecture fit, or 0. None if unchecked.
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,23 @@ class Match:
                 [self._tables, *self._world.versions, *(one.game for one in learner.models)], seat
             )
             for seat, learner in self.learners.items()
-            if len(self.agents) > 1 or self.drift or any(one.game is not self.game for one in learner.models)
+            if self._may_be_wrong(learner) and all(one.predicts_feedback for one in learner.models)
         }
+
+    @cached_property
+    def _fit_checks(self) -> dict[int, FitCheck]:
+        return {
+            seat: FitCheck(learner)
+            for seat, learner in self.learners.items()
+            if self._may_be_wrong(learner) and can_check(learner)
+        }
+
+    def _may_be_wrong(self, learner: Learner) -> bool:
+        return (
+            len(self.agents) > 1
+            or bool(self.drift)
+            or any(one.game is not self.game for one in learner.models)
+        )
 
     def streams(self, index: int, lap: int) -> list[np.random.Generator]:
         """The world and each agent draw from their own, so that none shifts another's."""
@@ -121,7 +139,9 @@ class Match:
         for seat, (agent, stream) in enumerate(zip(agents, streams, strict=True)):
             agent.reset(stream, state=game.states[state] if "state" in game.sees[seat] else None)
         diaries = {
-            seat: Diary(learner, steps, self.beliefs, self._feedback_models.get(seat))
+            seat: Diary(
+                learner, steps, self.beliefs, self._feedback_models.get(seat), self._fit_checks.get(seat)
+            )
             for seat, learner in self.learners.items()
         }
         payments = [(seat, agent.pay) for seat, agent in enumerate(agents) if hasattr(agent, "pay")]
@@ -155,12 +175,22 @@ def _belief(learner: Learner) -> Floats:
 
 
 class Diary:
-    def __init__(self, learner: Learner, steps: int, beliefs: bool, model: FeedbackModel | None) -> None:
+    def __init__(
+        self,
+        learner: Learner,
+        steps: int,
+        beliefs: bool,
+        model: FeedbackModel | None,
+        fit: FitCheck | None = None,
+    ) -> None:
         self._learner, self._auditor = learner, Auditor(learner, model) if model else None
         self._beliefs = np.empty(
             (steps + 1 if beliefs and _belief(learner).size else 0, _belief(learner).size)
         )
         self._posteriors, self._log_likelihoods = np.zeros((2, steps + 1, len(learner.fixed.conjectures)))
+        self._fit = fit
+        if fit:
+            fit.reset()
         self.note(0)
 
     def note(self, t: int) -> None:
@@ -177,11 +207,16 @@ class Diary:
             self._beliefs[t] = _belief(self._learner)
 
     def audit(self, truth: Game, agents: Sequence[Any], feedback: Feedback) -> None:
+        if self._fit:
+            self._fit.note(self._learner.choice().predictions, feedback)
         if self._auditor:
             rules = [(seat, agent.rule()) for seat, agent in enumerate(agents) if agent is not self._learner]
             self._auditor.note(truth, rules, feedback)
 
     def finish(self) -> Learning:
-        names = self._learner.fixed.conjectures
+        learner, names = self._learner, self._learner.fixed.conjectures
         discrepancy = self._auditor.finish() if self._auditor else None
-        return Learning(names, self._beliefs, self._posteriors, self._log_likelihoods, discrepancy)
+        learned = learner.setup.estimates(learner.state) if isinstance(learner.fixed.game, Game) else {}
+        misfit_at = self._fit.misfit_at() if self._fit else None
+        records = self._beliefs, self._posteriors, self._log_likelihoods
+        return Learning(names, *records, discrepancy, learned, misfit_at)

@@ -38,6 +38,8 @@ class Observer:
         with within("conjectures"):
             if any(any(model.lookaheads) for model in self._models(None)):
                 raise ConjecturalError('only an agent that plans (agent = "col") can conjecture a lookahead.')
+            if any(model.learns for model in self._models(None)):
+                raise ConjecturalError('only an agent that plans (agent = "col") can learn a conjecture.')
         self._filter = filter_for(self._models(None), self._standpoint)
         self.reset(None)
 

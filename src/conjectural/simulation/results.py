@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
 from conjectural.analysis.discrepancy import consistency_gap, consistent
+from conjectural.analysis.fit import fit_report
 from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import AnyGame
@@ -93,6 +94,11 @@ class Results:
             summary |= self.planning[name] | self._theory(name, conjectures, true_filter=False)
             if against_filter := self._theory(name, conjectures, true_filter=True):
                 summary["true_filter"] = against_filter
+            records = [episode.learning[name] for episode in self.episodes]
+            if records[0].learned:
+                summary["learned"] = _mean_of([one.learned for one in records])
+            if checked := [one.misfit_at for one in records if one.misfit_at is not None]:
+                summary["fit"] = fit_report(checked)
         return summary
 
     def _indistinguishable(self, player: str, conjectures: Sequence[str]) -> list[list[str]]:
@@ -104,6 +110,13 @@ class Results:
             [conjectures[i] for i in np.flatnonzero(labels == label).tolist()] for label in range(count)
         ]
         return [group for group in groups if len(group) > 1]
+
+
+def _mean_of(trees: Sequence[Any]) -> Any:
+    """Of the numbers in nested mappings that have the same keys."""
+    if isinstance(trees[0], dict):
+        return {key: _mean_of([one[key] for one in trees]) for key in trees[0]}
+    return float(np.mean(trees))
 
 
 def _series(values: Floats) -> list[float | None]:

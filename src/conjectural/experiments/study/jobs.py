@@ -17,10 +17,11 @@ from conjectural.game.simulated.game import AnyGame
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.simulated_episode import match_for
 from conjectural.simulation.world import Drift
-from conjectural.support.arrays import Floats
+from conjectural.support.arrays import Floats, Ints
 from conjectural.support.files import replacing
 
 FORMAT_VERSION = 1
+_UNCHECKED = np.array(-1)
 _unpacked = threading.local()
 
 
@@ -37,12 +38,13 @@ class Setup:
 
 
 class Record(NamedTuple):
-    """What the studied player went through. The last two have no columns unless it is an audited learner."""
+    """What the studied player went through. Only an audited learner has the last three."""
 
     costs: Floats  # [episode, step]
     seconds: Floats  # [episode, step] since the job began
     posteriors: Floats  # [step + 1, conjecture]
     discrepancies: Floats  # [step + 1, conjecture]
+    misfit_at: Ints = _UNCHECKED  # one number, as in `Learning`, or -1
 
 
 def run_job(key: str, packed: bytes, index: int) -> Record:
@@ -66,6 +68,7 @@ def run_job(key: str, packed: bytes, index: int) -> Record:
         (np.array(clock[1:]) - clock[0]).reshape(costs.shape),
         learning.posteriors if learning else nothing,
         learning.discrepancy.paper if learning and learning.discrepancy else nothing,
+        np.array(learning.misfit_at) if learning and learning.misfit_at is not None else _UNCHECKED,
     )
 
 
@@ -79,9 +82,9 @@ def load_record(path: Path) -> Record | None:
     try:
         with np.load(path, allow_pickle=False) as stored:
             return (
-                Record(*(stored[field] for field in Record._fields))
+                Record(**{field: stored[field] for field in Record._fields if field in stored})
                 if stored["format"] == FORMAT_VERSION
                 else None
             )
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error):
+    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, zlib.error):
         return None

@@ -84,7 +84,7 @@ def choose_methods(
     if wanted:
         return list(dict.fromkeys(wanted)), []
     game, several = scenario.game, sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
-    forecasts = len(learner.fixed.conjectures) > 1
+    forecasts = len(learner.fixed.conjectures) > 1 or _learns(learner)
     applies = {
         "col": True,
         "col-paper": forecasts
@@ -140,6 +140,10 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
     return agents
 
 
+def _learns(learner: Learner) -> bool:
+    return isinstance(learner.fixed.game, Game) and bool(learner.setup.learned)
+
+
 def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
     others = [(seat, name) for seat, name in enumerate(learner.game.players) if seat != learner.seat]
     return [
@@ -155,9 +159,9 @@ def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
 
 
 def _best_observer(learner: Learner) -> Observer:
-    """An adaptive belief for PPO, from the learner's conjectures, or the default ones if those plan."""
+    """An adaptive belief for PPO, from the learner's conjectures, or the default ones if those adapt."""
     conjectures = _fixed_conjectures(learner)
-    if len(conjectures) < len(learner.models):
+    if len(conjectures) < len(learner.models) or _learns(learner):
         conjectures = default_conjectures(learner.game, learner.seat)
     return Observer(
         learner.game, learner.seat, conjectures, forgetting=learner.settings.forgetting or _PPO_FORGETTING

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from conjectural.analysis.fit import fit_report
 from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Record
 from conjectural.experiments.study.plan import Arm
@@ -58,6 +59,8 @@ def _method(outcome: Outcome, everything: Sequence[Outcome], peers: Sequence[Out
         "cost_per_step": estimate(first.mean(axis=1)),
         "discounted_cost": estimate((first * discount ** np.arange(first.shape[1])).sum(axis=1)),
     }
+    if (outcome.stacked.misfit_at >= 0).all():
+        summary["fit"] = fit_report(outcome.stacked.misfit_at.tolist())
     if arm.settings:
         tried = [one for one in everything if one.arm.name == arm.name]
         summary["settings"] = arm.settings

@@ -1,0 +1,167 @@
+"""The check of fit: is the feedback too unlikely for chance under every conjecture?
+
+Unlike the discrepancy it needs nothing that the learner does not see, so it also serves in real play.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+from scipy.special import bdtrc
+
+from conjectural.game.feedback import Feedback, flat_feedback
+from conjectural.game.game import Game
+from conjectural.inference.bets import Events, Hypotheses, bet, events_of, no_wealth
+from conjectural.learning.learner import Learner
+from conjectural.learning.opponents import Prediction
+from conjectural.support.arrays import Floats
+from conjectural.support.errors import ConjecturalError
+from conjectural.support.sparse import starts
+
+FALSE_ALARMS = 0.01
+# An opponent may switch far less often than `forgetting` allows for.
+_SLOWER = 16
+_BATCH_ENTRIES = 2**18
+
+
+class _Saved(Struct):
+    steps: Annotated[int, Meta(ge=0, le=2**62)]
+    rejected_at: list[Annotated[int, Meta(ge=0, le=2**62)]]
+    beliefs: list[float]
+    wealth: list[float]  # of the hypotheses that stand
+
+
+class FitCheck:
+    """Watches a learner from its present step on. The learner never hears from it.
+
+    It tests each conjecture with and without the tremble, and with `forgetting` also that they take turns.
+    Each test has a belief of its own, which no wrong conjecture bends. None fits once all have failed, so
+    the chance of a false alarm is at most that of one test.
+    """
+
+    def __init__(self, learner: Learner) -> None:
+        self._learner, self._game = learner, learner.game
+        self._events: Events = events_of([one.game for one in learner.models], learner.seat)
+        self._hypotheses = _hypotheses(learner)
+        self._batch = max(1, _BATCH_ENTRIES // max(len(learner.models) * len(self._events.own_action), 256))
+        self.reset()
+
+    def reset(self) -> None:
+        """Start again from the learner's present beliefs."""
+        learner, tests = self._learner, self._hypotheses
+        each = zip(learner.models, learner.knowledge.beliefs, strict=True)
+        beliefs = np.array([one.game.start if own is self._game.start else own for one, own in each])
+        self._beliefs = tests.prior[:, None] * beliefs[tests.conjecture]
+        self._wealth = no_wealth(self._events, tests)
+        self._rejected_at = np.zeros(len(self._wealth), dtype=np.int64)
+        self._steps, self._is_over = 0, False
+        self._waiting: list[tuple[Sequence[Prediction], Feedback]] = []
+
+    def note(self, predictions: Sequence[Prediction], feedback: Feedback) -> None:
+        """Take in one step: what the learner predicted, and the feedback that followed."""
+        if self._is_over:
+            self._steps += 1
+        else:
+            self._waiting.append((predictions, feedback))
+            if len(self._waiting) == self._batch:
+                self._work_off()
+
+    def misfit_at(self) -> int:
+        """How much feedback it took to show that no conjecture fits. 0 while one may."""
+        self._work_off()
+        return int(self._rejected_at.max()) if self._is_over else 0
+
+    @property
+    def has_just_failed(self) -> bool:
+        return 0 < self.misfit_at() == self._steps
+
+    def _work_off(self) -> None:
+        if not self._waiting:
+            return
+        waiting, self._waiting, game, seat = self._waiting, [], self._game, self._learner.seat
+        feedback = [
+            (one.action, *flat_feedback(game, seat, one), -1 if one.state is None else one.state)
+            for _, one in waiting
+        ]
+        distinct = {id(one.weights): one for predictions, _ in waiting for one in predictions}
+        places = {key: place for place, key in enumerate(distinct)}
+        played = [[places[id(one.weights)] for one in predictions] for predictions, _ in waiting]
+        weights = np.array([(game.move_weights(one.rules)[0], one.weights[0]) for one in distinct.values()])
+        state = self._wealth, self._beliefs, self._rejected_at, self._steps
+        bet(
+            *state,
+            np.array(feedback),
+            np.array(played),
+            weights,
+            1 / FALSE_ALARMS,
+            self._hypotheses,
+            self._events,
+        )
+        self._steps, self._is_over = self._steps + len(waiting), bool(self._rejected_at.all())
+
+    def save_state(self) -> dict[str, Any]:
+        self._work_off()
+        arrays: list[Any] = [self._rejected_at, self._beliefs, self._wealth[self._rejected_at == 0]]
+        return msgspec.structs.asdict(_Saved(self._steps, *(one.ravel().tolist() for one in arrays)))
+
+    def load_state(self, saved: object) -> None:
+        try:
+            state = msgspec.convert(saved, _Saved)
+            rejected_at = np.array(state.rejected_at, dtype=np.int64).reshape(self._rejected_at.shape)
+            beliefs = _masses(state.beliefs, self._beliefs.shape)
+            wealth = np.zeros(self._wealth.shape)
+            wealth[rejected_at == 0] = _masses(state.wealth, wealth[rejected_at == 0].shape)
+        except (msgspec.ValidationError, ValueError):
+            raise ConjecturalError(
+                "the saved state is damaged: the check of fit is not this learner's. "
+                "Restore a copy, or start afresh without it."
+            ) from None
+        self._steps, self._rejected_at, self._beliefs, self._wealth = (
+            state.steps,
+            rejected_at,
+            beliefs,
+            wealth,
+        )
+        self._waiting, self._is_over = [], bool(rejected_at.all())
+
+
+def can_check(learner: Learner) -> bool:
+    """A simulator gives no exact chances, and a learned conjecture is not one hypothesis."""
+    return isinstance(learner.fixed.game, Game) and not any(one.learns for one in learner.models)
+
+
+def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:
+    """Of several episodes. None fits if more of them say so than false alarms would explain."""
+    alarms = [one for one in misfit_at if one]
+    by_chance = bdtrc(len(alarms) - 1, len(misfit_at), FALSE_ALARMS)
+    return {
+        "fits": bool(by_chance > FALSE_ALARMS * (1 + 1e-9)),
+        "seeds_with_alarm": len(alarms),
+        "median_steps_to_alarm": float(np.median(alarms)) if alarms else None,
+    }
+
+
+def _hypotheses(learner: Learner) -> Hypotheses:
+    settings, priors = learner.settings, np.array([one.prior for one in learner.models])
+    kinds = [([i], [1.0], 0.0) for i in range(len(priors))]
+    if settings.forgetting and len(priors) > 1:
+        everyone = list(range(len(priors))), list(priors / priors.sum())
+        kinds += [(*everyone, settings.forgetting), (*everyone, settings.forgetting / _SLOWER)]
+    trembles = (0, 1) if settings.tremble and len(learner.game.players) > 1 else (0,)
+    conjectures, shares, redrawn = zip(*kinds * len(trembles), strict=True)
+    return Hypotheses(
+        starts(np.array(list(map(len, conjectures)))),
+        np.array(redrawn),
+        np.repeat(trembles, len(kinds)),
+        np.concatenate(conjectures),
+        np.concatenate(shares),
+    )
+
+
+def _masses(values: list[float], shape: tuple[int, ...]) -> Floats:
+    masses = np.array(values, dtype=np.float64).reshape(shape)
+    if not ((masses >= 0) & (masses <= 1 / FALSE_ALARMS)).all():
+        raise ValueError
+    return masses

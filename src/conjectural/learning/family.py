@@ -1,0 +1,342 @@
+"""A learned conjecture of the user's own: a strategy or a game with unknown parameters."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
+from inspect import signature
+from math import inf, isfinite
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conjectural.game.feedback import Feedback, flat_feedback
+from conjectural.game.game import Game
+from conjectural.game.notation import StrategyLike
+from conjectural.inference.belief import SMALLEST_MASS, Update, update_belief, update_beliefs
+from conjectural.inference.points import are_too_few, moved, quantiles, spread_evenly
+from conjectural.learning.conjecture import Conjecture, Opponent
+from conjectural.learning.learned import INTERVAL, Learned, LearnedModel, estimate
+from conjectural.learning.opponents import Memory, OpponentModel, Prediction, Standpoint
+from conjectural.support.arrays import Floats, draw
+from conjectural.support.errors import ConjecturalError, quote, within
+from conjectural.support.limits import check_limit
+
+_POINTS = (64, 256, 1024)  # by the number of parameters
+_FEWEST_POINTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Family(Conjecture):
+    """A conjecture with parameters that are learned.
+
+    `strategy`, `opponents` and `game` are functions that take the parameters by name, and return what a
+    `Conjecture` takes. They must give the same for the same parameters.
+
+    Attributes:
+        parameters: By name, each one's prior: `(low, high)` for a uniform one, or a distribution of
+            `scipy.stats`.
+        points: How many values of the parameters are weighed. By default 64, 256 or 1,024 for one, two or
+            more parameters, and half as many where each needs a game.
+    """
+
+    strategy: Callable[..., StrategyLike] | None = None  # type: ignore[assignment]
+    _: KW_ONLY
+    opponents: Callable[..., Mapping[str, Opponent]] | None = None  # type: ignore[assignment]
+    game: Callable[..., Game] | None = None  # type: ignore[assignment]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    points: int | None = None
+
+    def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
+        self._check(standpoint)
+        return FamilyModel(self, standpoint)
+
+    def _check(self, standpoint: Standpoint) -> None:
+        parts = {"strategy": self.strategy, "opponents": self.opponents, "game": self.game}
+        if all(part is None for part in parts.values()):
+            raise ConjecturalError("a family needs a `strategy`, `opponents` or a `game` to learn about.")
+        with within("learn"):
+            if self.learn:
+                raise ConjecturalError("is for a `Conjecture`. A family learns its `parameters`.")
+        with within("parameters"):
+            if not isinstance(self.parameters, Mapping) or not self.parameters:
+                raise ConjecturalError('needs a prior for each name, as in {"rate": (0, 1)}.')
+        for name, prior in self.parameters.items():
+            with within("parameters", name):
+                _check_prior(prior)
+        for key, part in parts.items():
+            with within(key):
+                _check_function(part, list(self.parameters))
+        with within("points"):
+            fewest = _FEWEST_POINTS * len(self.parameters)
+            if self.points is not None and not (isinstance(self.points, int) and self.points >= fewest):
+                raise ConjecturalError(f"must be a whole number, {fewest} or more, not {quote(self.points)}.")
+            check_limit(
+                "ENTRIES", 4 * (self.points or 0) * len(standpoint.game.moves.state), "points × moves"
+            )
+
+    def values(self, points: Floats) -> Floats:
+        """`[point, parameter]`, from their quantiles under the prior."""
+        columns = []
+        for (name, prior), own in zip(self.parameters.items(), points.T, strict=True):
+            columns.append(
+                prior.ppf(own) if hasattr(prior, "ppf") else prior[0] + own * (prior[1] - prior[0])
+            )
+            if np.shape(columns[-1]) != own.shape or not np.isfinite(columns[-1]).all():
+                raise ConjecturalError(f"the prior of {quote(name)} must give one finite number a quantile.")
+        return np.column_stack(columns).astype(np.float64)
+
+    def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
+        """A parameter with a discrete prior is passed as an `int` where it is whole."""
+        each = zip(self.parameters.items(), values.tolist(), strict=True)
+        named = {
+            name: int(one) if hasattr(prior, "pmf") and one.is_integer() else one
+            for (name, prior), one in each
+        }
+        try:
+            model = Conjecture(
+                self.name,
+                self.strategy(**named) if self.strategy else None,
+                lookahead=self.lookahead,
+                opponents=self.opponents(**named) if self.opponents else None,
+                game=self.game(**named) if self.game else None,
+                prior=self.prior,
+            ).opponent_model(standpoint)
+            if model.learns:
+                raise ConjecturalError("a family's opponents cannot `learn`. Give them parameters.")
+            if any(model.lookaheads) and standpoint.settings.update != "base":
+                raise ConjecturalError('a family of opponents who plan needs update = "base".')
+        except ConjecturalError as error:
+            at = ", ".join(f"{name} = {one:.4g}" for name, one in named.items())
+            raise ConjecturalError(f"the family {quote(self.name)} at {at}: {error}") from None
+        return model
+
+
+def _check_function(function: Any, names: list[str]) -> None:
+    if function is None:
+        return
+    if not callable(function):
+        raise ConjecturalError("must be a function of the family's parameters.")
+    try:
+        with suppress(ValueError):  # not every function shows its arguments
+            signature(function).bind(**dict.fromkeys(names))
+    except TypeError:
+        raise ConjecturalError(f"must take the parameters {', '.join(map(str, names))} by name.") from None
+
+
+def _check_prior(prior: Any) -> None:
+    if hasattr(prior, "ppf"):
+        return
+    is_pair = isinstance(prior, tuple | list) and len(prior) == 2
+    if not is_pair or not all(isinstance(one, int | float | np.number) and isfinite(one) for one in prior):
+        raise ConjecturalError("must be `(low, high)`, or a distribution of `scipy.stats`.")
+    if not prior[0] < prior[1]:
+        raise ConjecturalError(f"the low end must lie below the high end, unlike in {quote(prior)}.")
+
+
+class _Cloud(NamedTuple):
+    """Two sets of points. The first is the prior's and stays, and forgetting gives weight to it. The second
+    has no weight until the posterior is too narrow for the first, and then follows it."""
+
+    moving: Floats  # [point, parameter]
+    weights: Floats  # [set, point]
+    beliefs: Floats  # [set, point, state]
+    followed: Floats  # [set, point, column]
+
+
+class _Members:
+    """The members at a set of points."""
+
+    def __init__(self, model: "FamilyModel", points: Floats) -> None:
+        self.values = model.family.values(points)
+        distinct, place = np.unique(self.values, axis=0, return_inverse=True)
+        made = [model.member_at(one) for one in distinct]
+        self.models = [made[i] for i in place.ravel()]
+        self._game, self._seat, self._weights = made[0].game, model.standpoint.seat, None
+        if all(one.is_constant and one.game is self._game and not _follows(one) for one in made):
+            first = [
+                one.predict(one.start(None), self._game.start, t).weights[0] for t in (1, 2) for one in made
+            ]
+            if np.array_equal(first[: len(made)], first[len(made) :]):
+                self._weights = np.array(first)[place.ravel()]
+
+    def update(
+        self, weights: Floats, beliefs: Floats, followed: Floats, memory: Memory, t: int, feedback: Feedback
+    ) -> tuple[Floats, Floats, Floats]:
+        """The beliefs, the log likelihoods and what is followed, for the points that have a weight."""
+        if self._weights is not None:
+            return *self._update_together(beliefs, feedback, self._weights), followed
+        beliefs, logs, followed = beliefs.copy(), np.full(len(weights), -inf), followed.copy()
+        for i in np.flatnonzero(weights).tolist():
+            one = self.models[i]
+            predicted = one.predict(memory._replace(followed=followed[i]), beliefs[i], t)
+            followed[i] = one.observe(predicted, feedback).followed
+            beliefs[i], logs[i] = update_belief(one.game, self._seat, beliefs[i], feedback, predicted.weights)
+        return beliefs, logs, followed
+
+    def _update_together(self, beliefs: Floats, feedback: Feedback, weights: Floats) -> tuple[Floats, Floats]:
+        seen = (np.full(len(beliefs), one) for one in flat_feedback(self._game, self._seat, feedback))
+        beliefs, logs = update_beliefs(self._game, self._seat, beliefs, next(seen), next(seen), weights)
+        if feedback.state is not None:
+            with np.errstate(divide="ignore"):
+                logs = logs + np.log(beliefs[:, feedback.state])
+            beliefs = np.zeros(beliefs.shape)
+            beliefs[:, feedback.state] = 1.0
+        return beliefs, logs
+
+
+class FamilyModel(LearnedModel):
+    """Each point has a belief of its own, so this is exact Bayes for the prior's points until they move."""
+
+    finest = 1 / 128
+
+    def __init__(self, family: Family, standpoint: Standpoint) -> None:
+        self.family, self.standpoint, dimensions = family, standpoint, len(family.parameters)
+        count = family.points or _POINTS[min(dimensions, len(_POINTS)) - 1] // (2 if family.game else 1)
+        self._points = spread_evenly(count, dimensions)
+        like = family.member(family.values(np.full((1, dimensions), 0.5))[0], standpoint)
+        super().__init__(like, dimensions, dimensions)
+        self.predicts_feedback = False
+        self._first_memory = like.start(None)
+        self._prior_members = _Members(self, self._points)
+        self._moving_members = self._points.tobytes(), self._prior_members
+
+    def member(self, coordinates: Floats) -> OpponentModel:
+        return self.member_at(self.family.values(coordinates[None])[0])
+
+    def member_at(self, values: Floats) -> OpponentModel:
+        model = self.family.member(values, self.standpoint)
+        if _layout(model) != _layout(self._like):
+            raise ConjecturalError(
+                f"the members of the family {quote(self.name)} must all act on the same things, such as a "
+                "belief or an observation, and all plan or none."
+            )
+        return model
+
+    def _members(self, cloud: _Cloud) -> tuple[_Members, _Members]:
+        if self._moving_members[0] != (key := cloud.moving.tobytes()):
+            is_prior = key == self._points.tobytes()
+            self._moving_members = key, self._prior_members if is_prior else _Members(self, cloud.moving)
+        return self._prior_members, self._moving_members[1]
+
+    def _cloud(self, posterior: Floats) -> _Cloud:
+        count, states = len(self._points), len(self.game.states)
+        ends = np.cumsum([self._points.size, 2 * count, 2 * count * states]).tolist()
+        moving, weights, beliefs, followed = np.split(posterior, ends)
+        return _Cloud(
+            moving.reshape(count, -1),
+            weights.reshape(2, count),
+            beliefs.reshape(2, count, states),
+            followed.reshape(2, count, len(self._first_memory.followed)),
+        )
+
+    def _weighted(self, cloud: _Cloud) -> tuple[Floats, Floats]:
+        """The points of both sets, and their weights. A set without weight is left out."""
+        used = cloud.weights.any(axis=1)
+        return np.concatenate(np.array([self._points, cloud.moving])[used]), cloud.weights[used].ravel()
+
+    def first_posterior(self, belief: Floats | None, told: Floats | None) -> Floats:
+        models, count = self._prior_members.models, len(self._points)
+        beliefs = [one.game.start if told is None else told for one in models]
+        followed = [one.start(belief).followed for one in models]
+        weights = np.array([[1 / count], [0.0]]).repeat(count, axis=1)
+        return _flat(_Cloud(self._points, weights, np.array([beliefs] * 2), np.array([followed] * 2)))
+
+    def weigh(self, prediction: Prediction, feedback: Feedback) -> tuple[Update, _Cloud]:
+        learned = self.unpacked(prediction.memory)
+        before = self._cloud(learned.posterior)
+        update, cloud = self._condition(before, learned.t, feedback)
+        if update.log_likelihood == -inf and before.weights[1].any():
+            # The moving points have all missed the truth. The prior's start again, all but ruled out.
+            again = self._renewed(before, 1.0, np.tensordot(before.weights, before.beliefs))
+            update, cloud = self._condition(again, learned.t, feedback)
+            update = update._replace(log_likelihood=update.log_likelihood + np.log(SMALLEST_MASS))
+        return update, cloud
+
+    def _condition(self, cloud: _Cloud, t: int, feedback: Feedback) -> tuple[Update, _Cloud]:
+        logs, beliefs, followed = (
+            np.full(cloud.weights.shape, -inf),
+            cloud.beliefs.copy(),
+            cloud.followed.copy(),
+        )
+        for i, members in enumerate(self._members(cloud)):
+            if (held := cloud.weights[i] > 0).any():
+                beliefs[i], own, followed[i] = members.update(
+                    cloud.weights[i], beliefs[i], followed[i], self._first_memory, t, feedback
+                )
+                logs[i, held] = own[held] + np.log(cloud.weights[i, held])
+        if (greatest := logs.max()) == -inf:
+            return Update(np.zeros(beliefs.shape[2]), -inf), cloud
+        weights = np.exp(logs - greatest)
+        total = weights.sum()
+        weights = np.where(logs > -inf, np.maximum(weights / total, SMALLEST_MASS), 0.0)
+        update = Update(np.tensordot(weights, beliefs), float(greatest + np.log(total)))
+        return update, _Cloud(cloud.moving, weights, beliefs, followed)
+
+    def _renewed(self, cloud: _Cloud, share: float, belief: Floats) -> _Cloud:
+        """A point that had no weight takes up what the likeliest one follows."""
+        weights, beliefs, followed = cloud.weights * (1 - share), cloud.beliefs.copy(), cloud.followed.copy()
+        followed[0, cloud.weights[0] == 0] = _likeliest_followed(cloud)
+        weights[0] += (new := share / len(self._points))
+        beliefs[0] += (new / weights[0])[:, None] * (belief - beliefs[0])
+        return _Cloud(cloud.moving, weights, beliefs.clip(0, 1), followed)
+
+    def learn(self, prediction: Prediction, weighed: _Cloud, share: float, belief: Floats) -> Memory:
+        learned, cloud = self.unpacked(prediction.memory), weighed
+        if share < 1 and are_too_few(cloud.weights.ravel(), *self._points.shape):
+            cloud = self._moved(cloud, learned.generator(1))
+        if share > SMALLEST_MASS:
+            cloud = self._renewed(cloud, share, belief)
+        return prediction.memory._replace(
+            followed=_likeliest_followed(cloud), learned=self.after(learned, _flat(cloud)).packed()
+        )
+
+    def _moved(self, cloud: _Cloud, rng: np.random.Generator) -> _Cloud:
+        both, count = np.array([self._points, cloud.moving]), len(self._points)
+        peers = both[cloud.weights.sum(axis=1).argmax()]
+        moving, parents = moved(np.concatenate(both), cloud.weights.ravel(), peers, rng)
+        beliefs, followed = (np.array([one[0], np.concatenate(one)[parents]]) for one in cloud[2:])
+        return _Cloud(moving, np.array([[0.0], [1 / count]]).repeat(count, axis=1), beliefs, followed)
+
+    def aim(self, learned: Learned) -> tuple[Floats, Floats]:
+        points, weights = self._weighted(self._cloud(learned.posterior))
+        spread = np.sqrt(weights @ (points - weights @ points) ** 2)
+        if self.standpoint.settings.decide == "sample":
+            return points[draw(weights, learned.generator(0))], spread
+        return quantiles(points, weights, (0.5,))[0], spread
+
+    def estimates(self, memory: Memory) -> dict[str, Any]:
+        cloud = self._cloud(self.unpacked(memory).posterior)
+        mean = np.tensordot(cloud.weights, [one.values for one in self._members(cloud)])
+        rows = np.vstack([mean, self.family.values(quantiles(*self._weighted(cloud), INTERVAL))]).T.tolist()
+        return {name: estimate(*row) for name, row in zip(self.family.parameters, rows, strict=True)}
+
+    def allows(self, posterior: Floats) -> bool:
+        cloud = self._cloud(posterior)
+        totals = np.append(cloud.beliefs.sum(axis=2)[cloud.weights > 0], cloud.weights.sum())
+        is_inside = cloud.moving.min() > 0 and cloud.moving.max() < 1
+        return bool(
+            is_inside and posterior.min() >= 0 and posterior.max() < 1.001 and abs(totals - 1).max() < 1e-3
+        )
+
+    def numbers(self) -> Iterator[Floats]:
+        yield self._prior_members.values
+        for one in (self._prior_members.models[0], self._prior_members.models[-1]):
+            yield one.predict(one.start(None), one.game.start, 1).weights
+
+
+def _follows(model: OpponentModel) -> bool:
+    return bool(len(model.start(None).followed))
+
+
+def _layout(model: OpponentModel) -> tuple[object, ...]:
+    perspective = model.perspective()
+    tracks = [(type(one), one.holder, len(one.start)) for one in perspective.tracks]
+    return perspective.holder, tracks, [bool(one) for one in model.lookaheads]
+
+
+def _likeliest_followed(cloud: _Cloud) -> Floats:
+    return np.asarray(cloud.followed[np.unravel_index(cloud.weights.argmax(), cloud.weights.shape)])
+
+
+def _flat(cloud: _Cloud) -> Floats:
+    return np.concatenate([one.ravel() for one in cloud])
