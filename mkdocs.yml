@@ -24,6 +24,11 @@ plugins:
             docstring_options: { warnings: false }
 nav:
   - index.md
+  - Learn:
+      - concepts.md
+      - tutorial.md
+      - conjectures.md
+      - troubleshooting.md
   - Games:
       - define-a-game.md
       - scenarios.md

@@ -10,7 +10,6 @@ from conjectural.cli.options import Json
 from conjectural.cli.output import complain, print_json, print_notes, print_table, say
 from conjectural.cli.rehearse import rehearse
 from conjectural.cli.watch import confirm, watch
-from conjectural.report.wording import response_table
 from conjectural.support.errors import ConjecturalError, quote
 
 app = typer.Typer(
@@ -185,12 +184,21 @@ def replay(
         print_json(report | {"skipped": log.skipped})
     else:
         say(f"{len(report['responses'])} response(s) in {report['windows']:,} windows.")
-        if report["responses"]:
-            print_table(*response_table(report["responses"]))
+        for response in report["responses"]:
+            _print_response(response)
     if out:
         from conjectural.report.timeline import save_timeline
 
         complain("timeline", str(save_timeline(replayed, out)))
+
+
+def _print_response(response: dict[str, Any]) -> None:
+    say(
+        f"{response['time']}: respond on {response['host']}. The belief in an intruder is "
+        f"{response['compromised']:.2f} ({response['conjecture']})."
+    )
+    keys = {"signature": "signature", "alerts": "alerts", "seen before": "seen_before", "since": "time"}
+    print_table(list(keys), [[str(reason[key]) for key in keys.values()] for reason in response["why"]])
 
 
 app.command()(rehearse)

@@ -52,7 +52,10 @@ def text_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> "Table"
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich.console import Console
 
-    Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH).print(text_table(headers, rows))
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+    with console.capture() as table:
+        console.print(text_table(headers, rows))
+    print("\n".join(line.rstrip() for line in table.get().splitlines()))
 
 
 @contextmanager
