@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -234,8 +235,9 @@ def test_a_closed_pipe_is_no_cause_for_a_message(arguments):
 def test_ctrl_c_exits_with_130():
     with started("play", "intrusion") as process:
         process.stdout.readline()
+        time.sleep(0.5)  # Python misses a signal that comes just as it begins to read.
         process.send_signal(signal.SIGINT)
-        assert (process.stderr.read().strip(), process.wait()) == (b"", 130)
+        assert (process.wait(timeout=60), process.stderr.read().strip()) == (130, b"")
 
 
 def test_version_and_completion(command):
