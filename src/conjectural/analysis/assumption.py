@@ -16,7 +16,7 @@ from conjectural.support.errors import quote
 
 
 def check_assumption(learner: Learner) -> dict[str, Any]:
-    """Assumption 1: whatever the others do, some conjecture allows the feedback.
+    """Check the paper's Assumption 1: whatever the others do, some conjecture allows the feedback.
 
     Its other parts, a finite set and a prior with full support, hold for every learner that can be built.
     Feedback that is allowed from each state is allowed from each belief, so states are what is checked.
@@ -84,7 +84,7 @@ def _first_prediction(model: OpponentModel) -> Prediction:
 
 
 def _by_state(model: FeedbackModel, game: Game, weights: Floats) -> csr_array:
-    """`[state, feedback]`."""
+    """`[state, feedback]`: the probability of each feedback from each state."""
     moves = game.moves
     by_move = csr_array(
         (weights, np.arange(len(weights)), moves.first), shape=(len(game.states), len(weights))

@@ -25,7 +25,7 @@ class Discrepancy(NamedTuple):
 
 
 class Auditor:
-    """Watches a learner, knowing what the others really play. The learner never hears from it."""
+    """Measures a learner's discrepancies, knowing what the others really play. It only watches."""
 
     def __init__(self, learner: Learner, model: FeedbackModel) -> None:
         self._learner, self._model, self._game = learner, model, learner.game
@@ -37,7 +37,7 @@ class Auditor:
         self._divergences: list[Floats] = []
 
     def note(self, true_game: Game, true_rules: Sequence[tuple[int, Floats]], feedback: Feedback) -> None:
-        """Call after the step, and before the learner observes it."""
+        """Record one step. Call it after the step, and before the learner observes it."""
         if true_game is not self._game:
             self._work_off()
             self._game = true_game

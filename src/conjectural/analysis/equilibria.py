@@ -115,7 +115,7 @@ def _tidy(probabilities: Floats) -> Floats:
 
 
 def _consistency(stage: Stage, seat: int, weights: Floats, profile: Profile) -> tuple[Floats, Floats]:
-    """What must be 0, and what at most 0, for every conjecture with weight to have the least discrepancy."""
+    """Constraints that give each conjecture with weight the least discrepancy: terms = 0, and terms ≤ 0."""
     predictions, outcomes = stage.minds[seat].predictions, stage.outcomes(seat, profile)
     surprise = np.where(predictions > 0, -np.log(np.maximum(predictions, 1e-300)), _SURPRISE_AT_IMPOSSIBLE)
     entropy, held = np.tensordot(surprise, outcomes, 2), weights > 0
@@ -162,7 +162,7 @@ def _strategies(stage: Stage, seat: int, chosen: Mapping[int, _Regime], effort: 
 
 
 def _numerically(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) -> Iterator[Component]:
-    """With three learners consistency is no longer linear. Try each pure profile, and then descend."""
+    """Try each pure profile, and then descend. With three or more learners consistency is not linear."""
     rows = [
         (seat, kind, np.flatnonzero(best))
         for seat, regime in chosen.items()

@@ -15,15 +15,18 @@ _MOST_ENTRIES = 20_000_000
 
 
 class FeedbackModel(NamedTuple):
-    """A column is a feedback, with observations in classes. The classes hold in every version, so they
-    change no likelihood ratio."""
+    """The probability of each feedback after each move.
+
+    A column is a feedback, with observations in classes. The classes hold in every version of the game, so
+    they change no likelihood ratio.
+    """
 
     matrices: dict[Game, csr_array]  # [move, column]
     examples: Ints  # [column, (joint action, next state, joint observation)] that give each
 
 
 def feedback_model(versions: Sequence[Game], seat: int, with_state: bool = False) -> FeedbackModel | None:
-    """None if it is too large. `with_state` tells columns apart by the next state, seen or not."""
+    """Build the model, or None if too large. `with_state` splits columns by the next state, seen or not."""
     versions = list(dict.fromkeys(versions))
     game, kernels = versions[0], [version.seen_kernel(seat) for version in versions]
     classes = observation_classes(stacked([kernel.table for kernel in kernels]))

@@ -34,11 +34,11 @@ class _Saved(Struct):
 
 
 class FitCheck:
-    """Watches a learner from its present step on. The learner never hears from it.
+    """Tests whether any of a learner's conjectures fits its feedback. It tells the learner nothing.
 
-    It tests each conjecture with and without the tremble, and with `forgetting` also that they take turns.
-    Each test has a belief of its own, which no wrong conjecture bends. None fits once all have failed, so
-    the chance of a false alarm is at most that of one test.
+    Each conjecture is tested with and without the tremble, and with `forgetting` so is the hypothesis that
+    they take turns. Each test has a belief of its own, which no wrong conjecture bends. The alarm needs all
+    to fail, so the chance of a false alarm is at most that of one test.
     """
 
     def __init__(self, learner: Learner) -> None:
@@ -128,12 +128,12 @@ class FitCheck:
 
 
 def can_check(learner: Learner) -> bool:
-    """A simulator gives no exact chances, and a learned conjecture is not one hypothesis."""
+    """Whether fit can be checked. It needs exact chances (so tables), and no learned conjecture."""
     return isinstance(learner.fixed.game, Game) and not any(one.learns for one in learner.models)
 
 
 def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:
-    """Of several episodes. None fits if more of them say so than false alarms would explain."""
+    """Sum up the checks of several episodes. None fits if there are more alarms than chance explains."""
     alarms = [one for one in misfit_at if one]
     by_chance = bdtrc(len(alarms) - 1, len(misfit_at), FALSE_ALARMS)
     return {

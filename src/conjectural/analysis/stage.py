@@ -27,7 +27,7 @@ Profile = Sequence[Floats]
 
 @dataclass(frozen=True)
 class Mind:
-    """A learner's conjectures. `others` runs over the joint actions of all other players."""
+    """What a learner expects under each conjecture. `others` runs over the other players' joint actions."""
 
     names: tuple[str, ...]
     costs: Floats  # [conjecture, type, action] as it expects them
@@ -36,7 +36,7 @@ class Mind:
 
 
 class Stage:
-    """`seats` holds, for each player, a learner or the strategy that it is fixed to."""
+    """One stage of a repeated game. `seats` holds each player's learner, or the strategy it is fixed to."""
 
     def __init__(self, game: Game, seats: Sequence[Learner | Strategy]) -> None:
         if not game.repeated:
@@ -61,7 +61,7 @@ class Stage:
         }
 
     def type_of(self, seat: int, states: Ints, observations: Ints) -> Ints:
-        """`[step]`, from `states[step]` and `observations[step, player]`."""
+        """`[step]`: the player's type, from `states[step]` and `observations[step, player]`."""
         shape = [len(self.game.states), *map(len, self.game.observations)]
         return np.searchsorted(
             self._type_keys[seat], self._keys(seat, np.ravel_multi_index((states, *observations.T), shape))
@@ -91,7 +91,7 @@ class Stage:
         }
 
     def profile(self, strategies: Mapping[str, Mapping[str, Any]]) -> Profile:
-        """From the form that `by_name` gives. A fixed player may be left out."""
+        """Read a profile from the form that `by_name` gives. A fixed player may be left out."""
         profile = dict(self.fixed)
         for player, rules in strategies.items():
             seat = self.game.seat(player)
@@ -184,7 +184,7 @@ class Stage:
         rules = [(other, self._rules(seat, game, beliefs, other, base)) for other, base in others]
 
         def split(by_move: Floats) -> Floats:
-            """`[type, state, action, others]`."""
+            """Reshape values by move to `[type, state, action, others]`."""
             shaped = np.broadcast_to(by_move, (len(beliefs), by_move.shape[-1])).reshape(
                 *beliefs.shape, *map(len, game.actions)
             )
@@ -200,7 +200,7 @@ class Stage:
 
 
 def _joint(game: Game) -> Floats:
-    """`[state, joint observation]`."""
+    """`[state, joint observation]`: the chance of both."""
     if game.kernel_of_all.keys is not None:
         raise ConjecturalError("Berk-Nash equilibrium needs observations that depend on the state alone.")
     return np.asarray(game.start[:, None] * game.joint_kernel[0])

@@ -1,4 +1,4 @@
-"""Definition 1, as a test of any strategy profile."""
+"""How far a strategy profile is from a Berk-Nash equilibrium (the paper's Definition 1)."""
 
 from dataclasses import dataclass
 

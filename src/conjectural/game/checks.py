@@ -24,7 +24,7 @@ class Axis(NamedTuple):
 
 
 def place(axes: Sequence[Axis], flat_index: int) -> str:
-    """An entry in words, as in ` at state 'calm', action of 'guard' 'wait'`."""
+    """Name an entry in words, as in ` at state 'calm', action of 'guard' 'wait'`."""
     index = np.unravel_index(flat_index, [len(axis.names) for axis in axes]) if axes else ()
     words = [f"{axis.label} {quote(axis.names[int(i)])}" for axis, i in zip(axes, index, strict=True)]
     return " at " + ", ".join(words) if words else ""
@@ -49,7 +49,7 @@ def numbers(given: ArrayLike, *layouts: Sequence[Axis]) -> Floats:
 
 
 def sparse_numbers(given: Any, *layouts: tuple[Sequence[Axis], Sequence[Axis]]) -> coo_array:
-    """The same for a SciPy sparse array, as a matrix in the order of its rows, without zeros.
+    """Check a SciPy sparse array as `numbers` does, and return it as a row-ordered matrix without zeros.
 
     A layout is the axes of the rows and those of the columns. `given` may have them flattened or not.
     """
@@ -102,7 +102,7 @@ def distributions(given: ArrayLike, *layouts: Sequence[Axis]) -> Floats:
 def sparse_distributions(
     matrix: csr_array, axes: Sequence[Axis], needed: Bools | None = None, keys: Ints | None = None
 ) -> csr_array:
-    """The same for a sparse matrix whose rows are `keys` among all that run over `axes[:-1]`.
+    """Check and normalise a sparse matrix of probabilities, whose rows are `keys` among all of `axes[:-1]`.
 
     Only `needed` rows must sum to 1. By default the matrix has every row, and all are needed.
     """

@@ -12,7 +12,7 @@ from conjectural.support.sparse import owners
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Where every action is legal, `[choice]` is `[state, action]` flattened."""
+    """One player's choices, by state. If all are legal, `[choice]` is `[state, action]` flattened."""
 
     first: Ints  # [state + 1] where each state's choices begin
     action: Ints  # [choice], ascending within a state
@@ -23,12 +23,12 @@ class Choices:
 
     @cached
     def state(self) -> Ints:
-        """`[choice]`."""
+        """`[choice]`: the state of each choice."""
         return owners(self.first)
 
     @cached
     def arrays(self) -> tuple[Ints, Ints, int]:
-        """Its fields, as compiled loops take them."""
+        """The fields as a plain tuple, for compiled loops."""
         return self.first, self.action, self.action_count
 
     @cached
@@ -55,13 +55,13 @@ class Choices:
         return place if place < len(legal) and legal[place] == action else None
 
     def legal_in(self, state: int) -> Bools:
-        """`[action]`."""
+        """`[action]`: whether each is legal in the state."""
         legal = np.zeros(self.action_count, dtype=np.bool_)
         legal[self.action[self.first[state] : self.first[state + 1]]] = True
         return legal
 
     def mask(self) -> Bools:
-        """`[state, action]`."""
+        """`[state, action]`: whether the action is legal there."""
         legal = np.zeros(self._checked_shape(), dtype=np.bool_)
         legal[self.state, self.action] = True
         return legal

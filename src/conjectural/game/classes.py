@@ -71,7 +71,7 @@ def proportional_groups(kernel: Rows) -> Ints:
 
 
 def stacked(kernels: Sequence[Rows]) -> Rows:
-    """Their rows, one under another. Its classes hold for each."""
+    """The kernels' rows, one under another. The observation classes of the result hold for each kernel."""
     arrays = [one for one in kernels if isinstance(one, np.ndarray)]
     if len(arrays) == len(kernels):
         return np.concatenate(arrays)
@@ -106,7 +106,7 @@ def _information(columns: Rows) -> Floats:
 
 
 def _after_merging_neighbours(columns: Rows, excess: int) -> Bools:
-    """`[class]`: whether one begins there, once the pairs that lose the least information are joined."""
+    """`[class]`: whether each starts a new class, once the pairs that lose least information are joined."""
     information, count = _information(columns), columns.shape[0]
     losses = information[1:] + information[:-1] - _information(columns[1:] + columns[:-1])
     begins, taken = np.ones(count, dtype=np.bool_), np.zeros(count, dtype=np.bool_)

@@ -77,7 +77,7 @@ def by_joint_action(costs: Floats, moves: Moves, joint_actions: int) -> Costs:
 def read_transition(
     given: Any, axes: Sequence[Axis], moves: Moves, start: Floats, repeated: bool
 ) -> Transition:
-    """`axes` are the state and each player's action."""
+    """Check a user's transition, or make a repeated game's. `axes` are the state and each player's action."""
     following = Axis("next state", axes[0].names)
     legal = moves.state * prod(len(axis.names) for axis in axes[1:]) + moves.joint
     if given is None:

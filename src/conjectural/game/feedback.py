@@ -16,9 +16,16 @@ Name = str | int
 
 
 class Feedback(NamedTuple):
-    """The paper's iₜ, as indices. What the player does not see is None.
+    """What one player learns in a step (the paper's iₜ), as indices. What it does not see is None.
 
-    A simulator's state, and an observation that it does not list, stand here as they are.
+    A simulator's state, and an observation that the simulator does not list, are given as values instead.
+
+    Attributes:
+        action: The player's own action.
+        observation: The player's own observation.
+        state: The state that the step led to.
+        actions: Every player's action.
+        observations: Every player's observation.
     """
 
     action: int
@@ -53,7 +60,7 @@ class Steps(NamedTuple):
         return _seen(self.actions, game.actions, seat, "actions" in game.sees[seat])
 
     def seen_observations(self, game: Game, seat: int) -> Ints:
-        """`[step]`: where each stands among the columns of `game.seen_kernel`."""
+        """`[step]`: the column of `game.seen_kernel` that holds what the player observed."""
         return _seen(self.observations, game.observations, seat, "observations" in game.sees[seat])
 
 
@@ -70,7 +77,10 @@ def by_player(seen: Ints, spaces: Sequence[Names], seat: int, sees_all: bool) ->
 
 
 def flat_feedback(game: Game, seat: int, feedback: Feedback) -> tuple[int, int]:
-    """One feedback's seen action and seen observation, as in `Steps`. Compiled loops rely on its checks."""
+    """Check one feedback, and return its seen action and seen observation, as in `Steps`.
+
+    Compiled loops rely on this check, since they do not test their indices.
+    """
     sees = game.sees[seat]
     if (
         ("actions" in sees) != (feedback.actions is not None)
@@ -94,7 +104,7 @@ def _flat(kind: str, spaces: Sequence[Names], seat: int, own: int, everyone: tup
 
 
 def checked_legal(game: AnyGame, seat: int, legal: ArrayLike) -> Bools:
-    """`[action]`, from a caller's word on which of a player's actions are allowed now."""
+    """Check a caller's `legal[action]`, which says what the player may do now."""
     allowed = np.asarray(legal, dtype=np.bool_)
     if allowed.shape != (len(game.actions[seat]),) or not np.count_nonzero(allowed):
         raise ConjecturalError(
@@ -113,7 +123,7 @@ def feedback_by_name(
     actions: Mapping[str, Name] | None,
     observations: Mapping[str, Name] | None,
 ) -> Feedback:
-    """Feedback from names. The player's action defaults to `advised`, and a set of one needs no name."""
+    """Build feedback from names. The action defaults to `advised`, and a set of one needs no name."""
     sees, player = game.sees[seat], quote(game.players[seat])
     for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
         if given is not None and sight not in sees:

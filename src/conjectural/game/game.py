@@ -29,16 +29,18 @@ NO_OBSERVATION = "none"
 
 @dataclass(frozen=True, eq=False)
 class Player:
-    """One seat of a game. `a1, ..., aN` stands for one axis per player's action, in the players' order.
+    """One player of a `Game`: what it can do, what it pays and what it observes.
 
-    Each table may be a SciPy sparse array of the shape below. It may also be a sparse matrix: `cost` as
-    `[state, joint action]`, and a kernel with all its axes but the last flattened into rows.
+    Below, `a1, ..., aN` stands for one axis per player's action, in the players' order. Each table may be a
+    SciPy sparse array of the shape given. It may also be a sparse matrix: `cost` as `[state, joint action]`,
+    and a kernel with all its axes but the last flattened into rows.
 
     Attributes:
         actions: Their names, or how many there are.
         cost: `[state, a1, ..., aN]`, to be minimised.
         observations: Their names, or how many there are. By default the kernel says how many.
-        observation_kernel: `[next state, observation]` or `[a1, ..., aN, next state, observation]`.
+        observation_kernel: Each observation's probability, as `[next state, observation]` or
+            `[a1, ..., aN, next state, observation]`.
         sees: What the player learns each step besides its own action and observation: any of
             "state", "actions" and "observations".
         legal: `[state, action]`, true where the action is allowed. By default all are.
@@ -57,12 +59,13 @@ class Player:
 
 
 class Game:
-    """Γ = ⟨players, states, actions, observations, z, c, f, b₁, γ⟩, validated.
+    """A finite game, given as tables: the paper's Γ. A wrong entry raises `ConjecturalError`.
 
     Args:
         states: Their names, or how many there are.
-        transition: `[state, a1, ..., aN, next state]`, or a SciPy sparse matrix with those leading
-            axes flattened into rows. Leave it out in a repeated game.
+        players: One `Player` each. Their order is that of the action axes `a1, ..., aN`.
+        transition: Each next state's probability, as `[state, a1, ..., aN, next state]`, or a SciPy sparse
+            matrix with those leading axes flattened into rows. Leave it out in a repeated game.
         start: The first state's distribution, as `[state]` or by name. By default uniform.
         discount: From 0 to 1. By default 0.95, or 0 in a repeated game, whose players are myopic.
         joint_observation_kernel: For observations that are correlated between players, in place of
@@ -164,7 +167,7 @@ class Game:
 
     @cached_property
     def joint_kernel(self) -> Floats:
-        """The same for the joint observation, the last player's running fastest."""
+        """`[joint action or 1, next state, joint observation]`, with the last player's running fastest."""
         return self.kernel_of_all.array(self.joint_count)
 
     @property
@@ -239,7 +242,7 @@ class Game:
 
 
 def distribution_over(axis: Axis, given: ArrayLike | Mapping[str, float] | str) -> Floats:
-    """From an array, probabilities by name (the rest are 0), one certain name, or "uniform"."""
+    """A distribution from an array, probabilities by name (the rest are 0), one name, or "uniform"."""
     if isinstance(given, str):
         is_uniform = given == "uniform" and given not in axis.names
         given = np.full(len(axis.names), 1 / len(axis.names)) if is_uniform else {given: 1.0}

@@ -34,7 +34,7 @@ _RELATIVE_TOLERANCE = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A row is a next state, together with a joint action if the observation depends on that."""
+    """Observation probabilities, with a row per next state, and per joint action too if that matters."""
 
     table: Rows  # [row, observation]
     keys: Ints | None  # [row] joint action × states + next state, ascending. None where rows are states.
@@ -47,7 +47,7 @@ class Kernel:
         return self.table if isinstance(self.table, np.ndarray) else from_scipy(self.table)
 
     def draw(self, edge: int, rng: np.random.Generator) -> int:
-        """An observation that follows the edge."""
+        """Draw the observation that follows an edge."""
         if isinstance(self.matrix, Sparse):
             observations, chances = nonzeros(self.matrix, self.of_edge[edge])
             return int(observations[draw(chances, rng)])
@@ -93,7 +93,7 @@ class Kernel:
 
 
 def read_kernel(given: Any, actions: Sequence[Axis], state: Axis, observations: Axis, moves: Moves) -> Kernel:
-    """From `[next state, observation]` or `[a1, ..., aN, next state, observation]`."""
+    """Check a user's kernel: `[next state, observation]` or `[a1, ..., aN, next state, observation]`."""
     states = len(state.names)
     layouts = [state, observations], [*actions, state, observations]
     table: Rows
@@ -116,7 +116,7 @@ def no_observation(moves: Moves) -> Kernel:
 
 
 def independent(kernels: Sequence[Kernel], moves: Moves) -> Kernel:
-    """The kernel of the joint observation, where the players' observations are drawn apart."""
+    """The kernel of the joint observation, where the players' observations are independent."""
     informative = [kernel for kernel in kernels if kernel.table.shape[1] > 1] or [kernels[0]]
     if len(informative) == 1:
         return informative[0]

@@ -14,7 +14,10 @@ from conjectural.support.sparse import spans
 
 
 class Moves(NamedTuple):
-    """A move is a state with a joint action that is legal there. An edge is a move with a next state."""
+    """A game's moves and edges.
+
+    A move is a state with a joint action that is legal there. An edge is a move with a next state.
+    """
 
     first: Ints  # [state + 1] where each state's moves begin
     state: Ints  # [move]

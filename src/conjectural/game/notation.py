@@ -22,7 +22,12 @@ _THRESHOLD_KEYS = ("at", "states", "above", "below")
 
 @dataclass(frozen=True)
 class Batched:
-    """Marks a strategy function that takes `beliefs[belief, state]` at once, as a neural network does."""
+    """Wraps a strategy function that takes many beliefs at once, as a neural network does.
+
+    Attributes:
+        function: From `beliefs[belief, state]` to probabilities, `[belief, action]` or `[belief, state,
+            action]`.
+    """
 
     function: Callable[[Floats], ArrayLike]
 

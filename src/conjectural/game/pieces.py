@@ -18,7 +18,10 @@ _BLOCK_ENTRIES = 2**14
 
 
 def nearest_selectors(nodes: Floats) -> Floats:
-    """`[state, node]`. Where every b has the sum c, argmin ‖b − n‖² is argmin b·(‖n‖²/2c − n)."""
+    """`[state, node]`: the selectors that put each belief in the piece of its nearest node.
+
+    Where every b has the sum c, argmin ‖b − n‖² is argmin b·(‖n‖²/2c − n).
+    """
     lengths = np.einsum("ij,ij->i", nodes, nodes) * (0.5 / round(nodes[0].sum()))
     return np.ascontiguousarray(lengths - nodes.T)
 

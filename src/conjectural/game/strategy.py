@@ -18,7 +18,7 @@ _FEW_ACTIONS = 16
 
 
 class Strategy(ABC):
-    """A rule for every belief. A rule is `[state, action]`, or `[1, action]` if it ignores the state."""
+    """A strategy gives each belief a *rule*: probabilities as `[state, action]`, or `[1, action]`."""
 
     is_constant = False  # whether the rule is the same at every belief
     reads_belief = True  # false also where the rule changes only with the last observation
@@ -30,7 +30,7 @@ class Strategy(ABC):
 
     @cached
     def key(self) -> Hashable:
-        """Equal only for strategies that play alike."""
+        """A key for caches, equal only for strategies that play alike."""
         return self
 
 
@@ -56,7 +56,10 @@ class Table(Strategy):
 
 
 class ObservationTable(Table):
-    """`by_observation[observation, action]`. Its table is for those who know nothing of the observation."""
+    """A strategy that acts on the player's last observation, by `by_observation[observation, action]`.
+
+    Its `table` is how it looks to those who know nothing of that observation.
+    """
 
     def __init__(self, by_observation: Floats, kernel: Rows) -> None:
         super().__init__((kernel @ by_observation)[None])

@@ -23,8 +23,9 @@ class Update(NamedTuple):
 
 
 def update_belief(game: Game, seat: int, belief: Floats, feedback: Feedback, weights: Floats) -> Update:
-    """b′(s′) ∝ z(o | a, s′) Σₛ Σₐ b(s) π̂(a | s, b) f(s′ | s, a), over the a and s′ that the feedback allows.
+    """The next belief, and the feedback's log likelihood.
 
+    b′(s′) ∝ z(o | a, s′) Σₛ Σₐ b(s) π̂(a | s, b) f(s′ | s, a), over the a and s′ that the feedback allows.
     `weights[1, move]` is π̂, from `Game.move_weights`. The likelihood is the normaliser.
     """
     action, observation = flat_feedback(game, seat, feedback)
@@ -43,7 +44,7 @@ def update_beliefs(
     weights: Floats,
     kernel: Kernel | None = None,
 ) -> tuple[Floats, Floats]:
-    """The same for many beliefs of one who does not see the state: `[belief, state]` and log likelihoods.
+    """Update many beliefs of a player who does not see the state: `[belief, state]` and log likelihoods.
 
     `actions` and `observations` come from `Steps`. With a `kernel` of classes, observations are classes.
     """
@@ -53,14 +54,14 @@ def update_beliefs(
 
 
 def uniform_weights(game: Game, without: int | None) -> Floats:
-    """`[1, move]`, where all players but one play uniformly."""
+    """`[1, move]`: the move weights if all players but `without` play uniformly."""
     return game.move_weights(
         (seat, uniform(len(names)).table) for seat, names in enumerate(game.actions) if seat != without
     )
 
 
 def _model(game: Game, seat: int, kernel: Kernel) -> tuple[Matrix, Ints, Ints, Ints, Ints, Ints, Floats]:
-    """Plain arrays, which reach a compiled loop several times as fast as a named tuple of them."""
+    """The game as plain arrays, which reach a compiled loop several times as fast as a named tuple."""
     moves = game.moves
     taken = moves.joint if "actions" in game.sees[seat] else moves.actions[seat]
     return (

@@ -1,4 +1,4 @@
-"""Tests of what is supposed about the others, by betting against its predictions.
+"""Test hypotheses about the other players, by betting against their predictions.
 
 A hypothesis gives each event of a step a chance before the feedback, and another after it. A bet on the
 event pays their ratio, which is fair if the hypothesis is true. So wealth that starts at 1 is a martingale,
@@ -45,7 +45,7 @@ class Events(NamedTuple):
 
 
 class Hypotheses(NamedTuple):
-    """Each is that one conjecture holds, or that the one which holds is drawn afresh from time to time."""
+    """The hypotheses under test: that one conjecture holds, or that the true one is redrawn now and then."""
 
     first: Ints  # [hypothesis + 1] where its parts begin
     redrawn: Floats  # [hypothesis] the chance of that in a step
@@ -95,7 +95,7 @@ def _groups_of_neighbours(masses: Floats) -> Ints:
 
 
 def no_wealth(events: Events, hypotheses: Hypotheses) -> Floats:
-    """`[hypothesis, stake, state's group or outright, column]`."""
+    """`[hypothesis, stake, state's group or outright, column]`: every bet's wealth at the start, 0."""
     return np.zeros((len(hypotheses.redrawn), len(_STAKES), *events.shares.shape))
 
 
@@ -112,7 +112,9 @@ def bet(
     hypotheses: Hypotheses,
     events: Events,
 ) -> None:
-    """Move the first three on, through some steps. A hypothesis is rejected once its bets have won `enough`.
+    """Play the bets through some steps, updating `wealth`, `beliefs` and `rejected_at` in place.
+
+    A hypothesis is rejected once its bets have won `enough`.
 
     Args:
         beliefs: `[part, state]`, which sum to 1 over each hypothesis.

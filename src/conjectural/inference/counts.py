@@ -46,7 +46,7 @@ class Moments(NamedTuple):
 
 
 class CountFilter:
-    """The filter of the player in `seat`.
+    """Infers the state and the others' probabilities together, for the player in `seat`.
 
     Args:
         guesses: By the seat of each player whose play is unknown, `[state or 1, action]`, a first guess.
@@ -87,7 +87,7 @@ class CountFilter:
         return Counts(mass, np.tile(self.prior, (*self.shape[:2], 1)))
 
     def condition(self, known: Counts, feedback: Feedback, weights: Floats) -> tuple[Update, Moments]:
-        """`weights[1, move]` are those of the players whose play is known."""
+        """Take in one feedback. `weights[1, move]` are those of the players whose play is known."""
         game, moves, kernel = self._game, self._game.moves, self._game.seen_kernel(self._seat)
         action, observation = flat_feedback(game, self._seat, feedback)
         taken = moves.joint if "actions" in game.sees[self._seat] else moves.actions[self._seat]
@@ -103,7 +103,7 @@ class CountFilter:
         return Update(moments.mass.sum(axis=0), log(total) + log(scale) if total else -inf), moments
 
     def renew(self, moments: Moments, share: float, belief: Floats) -> Counts:
-        """A step older, where with the chance `share` the probabilities are new and the state is `belief`."""
+        """Age the counts by a step. With chance `share` the probabilities are new, and the state `belief`."""
         return Counts(*_renew(*moments, share, belief, self.prior, self.first))
 
     def expected(self, known: Counts) -> tuple[Floats, Floats]:
@@ -122,7 +122,7 @@ class CountFilter:
         return np.vstack([mean, np.where(np.diff(self.first)[self.row] > 1, bounds, 1.0)])
 
     def sample(self, known: Counts, rng: np.random.Generator) -> Floats:
-        """`[cell]`, from the posterior."""
+        """`[cell]`: probabilities drawn from the posterior."""
         running = known.mass.ravel().cumsum()
         cohort, state = divmod(
             int(running.searchsorted(rng.random() * running[-1], "right")), len(known.mass[0])
@@ -145,7 +145,7 @@ def _rows(game: Game, seat: int, by_state: bool) -> tuple[Ints, Ints]:
 
 
 def _prior(guessed: Floats, sizes: Ints) -> Floats:
-    """One count for each action. Half of them are spread evenly, and half as the guess has it."""
+    """The prior counts, one per action in all: half spread evenly, and half as the guess has it."""
     totals = np.add.reduceat(guessed, starts(sizes)[:-1]).repeat(sizes)
     return np.where(totals > 0, 0.5 + 0.5 * sizes.repeat(sizes) * guessed / np.maximum(totals, 1e-300), 1.0)
 
@@ -164,7 +164,7 @@ def _fits(
     first_edge: Ints,
     next_state: Ints,
 ) -> tuple[Floats, float]:
-    """`[edge]`: the chance of the feedback on it, over the greatest, and that greatest."""
+    """`[edge]`: the feedback's chance on each edge divided by the greatest such chance, and that greatest."""
     fits = np.zeros(len(next_state))
     for state in range(mass.shape[1]):
         if mass[:, state].sum() > 0:
@@ -200,7 +200,7 @@ def _condition(
     first_edge: Ints,
     next_state: Ints,
 ) -> tuple[float, Floats, Floats, Floats]:
-    """The likelihood, and the fields of `Moments`."""
+    """The feedback's likelihood, and the fields of `Moments` after it."""
     cohorts, groups, cells = counts.shape
     states, rows = mass.shape[1], len(first) - 1
     arrived, mean, impurity = np.zeros(mass.shape), np.zeros(counts.shape), np.zeros((cohorts, groups, rows))

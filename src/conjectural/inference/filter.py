@@ -49,7 +49,7 @@ class Filter:
         return normalised(np.log(self.priors))
 
     def start(self, belief: Floats | None, state: int | None) -> Knowledge:
-        """Before any feedback. A player who sees the state may be told the first one."""
+        """The knowledge before any feedback. A player who sees the state may be told the first one."""
         if state is not None:
             belief = point_mass(state, len(self.game.states))
         beliefs = [
@@ -67,9 +67,10 @@ class Filter:
         forecaster: Forecaster,
         sampled: int | None = None,
     ) -> Knowledge:
-        """`expected[conjecture]` are the weights of the others' moves in the step that the feedback is about.
+        """The knowledge after one more feedback.
 
-        A shared belief follows the `sampled` conjecture, or without one the posterior's mixture.
+        `expected[conjecture]` are the weights of the others' moves in that step. A shared belief follows the
+        `sampled` conjecture, or without one the posterior's mixture.
         """
         updates = [
             update_belief(version, self.seat, belief, feedback, weights)
@@ -85,7 +86,7 @@ class Filter:
         forecaster: Forecaster,
         sampled: int | None,
     ) -> Knowledge:
-        """The same, from each conjecture's own update."""
+        """The next knowledge, from each conjecture's own belief update."""
         beliefs, logs = zip(*updates, strict=True)
         if max(logs) == -inf:
             raise self._impossible(feedback)
@@ -117,7 +118,7 @@ class Filter:
         after: Floats,
         log_likelihood: Floats,
     ) -> list[Floats]:
-        """Weight that forgetting hands to a conjecture brings the mixture's belief with it.
+        """Each conjecture's next belief. Weight that forgetting hands to it brings the mixture's belief.
 
         That is exact Bayes for an opponent who is drawn afresh from the prior with that probability.
         """

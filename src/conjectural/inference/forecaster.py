@@ -11,6 +11,8 @@ from conjectural.support.errors import ConjecturalError
 
 
 class Forecaster(Protocol):
+    """The part of a learner that updates the posterior over conjectures. The default is Bayes' rule."""
+
     def update(self, log_posterior: Floats, log_likelihood: Floats) -> Floats:
         """The next log posterior, up to a constant. All three are `[conjecture]`, and may hold -inf."""
 

@@ -27,14 +27,14 @@ Strategies = Sequence[MemoryStrategy]  # [player]
 
 
 class History(NamedTuple):
-    """What new particles must agree with."""
+    """The feedback since some earlier beliefs, kept so that lost particles can be drawn again."""
 
     origins: Sequence[Belief] | None  # [conjecture] before the feedback, or None for the start of a play
     feedback: tuple[Feedback, ...] = ()
 
 
 class SampledKnowledge(NamedTuple):
-    """As `Knowledge`, with particles."""
+    """What a player has inferred in a simulator: `Knowledge`, with particles for beliefs."""
 
     belief: Floats  # the numbers that stand for it, empty if the simulator has none
     beliefs: Sequence[Belief]  # [conjecture], all the same one where beliefs are shared
@@ -46,7 +46,7 @@ class SampledKnowledge(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ParticleFilter:
-    """As `Filter`. A likelihood is only an estimate here, so it never rules a conjecture out."""
+    """`Filter` for a simulator. A likelihood is only an estimate here, so it rules no conjecture out."""
 
     kinds: Sequence[ParticleBeliefs]  # [conjecture]
     priors: Sequence[float]
@@ -83,7 +83,7 @@ class ParticleFilter:
         sampled: int | None,
         rng: np.random.Generator,
     ) -> SampledKnowledge:
-        """`expected[conjecture]` is how all play in the step that the feedback is about."""
+        """The knowledge after one more feedback. `expected[conjecture]` is how all play in that step."""
         updates = self._updates(known, feedback, expected, rng)
         logs = np.array([one.log_likelihood for one in updates])
         explains = logs > -inf
@@ -163,7 +163,7 @@ class ParticleFilter:
     def _carry_over(
         self, updates: Sequence[Update], before: Floats, after: Floats, rng: np.random.Generator
     ) -> list[Belief]:
-        """A conjecture that lost its belief takes the mixture's, as does the weight from forgetting."""
+        """Each conjecture's next belief. The mixture replaces a lost one, and comes with forgetting."""
         beliefs = [one.belief for one in updates if one.belief]
         if len(updates) == 1 or (self.separate and not self.forgetting and len(beliefs) == len(updates)):
             return beliefs

@@ -73,7 +73,7 @@ class ParticleBeliefs:
         rng: np.random.Generator,
         effort: int = 1,
     ) -> Update:
-        """Each particle takes a step, and is weighed by the feedback. The mean weight is the likelihood.
+        """Step each particle, and weigh it by the feedback. The mean weight is the likelihood.
 
         That there was a step says that the game had not ended. `effort` multiplies the particles.
         """
@@ -160,7 +160,7 @@ class ParticleBeliefs:
         strategies: Sequence[MemoryStrategy],
         rng: np.random.Generator,
     ) -> Belief:
-        """For a player who sees a state that no particle came to: it is there all the same."""
+        """The belief of a player who sees a state that no particle reached: all are moved to that state."""
         worlds = belief.particles.take(resample(belief.weights, self.count, rng))
         if not belief.ended.any():
             worlds = self._step(worlds, feedback, strategies, rng)[0]
@@ -173,7 +173,7 @@ class ParticleBeliefs:
         )
 
     def draw(self, belief: Belief, count: int, rng: np.random.Generator) -> Particles:
-        """Worlds in which the game goes on."""
+        """Draw particles from a belief, among those in which the game has not ended."""
         return belief.particles.take(resample(belief.weights * ~belief.ended, count, rng))
 
     def shown(self, belief: Belief) -> Floats:
@@ -186,7 +186,7 @@ class ParticleBeliefs:
 
 
 class OwnBeliefs(ParticleBeliefs):
-    """The simulator's own: an array, of which a weighted mean must be a belief too."""
+    """Beliefs that the simulator keeps itself. Each is an array, and their weighted mean is a belief too."""
 
     def first(self, state: Any, rng: np.random.Generator, effort: int = 1) -> Belief:
         own = _checked("first_belief", self.game.ask("first_belief", self.seat))
@@ -252,7 +252,7 @@ class OwnBeliefs(ParticleBeliefs):
 
 
 def beliefs_for(game: SimulatedGame, seat: int, count: int, tremble: float) -> ParticleBeliefs:
-    """The simulator's own belief serves a player who sees only its own action and observation."""
+    """The kind of belief to use: the simulator's own, if any, for a player who sees nothing extra."""
     has_own = (
         "first_belief" in game.has and not game.sees[seat] and game.ask("first_belief", seat) is not None
     )

@@ -94,12 +94,12 @@ class Perspective:
 
     @property
     def layout(self) -> Hashable:
-        """Equal for perspectives whose positions mean the same."""
+        """A key that is equal for perspectives whose positions mean the same."""
         return self.holder, *(track.key for track in self.tracks[1:])
 
     @property
     def _watched(self) -> int | None:
-        """One who sees everything follows the first who does not see the state, whatever that one plays."""
+        """Whom a player who sees everything always follows: the first who does not see the state."""
         if self.game.sees[self.seat] != frozenset(SIGHTS):
             return None
         return next((other for other in range(len(self.game.players)) if _filters(self.game, other)), None)
@@ -123,14 +123,14 @@ class Perspective:
         return self.on_first_track(strategy, seat)
 
     def on_first_track(self, strategy: Strategy, seat: int) -> Strategy:
-        """The strategy of one who is not followed."""
+        """Make the strategy of a player who is not followed act on the first track, or on the state."""
         states = len(self.game.states)
         if self.acts_on_state(seat):
             return at_known_state(strategy, states)
         return on_columns(strategy, np.arange(states), len(self.start))
 
     def acts_on_state(self, seat: int) -> bool:
-        """True of one who sees the state and not all else, and of all if there is no belief to act on."""
+        """Whether a player's strategy acts on the state: it sees that but not all, or there is no belief."""
         sees = self.game.sees[seat]
         return self.holder is None or ("state" in sees and sees != frozenset(SIGHTS))
 
@@ -153,7 +153,7 @@ class Perspective:
 
     @cached_property
     def _unowned(self) -> int:
-        """How many tracks are not followed, because the first is the player's own belief."""
+        """How many leading tracks to skip in following others: 1 if the first is the player's own belief."""
         return int(self.holder in (None, self.seat))
 
     def followed_at_start(self, belief: Floats | None) -> Floats:
@@ -170,7 +170,7 @@ class Perspective:
         return np.concatenate([belief, followed]) if self._unowned else followed
 
     def follow(self, position: Floats, feedback: Feedback, rules: Rules) -> Floats:
-        """What is followed, after a step. An action that was not seen is the one that `rules` predict."""
+        """The followed tracks after a step. An unseen action is taken to be the one that `rules` predict."""
         if len(self.tracks) == self._unowned:
             return position[:0]
         actions, observations = np.zeros((2, 1, len(self.game.players)), dtype=np.int64)

@@ -31,7 +31,7 @@ def are_too_few(weights: Floats, count: int, dimensions: int) -> bool:
 
 
 def moved(points: Floats, weights: Floats, peers: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """As many points as `peers`, of equal weight, and the parent of each.
+    """Resample and shake the points. Return as many as `peers`, of equal weight, and the parent of each.
 
     They are drawn by weight, drawn in towards the mean and shaken, so that mean and covariance stay (Liu and
     West, 2001). That is done where the prior is normal. `peers` are the points among which most weight lies.
@@ -59,7 +59,7 @@ def _root(covariance: Floats, power: float) -> Floats:
 
 
 def quantiles(points: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
-    """`[level, parameter]`. Half of a point's weight lies on either side of it."""
+    """`[level, parameter]`: weighted quantiles. Half of a point's weight lies on either side of it."""
     found = []
     for values in points.T:
         order = values.argsort(kind="stable")

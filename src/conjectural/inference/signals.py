@@ -57,7 +57,7 @@ class Signals:
 
     @cached
     def surprises(self) -> Successors[Floats]:
-        """The same, dense. Any other belief goes there on a signal that it excludes."""
+        """`from_anywhere` as dense rows. Any belief goes there after a signal that it excludes."""
         child, beliefs, chance = self.from_anywhere
         return Successors(child, dense(beliefs, "one belief's successors"), chance)
 
@@ -82,7 +82,7 @@ _known: WeakKeyDictionary[Game, dict[Hashable, Signals]] = WeakKeyDictionary()
 
 
 def signals_of(game: Game, holder: int | None, most_classes: int, followed: Sequence[Track] = ()) -> Signals:
-    """The holder's signals, fine enough to move `followed` too. With no holder there is one: silence."""
+    """The holder's signals, fine enough to update the tracks `followed` too. No holder means one signal."""
     known = _known.setdefault(game, {})
     key = holder, most_classes, *(one.holder if isinstance(one, BeliefTrack) else one.key for one in followed)
     if key not in known:

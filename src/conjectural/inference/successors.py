@@ -13,7 +13,7 @@ Positions = TypeVar("Positions", bound=Matrix, covariant=True)
 
 
 class Arrivals(NamedTuple):
-    """An arrival is a next state, with as much of the joint action as the holder's signal depends on."""
+    """A game's arrivals: next states, each with as much of the joint action as the signal depends on."""
 
     of_edge: Ints  # [edge]
     action: Ints  # [arrival] the holder's
@@ -87,7 +87,7 @@ def successors(
 def sparse_successors(
     beliefs: Matrix, weights: Floats, moves: Moves, arrivals: Arrivals, mass: Floats
 ) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-    """The same, in time that follows what is possible: `child`, the arrays of a `Sparse`, and `chance`.
+    """`successors` for sparse beliefs, skipping zeros. Returns `child`, a `Sparse`'s arrays and `chance`.
 
     `mass[arrival]` is room to work in. It is all 0 before and after.
     """

@@ -34,14 +34,14 @@ class Track(Protocol):
 
     @property
     def key(self) -> Hashable:
-        """Equal only for tracks that move alike."""
+        """A key for caches, equal only for tracks that move alike."""
 
     @property
     def expects(self) -> Sequence[Strategy]:
         """The strategies that its update relies on."""
 
     def follow(self, own: Floats, positions: Floats, steps: Steps) -> Floats:
-        """`[step, column]` after each step, from `own`, which are its columns of `positions`."""
+        """`[step, column]`: the track after each step. `own` is its columns of `positions`."""
 
     def labels(self, steps: Steps) -> Ints:
         """`[step, label]`: equal where the steps' observations move it alike."""
@@ -83,7 +83,7 @@ class BeliefTrack:
     def update(
         self, beliefs: Floats, actions: Ints, seen: Ints, weights: Floats, kernel: Kernel | None = None
     ) -> Floats:
-        """Feedback that a belief excludes is put to a belief that excludes nothing."""
+        """Update beliefs. One that excludes its feedback starts again from a uniform belief."""
         game, holder = self.game, self.holder
         updated, logs = update_beliefs(
             game, holder, np.ascontiguousarray(beliefs), actions, seen, weights, kernel
@@ -145,8 +145,10 @@ class TrackedRule(Strategy):
 
 
 def rule_track(game: Game, holder: int, seat: int, by_observation: Floats, first: Floats) -> RuleTrack | None:
-    """The rule of `seat`, from `first[state or 1, action]` on. None if the holder's feedback says no more of
-    that player's observation than the state does."""
+    """A track of the rule that `seat` plays, starting at `first[state or 1, action]`.
+
+    None if the holder's feedback says no more of that player's observation than the state does.
+    """
     counts = [len(names) for names in game.observations]
     if "observations" in game.sees[holder]:
         rules = by_observation[np.unravel_index(np.arange(np.prod(counts)), counts)[seat]][None, :, None]
@@ -165,7 +167,10 @@ def rule_track(game: Game, holder: int, seat: int, by_observation: Floats, first
 
 
 def _given_own_observation(game: Game, holder: int, seat: int, by_observation: Floats) -> Floats:
-    """`[seen action or 1, holder's observation, state, action]`. Actions that it does not see count alike."""
+    """`[seen action or 1, holder's observation, state, action]`: the rule that the holder expects of `seat`.
+
+    Actions that the holder does not see count as equally likely.
+    """
     joint, players = game.joint_kernel, range(len(game.players))
     if len(joint) > 1 and "actions" not in game.sees[holder]:
         split = joint.reshape(*map(len, game.actions), *joint.shape[1:])

@@ -22,23 +22,32 @@ from conjectural.support.errors import ConjecturalError, within
 
 
 class Agent(Protocol):
-    """Whoever sits in a seat. It is handed its own feedback and nothing else, so it cannot peek."""
+    """Whatever chooses a player's actions. To write your own, give a class these three methods.
+
+    An agent is handed only its own feedback, so it cannot peek.
+    """
 
     def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
-        """Begin an episode. `state` names the first state, for a player who sees it."""
+        """Begin an episode, with `rng` for all its luck. `state` is the first state, if it sees that."""
 
     def act(self, legal: Bools) -> int:
-        """An action's index. `legal[action]` says which it may take, as far as its feedback can tell."""
+        """Choose an action and return its index. `legal[action]` says which it may take, for all it knows."""
 
     def observe(self, feedback: Feedback) -> None:
         """Take in what the step revealed."""
 
 
 class Scheduled:
-    """Plays each of `phases`, a number of steps and a strategy, in turn. The last holds on, unless `repeat`.
+    """An agent that plays several strategies in turn, each for a number of steps.
 
-    A strategy that depends on the belief gets one, filtered with `conjectures` about the others. By
-    default they are taken to play their base strategies.
+    Args:
+        player: The player's name or index.
+        phases: Pairs of a number of steps and a strategy.
+        repeat: Start again after the last phase. By default the last strategy holds on.
+        conjectures: Guesses at the others' play, to keep a belief with if a strategy needs one. By default
+            the others are taken to play their base strategies.
+        known_bases: Players' base strategies by name, in place of the game's.
+        forgetting: The share of the prior that is mixed back into the posterior in each step.
     """
 
     def __init__(
@@ -118,7 +127,10 @@ class Scheduled:
 
 
 class Fixed(Scheduled):
-    """Plays one strategy throughout."""
+    """An agent that plays one strategy throughout. The other arguments are as in `Scheduled`.
+
+    `strategy` may be an action's name, probabilities by name or as an array, or a function of the belief.
+    """
 
     def __init__(
         self,
@@ -149,9 +161,10 @@ class Fixed(Scheduled):
 
 
 class Threshold(Fixed):
-    """Plays `above` while its belief in `states` is at least `threshold`, and `below` otherwise.
+    """An agent that plays `above` while its belief in `states` is at least `threshold`, and else `below`.
 
-    By default `states` are all but the first, `above` is the last action and `below` the first.
+    By default `states` are all but the first, `above` is the last action and `below` the first. The other
+    arguments are as in `Scheduled`.
     """
 
     def __init__(

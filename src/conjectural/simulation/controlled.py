@@ -12,7 +12,7 @@ from conjectural.support.arrays import Bools, Floats, draw
 
 
 class Controlled:
-    """It keeps no belief, only the present `node`."""
+    """An agent that plays a solved controller. It keeps the controller's present `node`, and no belief."""
 
     def __init__(self, game: Game, seat: int, strategy: ControllerStrategy) -> None:
         self.game, self.seat, self.strategy, self._read = game, seat, strategy, SignalReader(game, seat)

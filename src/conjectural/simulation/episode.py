@@ -24,7 +24,7 @@ from conjectural.support.limits import check_limit
 
 @dataclass(frozen=True)
 class Learning:
-    """What one learner thought. Entry k follows k observations."""
+    """One learner's beliefs and posteriors over an episode. Entry k follows k observations."""
 
     conjectures: tuple[str, ...]
     beliefs: Floats  # [step + 1, state], or no rows if they were not recorded
@@ -100,7 +100,7 @@ class Match:
 
     @cached_property
     def _feedback_models(self) -> dict[int, FeedbackModel | None]:
-        """For the learners whose discrepancy can be measured, and is not 0 by definition."""
+        """Feedback models of the learners whose discrepancy can be measured and is not 0 by definition."""
         if not self.discrepancy or not all(hasattr(agent, "rule") for agent in self.agents):
             return {}
         return {
@@ -127,12 +127,12 @@ class Match:
         )
 
     def streams(self, index: int, lap: int) -> list[np.random.Generator]:
-        """The world and each agent draw from their own, so that none shifts another's."""
+        """One generator for the world and one for each agent, so that no one's draws shift another's."""
         seeds = np.random.SeedSequence([self.seed, lap] if lap else self.seed, spawn_key=(index,))
         return list(map(np.random.default_rng, seeds.spawn(1 + len(self.agents))))
 
     def play(self, index: int, progress: Callable[[int], object] | None = None, lap: int = 0) -> Episode:
-        """`lap` counts a seed's episodes, for agents that keep what they learn."""
+        """Play one episode of the seed `index`. `lap` counts them, for agents that keep what they learn."""
         game, agents, steps = self._tables, self.agents, self.steps
         rng, *streams = self.streams(index, lap)
         state = self._world.first_state(rng)
@@ -198,7 +198,7 @@ class Diary:
         self.note_thoughts(t)
 
     def add_evidence(self, t: int) -> None:
-        """For a step that has any number of feedbacks."""
+        """Add the last feedback's log likelihood to step `t`, which may have several feedbacks."""
         self._log_likelihoods[t] += self._learner.knowledge.log_likelihood
 
     def note_thoughts(self, t: int) -> None:

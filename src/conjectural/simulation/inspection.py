@@ -15,7 +15,12 @@ from conjectural.simulation.world import Drift, drift_in_tables
 
 
 def inspect(game: GameLike, agents: Sequence[Agent] = (), *, drift: Drift = ()) -> dict[str, Any]:
-    """What `conjectural inspect --json` prints. Classes hold under every model that `agents` conjecture."""
+    """Describe a game without playing it, as `conjectural inspect --json` does.
+
+    The result has the number of `states`, the `discount` and, under `players`, each one's sizes and cost
+    under uniform play. For each learner among `agents` it adds checks of the conjectures, and counts
+    observation classes that hold under all of them. `drift` is as in `simulate`.
+    """
     if not isinstance(game := any_game(game), Game):
         return _simulated(game)
     learners = {agent.seat: agent for agent in agents if isinstance(agent, Learner)}
@@ -24,7 +29,7 @@ def inspect(game: GameLike, agents: Sequence[Agent] = (), *, drift: Drift = ()) 
 
 
 def _simulated(game: SimulatedGame) -> dict[str, Any]:
-    """What only tables can tell is None. `advice` is the checker's."""
+    """Describe a simulator. What only tables can tell is None, and `advice` is from `check_simulator`."""
     players = [
         {
             "name": name,

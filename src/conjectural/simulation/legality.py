@@ -11,9 +11,10 @@ from conjectural.support.sparse import spans
 
 
 class Offer:
-    """A player who does not see the state is offered what is legal in every state that its feedback allows.
+    """The actions that one player is offered in each step.
 
-    If no action is, it is offered those that are legal in some.
+    A player who does not see the state is offered those that are legal in every state that its feedback
+    allows. If there are none, it is offered those that are legal in some.
     """
 
     def __init__(self, game: Game, seat: int) -> None:
@@ -30,7 +31,7 @@ class Offer:
         )
 
     def choice_of(self, agent: Agent, state: int, rng: np.random.Generator) -> int:
-        """An action that was offered, and is not legal after all, is drawn again among the legal ones."""
+        """Ask the agent to act. An offered action that proves illegal is replaced by a random legal one."""
         offered = self.actions(state)
         if not self._is_hidden or self._is_known:
             return agent.act(offered)
@@ -52,7 +53,7 @@ class Offer:
         return bool(np.isin(self._counts(), [0, int(self._possible.sum())]).all())
 
     def _counts(self) -> Ints:
-        """`[action]`: in how many of those states it is legal."""
+        """`[action]`: in how many of the possible states it is legal."""
         choices, states = self._choices, np.flatnonzero(self._possible)
         legal = choices.action[spans(choices.first[states], choices.first[states + 1])]
         return np.bincount(legal, minlength=choices.action_count)
@@ -64,5 +65,5 @@ class Offer:
 
 
 def legal_instead(action: int, legal: Bools, rng: np.random.Generator) -> int:
-    """For agents that know nothing of legality: an illegal action becomes a random legal one."""
+    """The action if it is legal, or else a random legal one. For agents that ignore legality."""
     return action if legal[action] else draw(legal.astype(np.float64), rng)

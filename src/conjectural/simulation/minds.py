@@ -24,12 +24,12 @@ from conjectural.support.errors import ConjecturalError, quote
 
 class Mind(Protocol):
     def read(self, given: Any) -> Any:
-        """A strategy that the player has the information to follow."""
+        """Read a strategy, and refuse it if the player lacks the information to follow it."""
 
     def reset(self, state: Any) -> None: ...
 
     def chances(self, strategy: Any, legal: Bools) -> Floats:
-        """`[action]`, up to a factor."""
+        """`[action]`: the probability of playing each now, up to a factor."""
 
     def observe(self, feedback: Feedback, strategy: Any) -> None: ...
 
@@ -125,7 +125,7 @@ class SimulatorMind:
 
 
 def playable(given: StrategyLike, game: Game, seat: int) -> Strategy:
-    """A strategy that the player has the information to follow."""
+    """Read a strategy, and refuse it if the player lacks the information to follow it."""
     strategy = as_strategy(given, game, seat)
     if isinstance(strategy, Table) and not isinstance(strategy, ObservationTable):
         _check_sight(strategy.table, game, seat)

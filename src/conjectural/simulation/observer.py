@@ -17,9 +17,9 @@ from conjectural.support.errors import ConjecturalError, within
 
 
 class Observer:
-    """Filters with conjectures that do not plan either. By default the others play their base strategies.
+    """Keeps a belief under conjectures that do not plan. By default the others play their base strategies.
 
-    One who sees everything follows the other's belief, supposing that its own strategy was foreseen.
+    A player who sees everything follows the other's belief, supposing that its own strategy was foreseen.
     """
 
     def __init__(
@@ -58,11 +58,11 @@ class Observer:
         return self._memories[likeliest].followed[: len(self.game.states)]
 
     def problem(self, own: Strategy) -> Problem:
-        """Its problem if it plays `own`, under the conjecture that it finds most probable."""
+        """The player's problem if it plays `own`, under the conjecture that it finds most probable."""
         return self._predict(self._models(own))[int(self.knowledge.posterior.argmax())].problem
 
     def observe(self, feedback: Feedback, own: Strategy | None = None) -> None:
-        """`own` is the strategy that it played. By default its base strategy."""
+        """Update on one step's feedback. `own` is the strategy that was played, by default the base."""
         predictions = self._predict(models := self._models(own))
         expected = [prediction.weights for prediction in predictions]
         self.knowledge = self._filter.update(self.knowledge, feedback, expected, BayesForecaster())

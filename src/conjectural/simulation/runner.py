@@ -30,9 +30,13 @@ def simulate(
     workers: int | None = 1,
     progress: Callable[[int], object] | None = None,
 ) -> Results:
-    """Play `seeds` episodes with one agent per player, in the players' order. `seed` fixes every result.
+    """Play episodes of a game, and return what happened.
 
     Args:
+        agents: One for each player, in the players' order.
+        steps: The length of an episode.
+        seeds: How many episodes to play.
+        seed: The number that fixes the luck of them all.
         drift: Pairs of a number of steps and a version of the game, which are the true game in turn.
         beliefs: Whether to record the learners' beliefs.
         discrepancy: Whether to measure their conjectures against the truth. Agents need a `rule` for that.

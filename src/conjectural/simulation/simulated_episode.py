@@ -14,7 +14,10 @@ NOTHING = -1  # in the record, for what has no index
 
 
 class SimulatedMatch(Match):
-    """In a repeated game a step is one whole play. In any other, the steps after its end cost nothing."""
+    """A `Match` in a simulator.
+
+    In a repeated game a step is one whole play. In any other, the steps after the game's end cost nothing.
+    """
 
     @cached_property
     def _simulated_world(self) -> SimulatedWorld:

@@ -17,7 +17,7 @@ from conjectural.support.errors import ConjecturalError, quote, within
 
 
 class SimulatedWorld:
-    """One episode at a time. A player is told which of its actions are legal in the true state."""
+    """Runs a simulator, one episode at a time. Players are told which actions are legal in the true state."""
 
     def __init__(self, game: SimulatedGame, drift: Drift = ()) -> None:
         check_briefly(game)
@@ -32,7 +32,7 @@ class SimulatedWorld:
         return self._versions[bisect_right(self._ends, t)] if self._versions else self._game
 
     def begin(self, t: int, rng: np.random.Generator) -> None:
-        """An episode, or the next play of a repeated game."""
+        """Start an episode, or the next play of a repeated game."""
         self._states: Batch = self._at(t).start(1, rng)
         self.ended = False
 
@@ -47,7 +47,7 @@ class SimulatedWorld:
     def step(
         self, t: int, actions: tuple[int, ...], rng: np.random.Generator
     ) -> tuple[Floats, list[Feedback]]:
-        """Each player's cost and feedback."""
+        """Take one step, and return each player's cost and feedback."""
         game = self._at(t)
         for seat, action in enumerate(actions):
             if not (0 <= action < len(game.actions[seat]) and self.legal(seat)[action]):

@@ -29,7 +29,7 @@ class Solved:
     """What `solve` found. The bounds are on the discounted cost from the start, under the best play.
 
     Attributes:
-        player: The only one, or the one who does not see the state.
+        player: Whose cost it is: the only player, or the one who does not see the state.
         lower: No strategy of that player is sure to cost less.
         upper: The strategy that was found costs no more, whatever an opponent does.
         within_gap: Whether the bounds are as close as was asked for.
@@ -43,7 +43,7 @@ class Solved:
     agent: Controlled | Scheduled = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
-        """What `conjectural solve --json` prints."""
+        """The player and the bounds, as `conjectural solve --json` prints them."""
         return {key: value for key, value in vars(self).items() if key != "agent"}
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -59,7 +59,7 @@ def solve(
     steps: int | None = None,
     progress: Callable[[float, float, float], object] | None = None,
 ) -> Solved:
-    """Solve a game of one player, or a zero-sum one-sided game.
+    """Find a strategy, and bounds on the least cost, in a game of one player or a zero-sum one-sided game.
 
     Args:
         gap: It stops once the bounds differ by at most this share of their size.

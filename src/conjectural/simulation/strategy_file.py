@@ -73,7 +73,7 @@ def save_strategy(agent: Controlled | Scheduled, path: Path) -> None:
 
 
 def load_strategy(path: str | PathLike[str], game: GameLike) -> Controlled | Scheduled:
-    """An agent that plays what `solve` saved for that game."""
+    """Read a file from `Solved.save`, and return an agent that plays it. `game` must be the one solved."""
     game, text = with_tables(game, "a saved strategy"), read_text(Path(path))
     with about(path):
         given = parse_json(text)
@@ -120,7 +120,7 @@ def _table(saved: _Step, game: Game) -> Table:
 
 
 def _controller(saved: _Controller | None, arena: Arena) -> ControllerStrategy:
-    """The worst case is worked out again, so that a file cannot claim a better one."""
+    """Check a saved controller. Its worst case is worked out again, so a file cannot claim a better one."""
     if saved is None:
         raise _damaged("it has no controller")
     resume, region, *links = map(

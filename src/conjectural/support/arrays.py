@@ -13,7 +13,7 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 def draw(probabilities: Floats, rng: np.random.Generator) -> int:
-    """One index, by its weight. Several times as fast as `rng.choice`."""
+    """Draw one index by its weight. Several times as fast as `rng.choice`."""
     return draw_cumulative(probabilities.cumsum(), rng)
 
 

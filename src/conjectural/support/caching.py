@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 else:
 
     class cached:  # noqa: N801
-        """Python 3.11's `cached_property` takes a lock, which costs more than most of what a step caches."""
+        """`cached_property` without Python 3.11's lock, which costs more than most of what is cached."""
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:
             self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__

@@ -1,4 +1,4 @@
-"""The one way in for users' text files, and the one way out for ours."""
+"""Reading users' text files, and writing ours whole or not at all."""
 
 import bz2
 import codecs
@@ -85,7 +85,7 @@ def reading() -> Iterator[None]:
 
 
 def compression_of(start: bytes) -> str | None:
-    """The name of the compression whose files begin so."""
+    """The name of the compression that a file's first bytes show, or None."""
     return next((name for name, (magic, _) in _COMPRESSIONS.items() if re.match(magic, start)), None)
 
 
@@ -114,7 +114,7 @@ def _decode(data: bytes, errors: str = "strict") -> str:
 
 
 def decode_loosely(data: bytes) -> str:
-    """For logs, where one bad byte must not cost the record."""
+    """Decode bytes and replace those that are not text, so that one bad byte does not cost a log's record."""
     return _decode(data, "replace")
 
 
@@ -124,7 +124,7 @@ def extension(path: Path) -> str:
 
 
 def make_folder(path: Path) -> None:
-    """Make a folder for results, before the work that they would be lost from."""
+    """Make a folder for results and check that it is writable, before any work is spent on them."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

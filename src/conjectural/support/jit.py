@@ -25,5 +25,5 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of compiled loops that is too small to be worth a call."""
+    """Compile a function into the loops that call it, where it is too small to be worth a call."""
     return cast(Function, numba.njit(function, inline="always"))

@@ -9,7 +9,7 @@ from conjectural.support.files import make_folder
 
 
 def lock(path: Path, holder: str) -> int:
-    """A descriptor that holds the lock until it is closed, or its process ends."""
+    """Lock a state file. The descriptor returned holds the lock until it is closed, or its process ends."""
     import fcntl
 
     make_folder(path.parent)

@@ -13,7 +13,7 @@ _DOTTED_KEY = re.compile(r"^[ \t\[]*+((?:[\w \t-]*+\.){20,}+)", re.MULTILINE)
 
 
 def check_nesting(text: str) -> None:
-    """Brackets count, and so do the parts of a dotted key."""
+    """Refuse text that nests too deeply. Brackets count, and so do the parts of a dotted key."""
     if text.count("[") + text.count("{") + text.count(".") <= limit("NESTING"):
         return
     bare = _PASSED_OVER.sub("", text)

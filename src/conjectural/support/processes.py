@@ -16,7 +16,7 @@ def cores() -> int:
 def process_pool(
     count: int, prepare: Callable[..., object] | None = None, *arguments: Any
 ) -> ProcessPoolExecutor:
-    """Each worker first calls `prepare(*arguments)`. They are spawned: a fork is unsafe beside threads."""
+    """A pool whose workers first call `prepare(*arguments)`. They are spawned: forks and threads clash."""
     return ProcessPoolExecutor(count, get_context("spawn"), _start, (prepare, arguments))
 
 

@@ -1,4 +1,4 @@
-"""Matrices that hold only what is not zero, and the words in which one compiled loop reads either kind."""
+"""Sparse matrices, and accessors that let one compiled loop read both dense and sparse ones."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -38,7 +38,7 @@ def spans(begins: Ints, ends: Ints) -> Ints:
 
 
 def owners(first: NDArray[np.signedinteger]) -> Ints:
-    """`[entry]`: its row."""
+    """`[entry]`: the row of each entry, from where each row begins."""
     return np.repeat(np.arange(len(first) - 1), np.diff(first))
 
 
@@ -71,7 +71,7 @@ def nonzeros(matrix: Matrix, row: int) -> tuple[Ints, Floats]:
 
 
 def stored(matrix: Matrix) -> Floats:
-    """The numbers that it holds."""
+    """The numbers that a matrix stores: all of a dense one, or the entries of a sparse one."""
     return matrix.value if isinstance(matrix, Sparse) else matrix
 
 
@@ -85,7 +85,7 @@ def dense(matrix: Matrix, what: str) -> Floats:
 
 
 def for_each_kind(on_dense: Callable[..., Any], on_other: Callable[..., Any]) -> Callable[..., Any]:
-    """One function for both kinds of first argument. Compiled code picks the kind when it is compiled."""
+    """Join a dense and a sparse version into one function. Compiled code picks one as it is compiled."""
 
     def either(matrix: Any, *rest: Any) -> Any:
         return (on_dense if isinstance(matrix, np.ndarray) else on_other)(matrix, *rest)

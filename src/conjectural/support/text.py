@@ -1,4 +1,4 @@
-"""Users' text stays text wherever it is shown, and numbers stay JSON."""
+"""Values made safe to show in a terminal, or to write as JSON."""
 
 from math import isfinite
 
@@ -9,5 +9,5 @@ def printable(text: str) -> str:
 
 
 def finite(value: float) -> float | None:
-    """JSON has no infinity, so null stands for it."""
+    """The value, or None if it is not finite, since JSON has no infinity."""
     return value if isfinite(value) else None
