@@ -21,9 +21,11 @@ def intrusion_game(
     max_load: int | None = None,
     outliers: float = 0.0,
 ) -> Game:
-    """The state counts compromised servers. The attacker's `stop` takes one, and the defender's frees all.
+    """The paper's case study: a "defender" who sees alert counts, against an "attacker" who sees all.
 
-    The authors' measured alert counts are not public. The kernel is a reconstruction: see docs/paper.md.
+    The state is the number of compromised servers, from 0 to `servers`. The attacker's `stop` takes one, and
+    the defender's frees all. The authors' measured alert counts are not public, so the observation kernel is
+    a reconstruction: see docs/paper.md.
 
     Args:
         load: The alerts that clients add to every count.

@@ -30,7 +30,9 @@ def network_intrusion(
     entry: float = 0.001,
     discount: float = 0.95,
 ) -> Simulator:
-    """A simulator of one player, "defender". Each rack holds one server for each role.
+    """A simulator in which a "defender" recovers servers while an intruder spreads among them.
+
+    There are `racks` × `roles` servers: each rack holds one for each role.
 
     A compromised server costs 1 a step, and to recover one costs 3. An observation is each server's count of
     alerts, from 0 to 3. The belief is each server's chance of being compromised.
@@ -54,7 +56,7 @@ def network_intrusion(
 
 
 class _Network:
-    """The defender's memory is its belief: a factor for each server."""
+    """The network as a batched simulator. The defender remembers its belief: a chance for each server."""
 
     batched = True
 
@@ -85,7 +87,7 @@ class _Network:
         return np.where(memories[np.arange(len(memories)), likeliest] >= _BASE_THRESHOLD, 1 + likeliest, 0)
 
     def worth_trying(self, seat: int, memories: Floats) -> Bools:
-        """To go on, or to recover one of the likeliest servers that is at all suspect."""
+        """`[row, action]`: to continue, or to recover one of the likeliest servers that is suspect."""
         worth = np.zeros((len(memories), 1 + self._count), dtype=np.bool_)
         likeliest = np.argsort(-memories, axis=1, kind="stable")[:, :_MOST_SUSPECTS]
         is_suspect = np.take_along_axis(memories, likeliest, axis=1) >= _SUSPECT
@@ -113,7 +115,7 @@ class _Network:
 def _step(
     states: Batch, actions: Ints, uniforms: Floats, groups: Ints, link: float, entry: float
 ) -> tuple[Batch, Floats]:
-    """The recovery comes first, then the attack, and then the alerts."""
+    """Step `states` in place, and return alerts and costs. The order is recovery, attack, alerts."""
     alerts, costs = np.empty(states.shape, dtype=np.int8), np.zeros((len(states), 1))
     inside = np.empty(groups.max() + 1)
     for i in range(len(states)):

@@ -21,11 +21,15 @@ Logs = Annotated[
     typer.Argument(metavar="LOG", help="Files, archives, folders, or - for standard input."),
 ]
 Length = Annotated[
-    int, typer.Option("--window", min=1, max=3600, metavar="SECONDS", help="The length of a window.")
+    int, typer.Option("--window", min=1, max=3600, metavar="SECONDS", help="The time between decisions.")
 ]
 Weights = Annotated[
     list[str] | None,
-    typer.Option("--weight", metavar="GRADE=N", help="Of critical, high, medium, low or none."),
+    typer.Option(
+        "--weight",
+        metavar="GRADE=N",
+        help="An alert's weight at a grade: critical, high, medium, low or none.",
+    ),
 ]
 
 
@@ -47,7 +51,7 @@ def _weights(settings: list[str] | None) -> dict[str, float]:
 def count(
     reading: dict[str, Any],
     logs: Logs,
-    windows: Annotated[bool, typer.Option("--windows", help="Add the count of each window.")] = False,
+    windows: Annotated[bool, typer.Option("--windows", help="Also list each window's count.")] = False,
     length: Length = 60,
     weights: Weights = None,
     as_json: Json = False,
@@ -86,7 +90,7 @@ def show(
     limit: Annotated[int, typer.Option(min=0, metavar="N", help="How many alerts to show.")] = 10,
     as_json: Json = False,
 ) -> None:
-    """Show the first alerts as they were read, and the forms that were found."""
+    """Show the first alerts as they were read, and the log formats that were found."""
     log = read_aloud(logs, reading)
     records = log.records(limit)
     if as_json:
@@ -113,7 +117,7 @@ def fit(
     ] = None,
     false_per_day: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The false responses that you can bear. It sets the response cost."),
+        typer.Option(metavar="X", help="False responses a day that you accept. Sets the response cost."),
     ] = None,
     response_cost: Annotated[
         float | None, typer.Option(help="The cost of one response. [default: 1.25]")
@@ -125,7 +129,7 @@ def fit(
     weights: Weights = None,
     as_json: Json = False,
 ) -> None:
-    """Learn what is usual at a site from a few days of its logs."""
+    """Learn what is usual at a site from a few days of its logs, and save that as a site model."""
     from conjectural.alerts.defence.fitting import fit_site
     from conjectural.alerts.incidents import read_incidents
     from conjectural.alerts.logs.collector import LogOptions
@@ -171,7 +175,7 @@ def replay(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Decide window by window, with no hindsight, and say when to respond, on which host, and why."""
+    """Go through past logs as if live, and say when to respond, on which host, and why."""
     from conjectural.alerts.defence.replay import replay as replay_log
     from conjectural.alerts.site import load_site
 

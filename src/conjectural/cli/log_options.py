@@ -19,13 +19,13 @@ Year = Annotated[
     int | None, typer.Option(min=1970, max=9000, help="The year of the first record, where times have none.")
 ]
 Zone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="The zone of times that have none. [default: UTC]")
+    str | None, typer.Option(metavar="ZONE", help="The time zone, where times have none. [default: UTC]")
 ]
 TimeFormat = Annotated[
     str | None,
     typer.Option(metavar="FORMAT", help='How times are written: as for strptime, or "spreadsheet".'),
 ]
-Column = Annotated[str | None, typer.Option(metavar="NAME", help="For a table where it has no usual name.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="This column's header, if it is unusual.")]
 Networks = Annotated[
     list[str] | None,
     typer.Option(metavar="CIDR", help="The site's own addresses, if some are public. Repeat it for more."),

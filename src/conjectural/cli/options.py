@@ -15,7 +15,9 @@ Source = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in players.defender.lookahead=3."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a scenario's key, as in players.defender.lookahead=3."
+    ),
 ]
 AllowImport = Annotated[
     bool,
@@ -49,7 +51,7 @@ def gather(overrides: list[str] | None, **flags: int | None) -> dict[str, Any]:
 def load(
     source: str, overrides: list[str] | None, allow_import: bool = False, **flags: int | None
 ) -> "Scenario":
-    """Call this before importing anything heavy, so that a slip is refused at once."""
+    """Load a command's scenario. Call it before heavy imports, so that a slip is refused at once."""
     from conjectural.experiments.loading import load_scenario
 
     return load_scenario(source, gather(overrides, **flags), allow_import=allow_import)

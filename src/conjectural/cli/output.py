@@ -77,7 +77,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 class _ProgressLines:
-    """The clock starts at the first report, so that compiling does not make short work look long."""
+    """Prints progress as lines. Its clock starts at the first report, so compiling does not count."""
 
     def __init__(self, label: str) -> None:
         self._label, self._percent = label, 0
@@ -97,7 +97,7 @@ class _ProgressLines:
 
 @contextmanager
 def counting_steps(total: int) -> Iterator[Callable[[int], None]]:
-    """The same, for a function of how many more steps were played."""
+    """A `progress_bar` whose function takes how many more steps were played."""
     done = 0
 
     def advance(count: int) -> None:

@@ -26,18 +26,18 @@ _RESET_KEYS = ("reset", "belief", "state")
 
 def play(
     source: Source,
-    player: Annotated[str | None, typer.Option(help="The seat. [default: the first learner's]")] = None,
+    player: Annotated[str | None, typer.Option(help="Whom to play. [default: the first learner]")] = None,
     seed: Seed = None,
     steps: Steps = None,
     overrides: Overrides = None,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Save each line there first, and go on from it at a start."),
+        typer.Option(metavar="FILE", help="Save the learner there at each step, and resume from it."),
     ] = None,
     allow_import: AllowImport = False,
     _: Annotated[bool, typer.Option("--json", hidden=True)] = False,
 ) -> None:
-    """Put one learner on a pipe: it reads feedback and prints decisions, as JSON lines."""
+    """Run one learner on a pipe: it reads feedback and prints decisions, as JSON lines."""
     scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     import numpy as np
 

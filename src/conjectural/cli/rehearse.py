@@ -24,18 +24,22 @@ def rehearse(
     ] = None,
     hosts: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Clone or drop hosts. [default: the site's own, or 64]"),
+        typer.Option(min=1, metavar="N", help="How many hosts to simulate. [default: the site's own, or 64]"),
     ] = None,
-    days: Annotated[float, typer.Option(metavar="D", help="The days of each seed.")] = 3,
-    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Tuning takes as many others.")] = 10,
+    days: Annotated[float, typer.Option(metavar="D", help="The length of an episode, in days.")] = 3,
+    seeds: Annotated[
+        int,
+        typer.Option(min=1, metavar="N", help="Episodes to compare on. As many others are used for tuning."),
+    ] = 10,
     seed: Annotated[int, typer.Option(min=0, metavar="S", help="The seed that fixes every result.")] = 0,
     attack: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The alerts of a real incident, to rehearse that.")
+        Path | None, typer.Option(metavar="FILE", help="A log of a real incident, to rehearse it.")
     ] = None,
     profile: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="loud, quiet, slow, masked or adaptive. Repeat it for more. [default: all]"
+            metavar="NAME",
+            help="The attacker: loud, quiet, slow, masked or adaptive. Repeat it for more. [default: all]",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page, and its numbers.")] = None,
@@ -57,7 +61,7 @@ def rehearse(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Rehearse attacks on a twin of the site: what would be caught, how soon, and at what cost."""
+    """Play attacks on a simulated copy of the site: what would be caught, how soon, and at what cost."""
     from conjectural.alerts.incidents import read_incidents
     from conjectural.alerts.logs.collector import LogOptions
     from conjectural.alerts.rehearsal.twin import Twin

@@ -37,7 +37,7 @@ def solve(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Bound the cost of the best play: the only player's, or minimax in a zero-sum one-sided game."""
+    """Find the best strategy, and bounds on its cost, in a one-player or zero-sum one-sided game."""
     scenario = load(source, overrides, steps=steps)
     from conjectural.game.simulated.game import with_tables
     from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
@@ -70,7 +70,7 @@ def solve(
 
 
 def cost_format(game: "Game") -> Callable[[float], str]:
-    """Six digits, but none that is only rounding beside the game's costs."""
+    """A function that writes a cost to six digits, dropping those that are only rounding in this game."""
     decimals = 5 - floor(log10(float(abs(game.moves.costs).max()) or 1))
     return lambda cost: f"{round(cost, decimals) + 0.0:.6g}"
 
@@ -79,7 +79,7 @@ def cost_format(game: "Game") -> Callable[[float], str]:
 def _showing_bounds(
     interrupted: Event, shown: Callable[[float], str]
 ) -> Iterator[Callable[[float, float, float], bool]]:
-    """Once there are bounds, a first Ctrl-C ends the search with them, and a second one the program."""
+    """Yields a function that prints the bounds. Then a first Ctrl-C ends the search, and a second exits."""
     usual, times = signal.getsignal(signal.SIGINT), list[float]()
 
     def interrupt(*_: object) -> None:

@@ -37,7 +37,8 @@ def watch(
         ),
     ] = None,
     from_start: Annotated[
-        bool, typer.Option("--from-start", help="Read what a log already holds. Saved state wins over this.")
+        bool,
+        typer.Option("--from-start", help="Read what the logs already hold, unless there is saved state."),
     ] = False,
     lateness: Annotated[float, _seconds("How long a window stays open past its end.")] = 60,
     exit_when_idle: Annotated[
@@ -47,13 +48,14 @@ def watch(
         float | None, _seconds("Warn of a log that is quiet for longer. [default: by the site's history]")
     ] = None,
     rotated: Annotated[
-        list[str] | None, typer.Option(metavar="GLOB", help="Where old files go, if not beside the log.")
+        list[str] | None, typer.Option(metavar="GLOB", help="Where rotated logs go, if not beside the log.")
     ] = None,
     refitted: Annotated[
-        bool, typer.Option("--refitted", help="Keep the state's place in the logs for a new site model.")
+        bool, typer.Option("--refitted", help="Accept a new site model, and keep the place in the logs.")
     ] = False,
     on_response: Annotated[
-        str | None, typer.Option(metavar="PROGRAM", help="Gets each response as JSON on standard input.")
+        str | None,
+        typer.Option(metavar="PROGRAM", help="Run this for each response, with its JSON on standard input."),
     ] = None,
     notify: Annotated[
         list[str] | None,
@@ -64,7 +66,7 @@ def watch(
         ),
     ] = None,
     timeout: Annotated[float, _seconds("How long the program or a notification may take.")] = 30,
-    cooldown: Annotated[float, _seconds("Responses this soon after a host's last are not handed on.")] = 300,
+    cooldown: Annotated[float, _seconds("Deliver no response this soon after the same host's last.")] = 300,
     retries: Annotated[int, typer.Option(help="Further tries after a delivery has failed.")] = 3,
     metrics: Annotated[
         str | None,
@@ -72,7 +74,7 @@ def watch(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines on a terminal too.")] = False,
 ) -> None:
-    """Follow live logs, and decide on each window as it closes."""
+    """Follow live logs, and advise when and where to respond as each window of time closes."""
     with _stopped_by_signals() as stop_with, ExitStack() as stack:
         from conjectural.alerts.site import load_site
         from conjectural.alerts.watch.metrics import serving_metrics
@@ -109,7 +111,7 @@ def watch(
 
 @contextmanager
 def _stopped_by_signals() -> Iterator[Callable[[Callable[[], None]], None]]:
-    """Yields a function that takes what to call. A second signal has its usual effect."""
+    """Yields a function that registers what SIGINT and SIGTERM call. A second signal acts as usual."""
     stops, received = list[Callable[[], None]](), list[int]()
 
     def handle(number: int, _: object) -> None:
@@ -135,14 +137,16 @@ def confirm(
     state: StateFile,
     response: Annotated[
         str | None,
-        typer.Argument(metavar="[ID]", help="Leave it out for a response of your own, made just now."),
+        typer.Argument(
+            metavar="[ID]", help="The response's id. Leave it out for one that you just made yourself."
+        ),
     ] = None,
     carried_out: Annotated[
-        bool, typer.Option("--carried-out/--not-carried-out", help="What became of it.")
+        bool, typer.Option("--carried-out/--not-carried-out", help="Whether the response was made.")
     ] = True,
     benign: Annotated[
         bool,
-        typer.Option("--benign", help="It was one of our own. The same pattern will count for much less."),
+        typer.Option("--benign", help="The cause was harmless. The same pattern will count for much less."),
     ] = False,
     host: Annotated[
         str | None, typer.Option(metavar="NAME", help="Where your own response was. [default: all hosts]")

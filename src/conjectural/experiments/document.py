@@ -36,7 +36,7 @@ def split_key(dotted: str) -> list[str]:
 
 
 def parse_override(setting: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML, or else plain text."""
+    """Parse `KEY=VALUE`, where the value is TOML, or else plain text."""
     key, equals, value = setting.partition("=")
     if not equals:
         raise ConjecturalError(f"--set needs KEY=VALUE, not {quote(setting)}.")
@@ -48,7 +48,7 @@ def parse_override(setting: str) -> tuple[str, Any]:
 
 
 def parse_sweep(setting: str) -> tuple[str, list[Any]]:
-    """`KEY=A,B,C`, where the values are TOML, or else plain text."""
+    """Parse `KEY=A,B,C`, where the values are TOML, or else plain text."""
     key, equals, values = setting.partition("=")
     if not equals:
         raise ConjecturalError(f"--sweep needs KEY=A,B,C, not {quote(setting)}.")

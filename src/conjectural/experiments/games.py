@@ -36,7 +36,7 @@ _CATALOG: dict[str, tuple[type[BaseModel], Callable[..., GameLike]]] = {
 
 
 def build_game(table: Mapping[str, Any], folder: Path, allow_import: bool = False) -> AnyGame:
-    """`folder` is where a model file's relative path starts."""
+    """Build the game of a `[game]` table. Relative paths start from `folder`."""
     if "name" in table:
         if not isinstance(name := table["name"], str) or name not in _CATALOG:
             raise EntryError(("name",), unknown("game", name, _CATALOG))
@@ -159,7 +159,7 @@ class _Entries:
         width: int | None,
         value: Callable[[Entry], Floats | float],
     ) -> Any:
-        """`[state, a1, ..., aN]`, and `width` values each if given. A nested array passes as it is."""
+        """Fill `[state, a1, ..., aN]`, with `width` values each if given. A nested array passes as it is."""
         if given is None or (given and not isinstance(given[0], dict)):
             return given
         shape = [len(self.states), *map(len, self.actions.values()), *([width] if width else [])]

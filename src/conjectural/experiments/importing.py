@@ -1,4 +1,4 @@
-"""A simulator that a scenario names. To import it is to run its code, so that needs the user's word."""
+"""Import a simulator that a scenario names. That runs its code, so the user must allow it."""
 
 import re
 import sys
@@ -12,7 +12,7 @@ from conjectural.support.errors import ConjecturalError, quote, unknown
 
 
 def import_simulator(name: str, arguments: Mapping[str, Any], folder: Path, allowed: bool) -> Any:
-    """The module is looked for as Python does, and then in `folder` and the present folder."""
+    """Import "module:name", looking where Python does, and then in `folder` and the present folder."""
     if not (parts := re.fullmatch(r"(\w+(?:\.\w+)*):(\w+)", name)):
         raise ConjecturalError(f'must be "package.module:name", not {quote(name)}.')
     if not allowed:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def load_scenario(
     source: str | PathLike[str], overrides: Mapping[str, Any] | None = None, *, allow_import: bool = False
 ) -> "Scenario":
-    """Load a built-in scenario by name, a `.toml` file, a site model, or a model file with learners.
+    """Load a scenario: a built-in one by name, a `.toml` file, or one made from a site or a model file.
 
     `overrides` maps dotted keys to values, as in `{"players.defender.lookahead": 3}`. With `allow_import` a
     scenario may name a simulator to import, which runs that code.

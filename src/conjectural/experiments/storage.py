@@ -26,7 +26,7 @@ _METADATA_KEY = "conjectural"
 
 @dataclass(frozen=True)
 class SavedRun:
-    """`steps` has a row per seed, step and player. docs/commands.md describes it and `about`."""
+    """A run as it was saved. `steps` has a row per seed, step and player. See docs/commands.md."""
 
     steps: pl.DataFrame
     about: dict[str, Any]
@@ -57,7 +57,11 @@ def write_steps(results: Results, about: dict[str, Any], folder: Path) -> Path:
 
 
 def load_results(path: str | PathLike[str]) -> SavedRun:
-    """Open what `run --out` or `save_results` wrote: the folder, or its Parquet file."""
+    """Read what `run --out` or `save_results` wrote, from the folder or its Parquet file.
+
+    The result has `steps`, a Polars table with a row per seed, step and player, and `about`, which holds the
+    scenario and the summary.
+    """
     file = Path(path) / STEPS_FILE if Path(path).is_dir() else Path(path)
     try:
         with file.open("rb") as opened:
@@ -79,7 +83,7 @@ def _states(results: Results) -> Sequence[str]:
 
 
 def _named(names: Sequence[str], indices: Sequence[Ints]) -> pl.Series:
-    """The index -1 stands for what has no name, and becomes null."""
+    """The names of the indices. The index -1 has no name, and becomes null."""
     return pl.Series([*names, None], dtype=pl.String).gather(np.concatenate(indices))
 
 

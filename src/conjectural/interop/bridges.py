@@ -17,9 +17,10 @@ from conjectural.support.errors import ConjecturalError
 
 
 class EnvPlayer:
-    """Call it with each observation of an environment that shows feedback, and it returns the action.
+    """Lets a learner play in an environment that was made with `observe="feedback"`.
 
-    It starts afresh on the observation that `reset` returns.
+    Call it with each observation, and it returns the action. It starts afresh on the observation that `reset`
+    returns.
     """
 
     def __init__(self, learner: Learner) -> None:
@@ -43,7 +44,7 @@ class EnvPlayer:
 
 
 def policy_strategy(model: Any, game: GameLike, player: str | int) -> Batched:
-    """A Stable-Baselines3 actor-critic model, trained with `observe="belief"`, as a strategy.
+    """Turn a Stable-Baselines3 actor-critic model, trained with `observe="belief"`, into a strategy.
 
     Give it to `Fixed` for an opponent, or to `Conjecture` for a conjecture.
     """

@@ -110,9 +110,13 @@ def _view(game: AnyGame, seat: int, observe: Observe, conjectures: Sequence[Conj
 
 
 class GameEnv(ParallelEnv):  # type: ignore[misc]
-    """Every player at once. Rewards are negated costs, and `info["action_mask"]` marks the legal actions.
+    """A game as a PettingZoo parallel environment, in which you play every player.
+
+    Rewards are negated costs, and `info["action_mask"]` marks the legal actions.
 
     Args:
+        steps: The length of an episode.
+        drift: As in `simulate`.
         observe: "feedback" or "belief". Either way a player is shown only what it sees in the game.
         conjectures: By player, what its belief is filtered with. By default the others' base strategies.
     """
@@ -168,7 +172,11 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
 
 
 class SeatEnv(gymnasium.Env[Any, Any]):
-    """One player against `opponents`, an agent for each other player by name. The rest is as in `GameEnv`."""
+    """A game as a Gymnasium environment, in which you play one `player`.
+
+    `opponents` has an agent for each other player, by name. `conjectures` are this player's, and the other
+    arguments are as in `GameEnv`.
+    """
 
     def __init__(
         self,

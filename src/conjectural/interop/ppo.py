@@ -38,7 +38,7 @@ _global_randomness = Lock()
 
 
 class PPOAgent:
-    """Learns from its belief, its last observation and its costs, and keeps learning across episodes.
+    """A PPO agent. It learns from its belief, its last observation and its costs, across episodes.
 
     Args:
         turn: In best-response dynamics, its place and the number of learners. It then learns only in its
@@ -89,7 +89,7 @@ class PPOAgent:
         return legal_instead(self._action, legal, self._rng)
 
     def pay(self, cost: float) -> None:
-        """The step's cost. It is no part of the game's feedback, so COL does without it."""
+        """Take in the step's cost. That is no part of the game's feedback, so COL does without it."""
         self._return = self._game.discount * self._return - cost
         if self._steps // TURN_STEPS % self._turn[1] == self._turn[0]:
             self._rollout.append((self._inputs, self._action, -cost, self._return, self._begins))
@@ -127,7 +127,7 @@ class PPOAgent:
         self._copy_policy()
 
     def _copy_policy(self) -> None:
-        """Acting through NumPy takes a tenth of the time that one row takes through PyTorch."""
+        """Copy the network to NumPy, where one action takes a tenth of PyTorch's time."""
         policy = self.model.policy
         layers = [
             one
@@ -146,7 +146,7 @@ def _scaled(belief: NDArray[np.float32], observation: float) -> NDArray[np.float
 
 @contextmanager
 def _seeded(rng: np.random.Generator) -> Iterator[None]:
-    """The library draws from global generators. Seed them from ours, and leave them as they were.
+    """Seed the library's global generators from ours for the block, and then restore them.
 
     One thread is the quickest for networks this small, and sums in the same order on every machine.
     """

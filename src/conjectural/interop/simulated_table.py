@@ -18,7 +18,7 @@ from conjectural.support.errors import ConjecturalError
 
 
 class SimulatedTable:
-    """The episode. It ends with the game, unless that is repeated."""
+    """A simulator's episode in an environment. It ends with the game, unless that is repeated."""
 
     def __init__(self, game: SimulatedGame, steps: int, drift: Drift) -> None:
         self._game, self._steps, self._t, self._world = game, steps, steps, SimulatedWorld(game, drift)
@@ -60,7 +60,7 @@ class SimulatedTable:
 
 
 class SimulatedView:
-    """As `FeedbackView`. A state or an unlisted observation is an array, and 0 before the first."""
+    """`FeedbackView` for a simulator. A state or an unlisted observation is an array, at first of zeros."""
 
     def __init__(self, game: SimulatedGame, seat: int) -> None:
         sees, example = game.sees[seat], game.example
@@ -100,7 +100,7 @@ def _box(example: Batch, what: str) -> spaces.Box:
 
 
 def _cast(space: Any, value: Any) -> Any:
-    """None stands for nothing yet."""
+    """A value as an element of its space. None means that nothing has been seen yet."""
     if isinstance(space, spaces.Tuple):
         return tuple(_cast(one, None if value is None else value[i]) for i, one in enumerate(space.spaces))
     if isinstance(space, spaces.Box):

@@ -21,7 +21,9 @@ _HIGHEST = 32.0, SCORE_LEVELS * SCORE_STEP, 1.0
 
 
 class TwinEnv(gymnasium.Env[Observation, NDArray[np.int8]]):
-    """A step is one window. An action is `[host]`, with 1 for a response, in the order of `twin.hosts`.
+    """A site's `Twin` as a Gymnasium environment, in which you decide where to respond.
+
+    A step is one window. An action is `[host]`, with 1 for a response, in the order of `twin.hosts`.
 
     An observation is `[host, 3]`: log2 of 1 + the host's weighted alerts, their score as `replay` finds it,
     and 1 while the host is being cleaned. Rewards are negated costs, and an episode's add up to its days
@@ -41,7 +43,7 @@ class TwinEnv(gymnasium.Env[Observation, NDArray[np.int8]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """The first `info` also has the defender's `site` model."""
+        """Start an episode. Its first `info` also has the defender's `site` model."""
         super().reset(seed=seed)
         if seed is not None or self._seed is None:
             self._seed, self._episodes = int(self.np_random.integers(2**63)) if seed is None else seed, 0

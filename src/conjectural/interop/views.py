@@ -22,7 +22,7 @@ class View(Protocol):
 
 
 class FeedbackView:
-    """A dictionary of indices. Before the first step, an action or observation is one past the last."""
+    """Shows feedback as a dictionary of indices. Before the first step, each is one past the last."""
 
     def __init__(self, game: Game, seat: int) -> None:
         sees, actions = game.sees[seat], np.array([len(names) for names in game.actions])
@@ -50,7 +50,7 @@ def _as_arrays(parts: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class BeliefView:
-    """The belief. A player who sees the state gets the other's belief, and then the state, one-hot."""
+    """Shows the belief. A player who sees the state gets the other's belief, then the state, one-hot."""
 
     def __init__(self, observer: Observer) -> None:
         self._observer = observer

@@ -30,7 +30,7 @@ class Base:
 
     @property
     def solutions(self) -> dict[str, Solution]:
-        """For a solved base, the answer to what each fixed conjecture predicts at the start, by name."""
+        """By name, the solution against what each fixed conjecture first predicts. Empty if not solved."""
         solved = self._solved if self.is_solved else {}
         return {self._models[i].name: one.solution for i, one in solved.items()}
 
@@ -57,7 +57,7 @@ class Base:
         t: int,
         rng: np.random.Generator,
     ) -> Built:
-        """What the next step builds on. Conjectures whose positions mean other things keep what they had."""
+        """The bases for the next step. Conjectures whose positions mean other things keep what they had."""
         me, count = self._standpoint, self._standpoint.rollouts_before(t)
         if me.settings.update == "base" or count is None:
             return built

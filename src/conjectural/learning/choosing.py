@@ -27,7 +27,7 @@ def weigh_conjectures(
 def mean_q(
     plans: Mapping[int, Plan], weights: Mapping[int, float], known: Knowledge, problem: Problem
 ) -> Floats:
-    """`[choice]`, whose product with the belief is the weighted mean of the conjectures' Q."""
+    """`[choice]`: Q-values whose product with the belief is the weighted mean of the conjectures' Q."""
     if len(plans) == 1:
         ((i, plan),) = plans.items()
         if known.beliefs[i] is known.belief:
@@ -41,7 +41,7 @@ def mean_q(
 
 
 def action_costs(q: Floats, belief: Floats, choices: Choices, legal: Bools | None = None) -> Floats:
-    """`[action]`: b·Q, or infinity where it is not allowed. `legal[action]` overrules the game's word."""
+    """`[action]`: b·Q, or infinity for an illegal action. `legal[action]` overrides the game's."""
     costs = expected_costs(q, belief[None], 0, *choices.arrays, legal is None)
     return costs if legal is None else np.where(legal, costs, np.inf)
 

@@ -23,10 +23,13 @@ Learn = bool | Literal["by_state"]
 
 @dataclass(frozen=True, eq=False)
 class Opponent:
-    """One opponent, as conjectured: it plays `strategy`, improved by a rollout if `lookahead` is above 0.
+    """A guess at how one opponent plays, for `Conjecture.opponents`.
 
-    Without a strategy it starts from its base strategy. With `learn` its probabilities are unknown, and
-    `strategy` is only a first guess. They are the same in all states, unless `learn` is "by_state".
+    Attributes:
+        strategy: What it plays. By default its base strategy.
+        lookahead: If above 0, it improves `strategy` by a rollout of that many steps.
+        learn: Learn its probabilities, with `strategy` only as a first guess. They are taken to be the same
+            in all states, unless this is "by_state".
     """
 
     strategy: StrategyLike | None = None
@@ -36,13 +39,17 @@ class Opponent:
 
 @dataclass(frozen=True, eq=False)
 class Conjecture:
-    """One candidate θ.
+    """A guess at the opponents' strategies, or at the game's probabilities: the paper's θ.
 
     Attributes:
-        strategy: With `lookahead` and `learn`, the `Opponent` that every other player is taken to be.
-        opponents: Exceptions to that, by the player's name.
+        name: What the posterior calls it.
+        strategy: What every other player plays: an action's name, probabilities by name or as an array, or a
+            function of the belief. By default their base strategies.
+        lookahead: If above 0, they improve `strategy` by a rollout of that many steps.
+        learn: Learn their probabilities, as in `Opponent`.
+        opponents: By player's name, an `Opponent` that replaces those three for that player.
         game: Another version of the game, with the same names and other probabilities or costs.
-        prior: Its weight before any feedback, relative to the others'.
+        prior: Its weight before any feedback, relative to the other conjectures'.
     """
 
     name: str
@@ -55,7 +62,7 @@ class Conjecture:
     learn: Learn = False
 
     def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
-        """The conjecture, checked against the game. Another kind of conjecture overrides this."""
+        """Check the conjecture against the game, and build its model. Other kinds override this."""
         seat = standpoint.seat
         with within("game"):
             game = check_same_shape(self.game or standpoint.game, standpoint.game)
@@ -108,7 +115,7 @@ def _check_learn(opponent: Opponent) -> None:
 
 
 def published_bases(game: Game, known_bases: Mapping[str, StrategyLike]) -> tuple[Strategy, ...]:
-    """What everyone knows each player to start from: the game's base, unless `known_bases` names another."""
+    """Each player's publicly known base strategy: the game's, unless `known_bases` names another."""
     published = [known_base(game, seat) for seat in range(len(game.players))]
     for name, base in known_bases.items():
         with within("known_bases", name):

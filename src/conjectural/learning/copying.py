@@ -18,14 +18,14 @@ _SHARED = (Game, Problem, Strategy, FunctionType, ModuleType, type)
 
 
 def copy_of(thing: Thing) -> Thing:
-    """What cannot be copied, such as an object that holds an open file, stays itself."""
+    """A deep copy, or the thing itself if it cannot be copied, as when it holds an open file."""
     with suppress(Exception):
         return deepcopy(thing, _Walk(thing).shared)
     return thing
 
 
 def checksum_of(thing: object) -> int | None:
-    """Of all that it holds, or None if that cannot be read."""
+    """A checksum of all that an object holds, or None if that cannot be read."""
     return _Walk(thing).checksum
 
 

@@ -27,7 +27,7 @@ _FEWEST_POINTS = 8
 
 @dataclass(frozen=True, eq=False)
 class Family(Conjecture):
-    """A conjecture with parameters that are learned.
+    """A conjecture with unknown parameters, which the learner estimates as it plays.
 
     `strategy`, `opponents` and `game` are functions that take the parameters by name, and return what a
     `Conjecture` takes. They must give the same for the same parameters.
@@ -75,7 +75,7 @@ class Family(Conjecture):
             )
 
     def values(self, points: Floats) -> Floats:
-        """`[point, parameter]`, from their quantiles under the prior."""
+        """`[point, parameter]`: the parameters' values, from their quantiles under the prior."""
         columns = []
         for (name, prior), own in zip(self.parameters.items(), points.T, strict=True):
             columns.append(
@@ -86,7 +86,7 @@ class Family(Conjecture):
         return np.column_stack(columns).astype(np.float64)
 
     def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
-        """A parameter with a discrete prior is passed as an `int` where it is whole."""
+        """The model at these values. A whole value with a discrete prior is passed as an `int`."""
         each = zip(self.parameters.items(), values.tolist(), strict=True)
         named = {
             name: int(one) if hasattr(prior, "pmf") and one.is_integer() else one
@@ -134,8 +134,11 @@ def _check_prior(prior: Any) -> None:
 
 
 class _Cloud(NamedTuple):
-    """Two sets of points. The first is the prior's and stays, and forgetting gives weight to it. The second
-    has no weight until the posterior is too narrow for the first, and then follows it."""
+    """The posterior over a family's parameters, as two sets of weighted points.
+
+    The first set is the prior's and never moves, and forgetting gives weight to it. The second has no weight
+    until the posterior is too narrow for the first, and then follows it.
+    """
 
     moving: Floats  # [point, parameter]
     weights: Floats  # [set, point]
@@ -185,7 +188,7 @@ class _Members:
 
 
 class FamilyModel(LearnedModel):
-    """Each point has a belief of its own, so this is exact Bayes for the prior's points until they move."""
+    """The model of a `Family`. Each point has its own belief, so Bayes is exact until the points move."""
 
     finest = 1 / 128
 
@@ -273,7 +276,7 @@ class FamilyModel(LearnedModel):
         return update, _Cloud(cloud.moving, weights, beliefs, followed)
 
     def _renewed(self, cloud: _Cloud, share: float, belief: Floats) -> _Cloud:
-        """A point that had no weight takes up what the likeliest one follows."""
+        """Give `share` of the weight to the prior's points. Revived ones take the likeliest one's tracks."""
         weights, beliefs, followed = cloud.weights * (1 - share), cloud.beliefs.copy(), cloud.followed.copy()
         followed[0, cloud.weights[0] == 0] = _likeliest_followed(cloud)
         weights[0] += (new := share / len(self._points))

@@ -33,7 +33,7 @@ _MOST_SEED = 2**52
 
 
 class Learned(NamedTuple):
-    """`Memory.learned`, which holds these end to end."""
+    """What a learned conjecture remembers. `Memory.learned` holds these fields end to end."""
 
     seed: int  # of whatever is drawn in this episode, which so depends on the state alone
     t: int
@@ -49,7 +49,9 @@ class Learned(NamedTuple):
 
 
 class LearnedModel(OpponentModel, ABC):
-    """It keeps a belief of its own, whatever `beliefs` says, so its likelihood is the marginal likelihood.
+    """The base class of learned conjectures.
+
+    Each keeps a belief of its own, whatever `beliefs` says, so its likelihood is the marginal likelihood.
 
     Args:
         like: Its first member, whose name, prior, game and bases stand for it.
@@ -77,11 +79,11 @@ class LearnedModel(OpponentModel, ABC):
 
     @abstractmethod
     def first_posterior(self, belief: Floats | None, told: Floats | None) -> Floats:
-        """Where everyone begins from `belief`, and the learner from `told`, if they are given."""
+        """The posterior at the start. If given, all begin from `belief` and the learner from `told`."""
 
     @abstractmethod
     def weigh(self, prediction: Prediction, feedback: Feedback) -> tuple[Update, Any]:
-        """Its belief and its likelihood after the feedback, and whatever `learn` needs."""
+        """The belief and the likelihood after the feedback, and whatever `learn` needs."""
 
     @abstractmethod
     def learn(self, prediction: Prediction, weighed: Any, share: float, belief: Floats) -> Memory:
@@ -114,7 +116,7 @@ class LearnedModel(OpponentModel, ABC):
         return Learned(int(numbers[0]), int(numbers[1]), int(numbers[2]), numbers[3:end], numbers[end:])
 
     def after(self, before: Learned, posterior: Floats) -> Learned:
-        """The next step's. The anchor moves once it is due, if it has been left behind."""
+        """The next step's `Learned`. The anchor moves once it is due, if the estimate has left it."""
         now = before._replace(t=before.t + 1, posterior=posterior)
         if now.t < now.due:
             return now
@@ -137,7 +139,7 @@ class LearnedModel(OpponentModel, ABC):
         return self.anchored(self.unpacked(memory).anchor).predict(memory, belief, t)
 
     def solution(self, predicted: Problem) -> Solution:
-        """The answer to the anchor. In a finite game it covers every stage."""
+        """The solution against the anchor. In a finite game it covers every stage."""
         me = self.standpoint
         budget = me.settings.solve_budget or max(default_budget(len(me.game.states), 1) / 8, _LEAST_BUDGET)
         return self._solver.solve(predicted.at(me.stage(1) or predicted.stage), budget)
@@ -167,7 +169,7 @@ def update_with_learned(
     forecaster: Forecaster,
     sampled: int | None,
 ) -> tuple[Knowledge, list[Memory]]:
-    """As `Filter.update` and `OpponentModel.observe`, where some of the models are learned."""
+    """Do `Filter.update` and `OpponentModel.observe` in one, where some of the models are learned."""
     weighed = [
         model.weigh(prediction, feedback)
         if isinstance(model, LearnedModel)

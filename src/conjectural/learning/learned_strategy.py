@@ -20,7 +20,9 @@ from conjectural.support.errors import ConjecturalError
 
 
 class LearnedStrategy(LearnedModel):
-    """The present step is planned against the estimate itself, and the later ones against the anchor.
+    """The model of opponents whose mixed actions are learned.
+
+    The present step is planned against the estimate itself, and the later ones against the anchor.
 
     Args:
         rest: The conjecture as it would be without learning.
@@ -75,7 +77,7 @@ class LearnedStrategy(LearnedModel):
         )
 
     def _weights_of_rest(self, prediction: Prediction) -> Floats:
-        """Only they tremble: a learned strategy allows every action already."""
+        """The move weights of the opponents who are not learned. Only they need a tremble."""
         rules = [(seat, rule) for seat, rule in prediction.rules if seat not in self._filter.cells]
         return self.game.move_weights(rules, self.standpoint.settings.tremble)
 
@@ -121,7 +123,7 @@ class LearnedStrategy(LearnedModel):
 
 
 def first_guess(strategy: Strategy | None, game: Game, seat: int, by_state: bool) -> Floats:
-    """`[state or 1, action]`, from the strategy that was given beside `learn`, if any."""
+    """`[state or 1, action]`: the first guess at a learned strategy, from the one given, if any."""
     if strategy is None:
         return np.ones((1, len(game.actions[seat])))
     if not isinstance(strategy, Table) or isinstance(strategy, ObservationTable) or not strategy.is_constant:

@@ -46,7 +46,7 @@ class Standpoint:
     follows_beliefs: bool = True
 
     def stage(self, t: int) -> int:
-        """How many steps remain, or 0. After the last, a game of the same length begins from there."""
+        """How many steps remain at step `t`, or 0 if the game is endless. A finite game starts over."""
         return 0 if self.steps is None else min(self.steps - (t - 1) % self.steps, _LONGEST_HORIZON)
 
     def rollouts_before(self, t: int) -> int | None:
@@ -112,7 +112,7 @@ class OpponentModel:
         return type(self) is OpponentModel and all(one.is_constant for one in others)
 
     def start(self, belief: Floats | None) -> Memory:
-        """Before any feedback, where everyone begins from `belief` if it is given."""
+        """The memory before any feedback, where everyone begins from `belief` if it is given."""
         return Memory(self.perspective().followed_at_start(belief))
 
     def predict(self, memory: Memory, belief: Floats, t: int) -> Prediction:
@@ -133,15 +133,15 @@ class OpponentModel:
         return []
 
     def is_whole(self, memory: Memory) -> bool:
-        """Whether `memory.learned`, which was read from a file, is of the kind that it makes."""
+        """Whether `memory.learned`, as read from a file, is valid for this model."""
         return True
 
     def numbers(self) -> Iterator[Floats]:
-        """Besides its game and its bases, what tells it from another model."""
+        """Numbers that tell this model from another, besides its game and its bases."""
         yield from ()
 
     def perspective(self) -> Perspective:
-        """It is worked out again each time if a user's function has a part in it."""
+        """What the learner tracks. It is worked out afresh if a user's function has a part in it."""
         return self._look() if self.may_change else self._perspective
 
     @cached_property
@@ -168,7 +168,7 @@ class OpponentModel:
         memory: Memory,
         exact: Mapping[int, Floats],
     ) -> Prediction:
-        """`exact` holds, by seat, rules for this step that are known better than `schedules` say."""
+        """Build a prediction. `exact` holds, by seat, rules that override `schedules` in this step."""
         position, tremble = perspective.position(belief, memory.followed), self.standpoint.settings.tremble
         last = self._last
         if last is None or last[0] != (perspective, schedules, stage):
@@ -185,7 +185,7 @@ class OpponentModel:
 
 
 def knowing(problem: Problem, position: Floats, exact: Mapping[int, Floats]) -> Problem:
-    """The problem, with those rules in its first step."""
+    """The problem, with the rules `exact` in its first step."""
     if not exact:
         return problem
     tabled = problem.rules(position[None])

@@ -17,7 +17,7 @@ _BAYES = BayesForecaster()
 
 
 class Parts:
-    """Use them inside `with`, which notices whether they learn."""
+    """Holds a user's forecaster, critic and actor. Use it in a `with`, which notices whether they learn."""
 
     def __init__(self, **given: object) -> None:
         self._parts = {role: _Part(one) for role, one in given.items() if one is not None}
@@ -80,7 +80,7 @@ class Parts:
 
 
 class _Part:
-    """One that has `save_state` and `load_state` speaks for itself. Any other is watched for changes."""
+    """One user's part. With `save_state` and `load_state` it keeps its own state. Else it is watched."""
 
     def __init__(self, given: Any) -> None:
         self.now = given
@@ -91,7 +91,7 @@ class _Part:
         self._edits = self._original.edits()
 
     def detach(self) -> None:
-        """Go on with a copy, which the user's object has no more bearing on."""
+        """Go on with a copy, so that changes to the user's object no longer matter."""
         self.now = copy_of(self.now)
         self._original, self._edits = _Original(self.now), 0
 
@@ -152,7 +152,7 @@ class _Original:
         return self._edits
 
     def __getstate__(self) -> dict[str, Any]:
-        """A checksum means nothing in another process."""
+        """Leave out the checksum, which means nothing in another process."""
         return {"thing": self.thing, "_edits": self.edits(), "_after_use": None}
 
 

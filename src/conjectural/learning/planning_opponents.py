@@ -30,7 +30,7 @@ class _Future(NamedTuple):
 
 
 class PlanningOpponents(OpponentModel):
-    """π̂ₜ ∈ rollout(πₜ₋₁, bₜ, Ĵ⁻, ℓ̂) for each player with a lookahead. The rest keep to their bases."""
+    """The model of opponents who plan: π̂ₜ ∈ rollout(πₜ₋₁, bₜ, Ĵ⁻, ℓ̂). Those without a lookahead do not."""
 
     def __init__(
         self,
@@ -131,7 +131,7 @@ class PlanningOpponents(OpponentModel):
     def _present_rule(
         self, mine: Perspective, one: _Imagined, base: Schedule | None, position: Floats, t: int
     ) -> dict[int, Floats]:
-        """The rollout at the very position, where the table has only the nearest node's."""
+        """The opponent's rollout at this exact position, where its table has only the nearest node's."""
         seat, first_rules = one.problem.seat, one.perspective.first_rules if t == 1 else {}
         if one.problem.ignores_position:
             if not first_rules:

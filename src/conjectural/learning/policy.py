@@ -22,9 +22,10 @@ _TRIAL_NODES = 256
 
 
 def policy_of(setup: Setup, state: LearnerState, parts: Parts, temperature: float) -> Problem:
-    """The learner keeps its posterior, and one belief that it filters with the mixture of its predictions.
+    """The learner's problem, with the strategy that it would keep to in its own seat.
 
-    Opponents are taken to play what they are predicted to settle on.
+    It keeps its posterior, and one belief that it filters with the mixture of its predictions. Opponents are
+    taken to play what they are predicted to settle on.
     """
     posterior, predictions, states = state.knowledge.posterior, setup.predict(state), len(setup.game.states)
     held = np.flatnonzero(posterior > _NEGLIGIBLE_WEIGHT).tolist()
@@ -58,7 +59,7 @@ def policy_of(setup: Setup, state: LearnerState, parts: Parts, temperature: floa
 
 
 def temperature_of(setup: Setup, parts: Parts) -> float:
-    """The setting, or for "safest" the lowest with the best worst case before any feedback."""
+    """The temperature as set, or for "safest" the lowest that has the best worst case at the start."""
     if setup.temperature is None:
         temperatures = [share * float(np.ptp(setup.game.moves.costs[setup.seat])) for share in _TEMPERATURES]
         policies = (policy_of(setup, setup.start(None, None), parts, one) for one in temperatures)

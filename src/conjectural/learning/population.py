@@ -50,11 +50,11 @@ class Population:
         return np.asarray(np.einsum("mj,ja->ma", joints, self._costs))
 
     def beliefs(self, joints: Floats) -> Floats:
-        """`[member, state]`."""
+        """`[member, state]`: each member's belief."""
         return np.asarray(joints.reshape(-1, *self._shape).sum(axis=1))
 
     def posteriors(self, joints: Floats) -> Floats:
-        """`[member, conjecture]`."""
+        """`[member, conjecture]`: each member's posterior."""
         return np.asarray(joints.reshape(-1, *self._shape).sum(axis=2))
 
     def factors(self, joints: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Population:
         return np.column_stack([known.log_posterior, np.array(known.beliefs)])
 
     def _tabulate_update(self, feedback: Feedback, doublings: int) -> Floats:
-        """`[joint, joint]`, up to a factor, for the same feedback 2 ** doublings times."""
+        """`[joint, joint]`: the update, up to a factor, for one feedback 2 ** doublings times in a row."""
         if doublings:
             half = self._update(feedback, doublings - 1)
             return np.asarray((whole := np.einsum("ij,jk->ik", half, half)) / whole.max())
@@ -101,7 +101,7 @@ class Population:
 
     @cached_property
     def _costs(self) -> Floats:
-        """`[joint, action]`."""
+        """`[joint, action]`: the learner's Q when it is sure of one conjecture and one state."""
         rows = []
         for conjecture, state in np.ndindex(self._shape):
             self._make_sure(conjecture, state)

@@ -66,14 +66,14 @@ class SampledStandpoint:
 
 
 class SampledPrediction(NamedTuple):
-    """π̂ₜ, by player. The learner's own seat is still to be given `own_base`."""
+    """π̂ₜ: each player's strategy, now and later. The caller puts `own_base` in the learner's seat."""
 
     now: Strategies
     later: Strategies
 
 
 class SampledOpponents:
-    """Each other player keeps to a strategy, or improves it by a rollout if it has a lookahead."""
+    """The opponents under one conjecture. Each keeps to a strategy, or improves it by a rollout."""
 
     def __init__(self, conjecture: Conjecture, standpoint: SampledStandpoint) -> None:
         if type(conjecture).opponent_model is not Conjecture.opponent_model:
@@ -139,7 +139,7 @@ class SampledOpponents:
         return SampledPrediction(self.bases if self._me.all_play_bases(t) else now, later)
 
     def observe(self, followed: Followed, feedback: Feedback, rng: np.random.Generator) -> Followed:
-        """A belief that loses its particles is followed no further."""
+        """Update the opponents' beliefs. One that loses its particles is followed no further."""
         each = zip(self._planners, followed, strict=True)
         actions, seen = feedback.actions or (), feedback.observations or ()
         return tuple(
@@ -155,7 +155,7 @@ class SampledOpponents:
         return {"actions", "observations"} <= mine and "state" not in self.game.sees[seat]
 
     def _expected_by(self, seat: int) -> Strategies:
-        """It takes everyone else to play their published strategies."""
+        """What an opponent expects all to play: everyone else keeps to their published strategies."""
         return [self.bases[seat] if other == seat else one for other, one in enumerate(self._me.published)]
 
     def _best(self, problem: SampledProblem, rng: np.random.Generator) -> Ints:
@@ -174,7 +174,7 @@ class SampledOpponents:
         return Constant(np.eye(len(self.game.actions[seat]))[best])
 
     def _on_my_belief(self, seat: int, belief: Belief, t: int, rng: np.random.Generator) -> MemoryStrategy:
-        """First-order: for each of its likeliest memories, it plans on those of my particles that hold it."""
+        """An opponent's plan for each of its likeliest memories, on the learner's particles that hold it."""
         worlds, labels = self.kind.draw(belief, self._me.particles, rng), Labels()
         if is_informed := "state" in self.game.sees[seat]:
             worlds = joined([worlds, *self._foreseen(belief, rng)])
@@ -217,7 +217,7 @@ class SampledOpponents:
 
 
 def version_of(given: GameLike | None, game: SimulatedGame) -> SimulatedGame:
-    """Another simulator for the same game, whose states must be of the same kind."""
+    """Check another simulator for the same game, whose states must be of the same kind."""
     if not isinstance(version := game if given is None else any_game(given), SimulatedGame):
         raise ConjecturalError("is in tables, but a version of a simulator must be a simulator.")
     for part in ("players", "actions", "observations", "sees", "discount", "repeated", "is_batched"):

@@ -25,7 +25,7 @@ _TRIAL_WORLDS, _TRIAL_STEPS = 16, 8
 
 
 class SavedState(Struct):
-    """Nobody can check a simulator's states, and its compiled loops trust them. So a checksum guards all."""
+    """A saved state with a checksum: a simulator's states cannot be validated, and its loops trust them."""
 
     particles: str  # JSON text, which no tool that rewrites the file will round
     checksum: int
@@ -66,7 +66,7 @@ def saved_state(
 
 
 def restored_state(setup: SampledSetup, saved: SavedState) -> tuple[LearnerState, Choice | None]:
-    """The choice comes apart from the state, and without its predictions."""
+    """The saved state and, apart from it, the saved choice without its predictions."""
     if crc32(saved.particles.encode(errors="replace")) != saved.checksum:
         raise damaged("its checksum is wrong")
     whole, game, pool = msgspec.json.decode(saved.particles), setup.game, []

@@ -132,7 +132,7 @@ def saved_state(state: LearnerState) -> SavedState:
 
 
 def restored_state(setup: Setup, saved: SavedState) -> LearnerState:
-    """Compiled loops do not check their bounds, so every shape is checked here."""
+    """Rebuild a saved state. Every shape is checked, since compiled loops do not check their bounds."""
     models, reader = setup.models, _Reader(setup, saved.arrays)
     lists = saved.beliefs, saved.log_posterior, saved.log_likelihood, saved.memories
     _require(all(len(one) == len(models) for one in lists), "the number of conjectures")
@@ -161,7 +161,7 @@ def restored_state(setup: Setup, saved: SavedState) -> LearnerState:
 
 
 class _Pool:
-    """Each distinct array is stored once: the stages and the conjectures share most of theirs."""
+    """Stores each distinct array once, since the stages and the conjectures share most of theirs."""
 
     def __init__(self) -> None:
         self.arrays: list[Array] = []
@@ -292,7 +292,7 @@ def checksums(arrays: Iterable[Floats]) -> list[float]:
 
 
 def are_alike(saved: Sequence[float], own: Sequence[float]) -> bool:
-    """For two lists of checksums."""
+    """Whether two lists of checksums agree, up to rounding."""
     return len(saved) == len(own) and np.allclose(saved, own, 1e-9, 1e-9)
 
 

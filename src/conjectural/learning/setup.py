@@ -110,7 +110,7 @@ class Setup:
         rng: np.random.Generator,
         legal: Bools | None = None,
     ) -> int:
-        """A draw from the rule, or without one the best action. `legal[action]` overrules the game's."""
+        """Draw an action from the rule, or else take the best. `legal[action]` overrides the game's."""
         costs = action_costs(q, belief, self.game.choices[self.seat], legal)
         if rule is None:
             return first_or_last_best(costs, self.settings.ties == "last")

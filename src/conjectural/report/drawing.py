@@ -46,7 +46,7 @@ def figure_at(width: float, height: float, *paths: Path) -> Iterator[Figure]:
 
 
 def draw_mean(axes: Axes, samples: Floats, positions: Floats | int, style: int) -> Line2D:
-    """`samples[seed, point]` as a line with its 95% band, at `positions` or at steps from the one given."""
+    """Draw `samples[seed, point]` as a mean with its 95% band, at `positions` or at steps from that one."""
     shown = np.unique(np.linspace(0, samples.shape[1] - 1, MOST_POINTS).astype(int))
     across = shown + positions if isinstance(positions, int) else positions[shown]
     samples, colour = np.where(np.isinf(samples), np.nan, samples)[:, shown], COLOURS[style % len(COLOURS)]
@@ -58,7 +58,7 @@ def draw_mean(axes: Axes, samples: Floats, positions: Floats | int, style: int) 
 
 
 def draw_posterior(axes: Axes, posteriors: Floats, names: Sequence[str], player: str) -> None:
-    """`posteriors[seed, step + 1, conjecture]`."""
+    """Draw `posteriors[seed, step + 1, conjecture]`, a line for each conjecture."""
     lines = [draw_mean(axes, posteriors[:, :, index], 0, index) for index in range(len(names))]
     axes.legend(lines, [label(name) for name in names])
     axes.set(
@@ -89,7 +89,7 @@ def draw_discrepancy(
 
 
 def plain_numbers(axis: Axis) -> None:
-    """For a log scale, whose own labels are typeset as mathematics. Here no text is."""
+    """Label a log scale with plain numbers. Its own labels are mathematics, which our style turns off."""
     axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter(NullFormatter())
 
@@ -99,5 +99,5 @@ def label(name: str, length: int = 32) -> str:
 
 
 def host_label(name: str, length: int = 30) -> str:
-    """A name may be in any script, of which the font has few. A table has it whole."""
+    """A host's name, shortened and escaped to ASCII, since the font lacks most scripts."""
     return ascii(name[:length])[1:-1]

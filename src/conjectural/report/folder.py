@@ -13,7 +13,10 @@ from conjectural.support.files import write_json
 def save_results(
     results: Results, folder: str | PathLike[str], scenario: Scenario | None = None
 ) -> list[Path]:
-    """Write `steps.parquet`, `run.json` and `figure.png`, and return their paths."""
+    """Write a run's `steps.parquet`, `run.json` and `figure.png` into `folder`, and return their paths.
+
+    With a `scenario`, the files also record what was played.
+    """
     folder = Path(folder)
     about = describe_run(results, scenario)
     steps = write_steps(results, about, folder)

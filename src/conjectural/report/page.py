@@ -59,7 +59,7 @@ def _tag(name: str, text: str) -> str:
 
 
 def save_csv(path: Path, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    """Write a CSV file. Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([headers, *([_inert(cell) for cell in row] for row in rows)])
 

@@ -34,9 +34,15 @@ def rehearse(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> dict[str, Any]:
-    """Tune and compare the defenders, and return what `alerts rehearse --json` prints.
+    """Play attacks on a twin, tune and compare defenders, and return what `alerts rehearse --json` prints.
 
-    `out` gets `rehearsal.html` and `summary.json`. `progress` is told the jobs that are over, and all jobs.
+    Args:
+        out: A folder for `rehearsal.html` and `summary.json`.
+        seeds: How many episodes the defenders are compared on. As many others are used for tuning.
+        seed: The number that fixes every result.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with the number of jobs that are done, and the total.
     """
     if seeds < 1 or seed < 0:
         raise ConjecturalError(f"`seeds` must be 1 or more and `seed` 0 or more, not {seeds} and {seed}.")

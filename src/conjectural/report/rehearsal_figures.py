@@ -29,7 +29,7 @@ _LINEAR_FALSE = 0.1
 
 
 def draw_hosts(twin: Twin, outcome: Outcome, path: Path) -> None:
-    """The first days. Of a large twin, only the hosts on which most happened."""
+    """Draw the first days, host by host. Of a large twin, only the hosts on which most happened."""
     hours = 24 * min(twin.days, _SHOWN_DAYS)
 
     def hour(time: float) -> float:

@@ -28,7 +28,10 @@ _LEAST_BELIEF = 1e-5
 
 
 def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
-    """Write `timeline.html`, which is returned, `timeline.png`, `windows.csv` and `responses.csv`."""
+    """Write a replay into `folder` as a page, `timeline.html`, and return that page's path.
+
+    Beside it go `timeline.png`, `windows.csv` and `responses.csv`.
+    """
     folder, summary = Path(folder), replayed.summary()
     headers, rows = response_table(summary["responses"])
     save_csv(
@@ -86,7 +89,7 @@ def _draw_hosts(axes: Any, suspects: Beliefs) -> None:
 
 
 def _draw(replayed: Replay, suspects: Beliefs, path: Path) -> None:
-    """Of stretches between long silences, a tiny one is a wild time and would squeeze out the rest."""
+    """Draw the timeline. A tiny stretch between long silences is left out, as a likely wrong timestamp."""
     ends = np.array([verdict.end for verdict in replayed.verdicts])
     times, stops = (
         ends.astype("datetime64[s]"),

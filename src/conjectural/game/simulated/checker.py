@@ -20,7 +20,7 @@ _OWN_RANDOMNESS = "gave different results for the same random numbers. Draw only
 
 
 def check_simulator(simulator: GameLike, *, steps: int = 30, seed: int = 0) -> list[str]:
-    """Play some random episodes of `steps` steps, and raise `ConjecturalError` at the first fault.
+    """Test a simulator on random episodes of `steps` steps. The first fault raises `ConjecturalError`.
 
     It returns advice: what is no fault, but makes a learner slower or keeps it from being saved.
     """
@@ -42,13 +42,13 @@ def check_simulator(simulator: GameLike, *, steps: int = 30, seed: int = 0) -> l
 
 
 def check_briefly(game: SimulatedGame) -> None:
-    """For the faults that would spoil a belief in silence."""
+    """Check quickly for the faults that would silently spoil a belief."""
     for _ in _walk(game, 8, 8, np.random.default_rng(0)):
         pass
 
 
 def _near_misses(simulator: Any) -> Iterator[str]:
-    """A misspelt optional member would be ignored."""
+    """Advice on members that look like misspelt optional ones, which would be ignored."""
     members = [one for one in dir(simulator) if not one.startswith("_")]
     for wanted in (*OPTIONAL, "discount", "observations", "repeated", "batched"):
         for one in () if wanted in members else get_close_matches(wanted, members, 1, 0.85):
@@ -104,7 +104,7 @@ def _check_likelihood(
     stepped: Stepped,
     rng: np.random.Generator,
 ) -> None:
-    """Over many steps from one state, an observation must come as often as its mean likelihood says."""
+    """Check that, over many steps from one state, an observation comes as often as `likelihood` says."""
     if "likelihood" not in game.has:
         return
     for row, seen in enumerate(stepped.observations[seat]):

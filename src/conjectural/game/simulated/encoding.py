@@ -27,7 +27,7 @@ def decode_states(game: SimulatedGame, saved: Any) -> Batch:
 
 
 def encode(value: Any) -> Any:
-    """An object stands for whatever JSON lacks, and its one key says what that is."""
+    """A value as JSON. A type that JSON lacks becomes an object, whose one key names the type."""
     kind = type(value)
     if kind is float and not np.isfinite(value):
         return {"float": repr(value)}

@@ -23,7 +23,7 @@ def read_feedback(
     actions: Mapping[str, Any] | None,
     observations: Mapping[str, Any] | None,
 ) -> Feedback:
-    """As `feedback_by_name`."""
+    """Build feedback from names and values: `feedback_by_name` for a simulator."""
     sees, player = game.sees[seat], quote(game.players[seat])
     for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
         if given is not None and sight not in sees:
@@ -74,7 +74,7 @@ def decoded(game: AnyGame, state: Any) -> Any:
 
 
 def _like(example: Batch, value: Any, kind: str) -> Any:
-    """JSON has neither tuples nor arrays, so a list becomes what the simulator uses."""
+    """Convert a value to the type of the simulator's own, since JSON has neither tuples nor arrays."""
     if holds_nan(objects([value])):
         raise ConjecturalError(f"the {kind} holds NaN.")
     if example.dtype == object:
@@ -95,7 +95,7 @@ def _like(example: Batch, value: Any, kind: str) -> Any:
 
 
 def check_feedback(game: SimulatedGame, seat: int, feedback: Feedback) -> None:
-    """A simulator's compiled loops may rely on it."""
+    """Refuse feedback that is not what the player sees. A simulator's compiled loops may rely on that."""
     sees, players = game.sees[seat], len(game.players)
     fits = all((sight in sees) == (getattr(feedback, sight) is not None) for sight in SIGHTS)
     for spaces, own, everyone in (

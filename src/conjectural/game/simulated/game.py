@@ -32,7 +32,7 @@ class Particles(NamedTuple):
     memories: tuple[Batch | None, ...]  # [player], None where the player's memory is the state
 
     def take(self, rows: Ints) -> "Particles":
-        """Always a copy, which a simulator may change."""
+        """A copy of those rows, which a simulator may change."""
         memories = tuple(None if one is None else one.take(rows, axis=0) for one in self.memories)
         return Particles(self.states.take(rows, axis=0), memories)
 
@@ -53,10 +53,10 @@ class Stepped(NamedTuple):
 
 
 class SimulatedGame:
-    """`players`, `actions`, `observations`, `sees` and `discount` are as in `Game`.
+    """A user's simulator, wrapped so that it works on batches and its answers are checked.
 
-    A player's `observations` are empty if the simulator does not list them. They are then the values
-    themselves wherever listed ones are indices.
+    `players`, `actions`, `observations`, `sees` and `discount` are as in `Game`. A player's `observations`
+    are empty if the simulator does not list them. The values themselves then stand in place of indices.
     """
 
     def __init__(self, simulator: Any) -> None:
@@ -106,7 +106,7 @@ class SimulatedGame:
         )
 
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> Stepped:
-        """`actions[row, player]` and `uniforms[row, draw]`. `states` may be changed."""
+        """Step each row by `actions[row, player]` and `uniforms[row, draw]`. `states` may be changed."""
         outcome, shape = self.ask("step", states, actions, uniforms), actions.shape
         if not isinstance(outcome, tuple | list) or len(outcome) != 3:
             raise fault("step", "must return the next states, the observations by player, and the costs.")
@@ -117,7 +117,7 @@ class SimulatedGame:
         return Stepped(self.batch("step", outcome[0], shape[0]), seen, costs)
 
     def careful_step(self, states: Batch, actions: Ints, rng: np.random.Generator) -> Stepped:
-        """With the checks that planning has no time for. Beliefs and the real world rest on it."""
+        """`step`, with the checks that planning has no time for. Beliefs and the real world use it."""
         stepped = self.step(states, actions, stratified(len(states), self.draws, rng))
         if holds_nan(stepped.states) or any(map(holds_nan, stepped.observations)):
             raise fault("step", "returned NaN in a state or an observation.")
@@ -134,7 +134,7 @@ class SimulatedGame:
         return Particles(stepped.states, memories)
 
     def remember(self, seat: int, memories: Batch | None, actions: Ints, seen: Batch) -> Batch | None:
-        """By default a player's memory is the state if it sees that, and else its last observation."""
+        """The next memories. By default a player's is the state if seen, or else its last observation."""
         if memories is None or "remember" not in self.has:
             return None if memories is None else seen
         return self.batch("remember", self.ask("remember", seat, memories, actions, seen), len(actions))
@@ -145,7 +145,7 @@ class SimulatedGame:
         return _truths("ended", self.ask("ended", states), (len(states),))
 
     def legal(self, seat: int, states: Batch) -> Bools:
-        """`[row, action]`, or `[1, action]` where every action always is."""
+        """`[row, action]`: which actions are legal. One row serves all if the simulator has no `legal`."""
         if "legal" not in self.has:
             return self._all_actions[seat]
         return _truths("legal", self.ask("legal", seat, states), (len(states), len(self.actions[seat])))
@@ -167,7 +167,7 @@ class SimulatedGame:
         return chances
 
     def features(self, states: Batch) -> Floats:
-        """`[row, feature]`."""
+        """`[row, feature]`: the simulator's numbers for each state, whose mean is shown as the belief."""
         given = self.ask("features", states) if "features" in self.has else np.empty((len(states), 0))
         if not isinstance(given, np.ndarray | list) or not len(given) or not hasattr(given[0], "__len__"):
             raise fault("features", "must return a list of numbers for each state.")
@@ -179,7 +179,7 @@ class SimulatedGame:
         return given
 
     def in_words(self, seat: int, memory: Any) -> Any:
-        """One memory, as a strategy of one at a time is given it."""
+        """One memory, in the form that an unbatched strategy is given."""
         listed = self._listed_observations[seat]
         if not listed or "remember" in self.has or "state" in self.sees[seat]:
             return memory

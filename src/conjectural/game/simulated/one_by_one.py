@@ -14,7 +14,7 @@ from conjectural.support.errors import ConjecturalError, quote
 
 
 class OneByOne:
-    """It speaks names to the simulator, and indices to its caller.
+    """Adapts an unbatched simulator. It passes names to the simulator, and indices to its caller.
 
     Args:
         actions, observations: By player, as the simulator lists them. Unlisted observations are empty.
@@ -34,7 +34,7 @@ class OneByOne:
         return objects([self._simulator.start(rng) for _ in range(count)])
 
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> tuple[Batch, list[Batch], Any]:
-        """Rows with the same uniform number get the same stream of random numbers."""
+        """Step each row. Rows with the same uniform number get the same stream of random numbers."""
         rng, players = np.random.Generator(bits := np.random.PCG64(0)), len(self._actions)
         position, step, outcomes = dict(bits.state), self._simulator.step, []
         inner = position["state"] = dict(bits.state["state"])

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 
 class Simulator(Protocol):
-    """A game as a program: it draws a first state, and then one step at a time.
+    """A game as a program, for when tables would be too large. It draws a first state, and then steps.
 
     With `batched = True` the two methods take arrays with a row for each of many states:
     `start(count, rng)` and `step(states, actions, uniforms)`.

@@ -107,7 +107,7 @@ class _OfOne:
 
 @dataclass(frozen=True, eq=False)
 class _Keyed:
-    """By the name of the memory. Before the first observation it plays "*", or else the mean rule."""
+    """A strategy keyed by the memory's name. Before any observation it plays "*", or else the mean rule."""
 
     rules: Mapping[str, Floats]
 
@@ -182,7 +182,7 @@ def _keyed(form: str, body: Mapping[str, Any], game: SimulatedGame, seat: int) -
 
 
 def chances_of(strategy: MemoryStrategy, memories: Batch, legal: Bools, tremble: float = 0.0) -> Floats:
-    """`[row, action]`, among the legal actions. Where the strategy has none of them, they count alike."""
+    """`[row, action]`: a strategy's probabilities on the legal actions, or uniform if it has none there."""
     chances = np.empty((len(memories), legal.shape[1]))
     _check(_fill_chances(chances, _as_chances(strategy.rules(memories), legal.shape[1]), legal, tremble))
     return chances
@@ -195,7 +195,7 @@ def draw_actions(
     uniforms: Floats,
     tremble: float = 0.0,
 ) -> Ints:
-    """`[row, player]`, drawn by `uniforms[row, player]`."""
+    """`[row, player]`: each player's action, drawn by `uniforms[row, player]`."""
     actions = np.empty(uniforms.shape, dtype=np.int64)
     for seat, strategy in enumerate(strategies):
         rules, legal = strategy.rules(particles.memory(seat)), game.legal(seat, particles.states)

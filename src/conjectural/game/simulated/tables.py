@@ -13,7 +13,10 @@ from conjectural.support.jit import compiled
 
 
 def as_simulator(game: Game) -> Simulator:
-    """The game as a batched simulator. A state is its index, and a decision's `belief` is over the states."""
+    """A game in tables as a batched `Simulator`, to compare sampled results with exact ones.
+
+    A state is its index, and a decision's `belief` is over the states.
+    """
     return _TableSimulator(game)
 
 
@@ -64,7 +67,7 @@ class _TableSimulator:
 
 
 def _base(game: Game, seat: int) -> Floats:
-    """`[state or 1, action]`."""
+    """`[state or 1, action]`: a player's base strategy, which must not depend on the belief."""
     base = known_base(game, seat)
     if type(base) is Table and base.is_constant and (base.table.shape[1] == 1 or "state" in game.sees[seat]):
         return np.asarray(base.table[0])

@@ -77,7 +77,7 @@ class Labels:
         self._known: dict[Hashable, int] = {}
 
     def of(self, *batches: Batch, adding: bool = True) -> Ints:
-        """`[row]`: equal where all the batches are. Rows of numbers share a label once in some 2⁶⁰ pairs.
+        """`[row]`: labels, equal where all the batches are. Rows of numbers collide once in some 2⁶⁰.
 
         Without `adding`, the objects that it has not met count as one, and take no memory.
         """

@@ -8,9 +8,10 @@ from conjectural.interop.open_spiel.unrolled import unrolled
 
 
 def open_spiel_game(game: str | Any) -> Simulator:
-    """A repeated game, from a name such as "leduc_poker" or a `pyspiel.Game`. It needs the extra `openspiel`.
+    """An OpenSpiel game as a repeated `Simulator`. It needs the extra `openspiel`.
 
-    Players are "0", "1" and so on. Each observes its information state, and `wait`s when it is not its turn.
+    `game` is a name such as "leduc_poker", or a `pyspiel.Game`. Players are "0", "1" and so on. Each observes
+    its information state, and plays `wait` when it is not its turn.
     """
     turns = Turns(load(game))
     return unrolled(turns) or turns

@@ -110,7 +110,7 @@ class Turns:
         return self.rule_at(policy, seat, self._examples.get((seat, seen or "")))
 
     def rule_at(self, policy: Any, seat: int, node: Node | None) -> Floats:
-        """`[action]`, from an OpenSpiel policy or a function of the information state."""
+        """`[action]`: the probabilities that an OpenSpiel policy, or a function of what is seen, gives."""
         rule, names = np.zeros(self.wait + 1), self.names[seat]
         if node is None or node.legal[seat] == [self.wait]:
             rule[self.wait] = 1
@@ -178,7 +178,10 @@ class Turns:
 
 
 def _names_in_play(game: Any) -> list[str]:
-    """Some games name an action only in a state where it is legal. Empty unless each keeps one name."""
+    """The actions' names as found in random plays, or none unless each keeps one name.
+
+    Some games name an action only in a state where it is legal.
+    """
     rng, found = np.random.default_rng(0), set()
     for _ in range(_TRIAL_PLAYS if game.get_type().dynamics.name == "SEQUENTIAL" else 0):
         state = game.new_initial_state()
@@ -203,7 +206,7 @@ def _keep(cache: OrderedDict[Any, Node], key: Any, node: Node) -> None:
 
 
 class _Habit(NamedTuple):
-    """One action, or the legal one that is nearest to it in number: in poker, a call for a raise."""
+    """A policy that repeats one action, or the legal one nearest in number: in poker, a call for a raise."""
 
     action: int
 

@@ -18,7 +18,7 @@ _MOST_NODES, _MOST_ROWS = 30_000, 5_000_000
 
 
 def unrolled(turns: Turns) -> "Unrolled | None":
-    """None if the game is too large."""
+    """The game with its whole tree in arrays, or None if it is too large."""
     shape = [len(names) for names in turns.names]
     histories: list[History] = [None]
     nodes, rows, chances = [], [], []
@@ -89,6 +89,6 @@ class Unrolled:
         return self._tables[name, seat].take(memories, axis=0)
 
     def _table(self, policy: Any, seat: int) -> Floats:
-        """`[observation, action]`, with a last row for before the first."""
+        """`[observation, action]`: a policy as a table. The last row is for before any observation."""
         nodes = [*self._examples[seat], None]
         return np.array([call("a strategy", self._turns.rule_at, policy, seat, node) for node in nodes])
