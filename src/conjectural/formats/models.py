@@ -15,7 +15,10 @@ READERS = dict.fromkeys(MODEL_SUFFIXES, read_pomdp) | {".osposg": read_osposg}
 
 
 def read_model(path: str | PathLike[str], *, discount: float | None = None) -> Game:
-    """The game in a model file, gzipped or not. Rewards are negated. `discount` replaces the file's."""
+    """Read a `.pomdp`, `.mdp`, `.dpomdp` or `.osposg` file, compressed or not, as a `Game`.
+
+    Rewards are negated into costs. `discount` replaces the file's.
+    """
     path = Path(path)
     text = read_text(path)
     if extension(path) not in READERS:

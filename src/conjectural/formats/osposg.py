@@ -126,7 +126,7 @@ def _index(word: str, count: int, kind: str) -> int:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """The format tells things apart by index, so names may repeat. Then each gets its index."""
+    """Make names distinct. The format lets them repeat, and then each gets its index added."""
     return names if len(set(names)) == len(names) else [f"{name}#{index}" for index, name in enumerate(names)]
 
 
@@ -205,7 +205,7 @@ def _check_transitions(model: _Model, actions: Sequence[list[str]], lines: Ints)
 
 
 def _announce_partition(model: _Model, partition: Ints) -> _Model:
-    """The first player knows the partition. Where it cannot work that out, the observation says it."""
+    """Add the partition to the observation where the first player, who knows it, cannot work it out."""
     state, action, _, observation, arrived = model.edges.T
     known = np.column_stack([partition[state], action, observation, partition[arrived]])
     if len(np.unique(known, axis=0)) == len(np.unique(known[:, :3], axis=0)):

@@ -101,7 +101,7 @@ class _Reader:
         {"T": self._transition, "O": self._observation, "R": self._reward}[word](actions, fields, line)
 
     def _fields(self, most: int) -> list[Field]:
-        """In .pomdp colons stand between fields of one word. In .dpomdp a colon ends each field."""
+        """Read a statement's fields. Colons part single words in .pomdp, and end fields in .dpomdp."""
         tokens = self._tokens
         if not self._preamble.decentralised:
             fields = [tokens.take()]
@@ -126,11 +126,11 @@ class _Reader:
         return ANY if field == ["*"] else int(_select(field, [self._preamble.states], "state")[0])
 
     def _states(self, fields: list[Field]) -> Ints:
-        """Those that the first field names. All, if there is none."""
+        """The states that the first field names, or all if there is none."""
         return _select(fields[0] if fields else ["*"], [self._preamble.states], "state")
 
     def _probabilities(self, rows: int, columns: int) -> tuple[Floats, Sequence[int]]:
-        """`[row, column]`, and the line where each row begins."""
+        """Read probabilities as `[row, column]`, with the line where each row begins."""
         values, lines = self._tokens.numbers(rows * columns)
         if (wrong := np.flatnonzero((values < 0) | (values > _LARGEST_PROBABILITY))).size:
             value = values[wrong[0]]

@@ -24,12 +24,12 @@ class Rewards:
         self._statements, self._values = array("q"), array("d")
 
     def set_one(self, action: int, state: int, next_state: int, observation: int, reward: float) -> None:
-        """Each index may be `ANY`."""
+        """Set one reward. Each index may be `ANY`."""
         self._statements.extend((action, state, next_state, observation, len(self._values), 0, 0))
         self._values.append(reward)
 
     def set(self, actions: Ints, state: int, next_state: int, observations: Ints, rewards: Floats) -> None:
-        """`rewards` is one number, `[observation]` or `[next state, observation]`."""
+        """Set many rewards. `rewards` is one number, `[observation]` or `[next state, observation]`."""
         strides = (rewards.shape[-1] if rewards.ndim == 2 else 0), int(rewards.ndim > 0)
         actions, observations = (
             np.array([ANY]) if len(some) == size else some

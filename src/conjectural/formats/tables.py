@@ -61,7 +61,7 @@ class Table:
         self.lines[row] = line
 
     def set_entries(self, rows: Ints, columns: Ints, probability: float, line: int) -> None:
-        """At `rows` and `columns`, which are broadcast against each other."""
+        """Set the entries at `rows` and `columns`, which are broadcast against each other."""
         count = np.broadcast(rows, columns).size
         self._check_room(_ROOM_PER_ENTRY * (len(self._places) + count))
         self._places.frombytes((rows * self.width + columns).astype(np.int64).tobytes())

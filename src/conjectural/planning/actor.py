@@ -22,6 +22,8 @@ _DISTINCT_MASSES = 2.0**40
 
 
 class Actor(Protocol):
+    """The part of a learner that looks ahead and finds the Q-values. Pass your own as `actor`."""
+
     def q_values(
         self, problem: Problem, value: Value, belief: Floats, lookahead: int, rng: np.random.Generator
     ) -> Floats:
@@ -40,7 +42,9 @@ class _Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Rollout:
-    """argmin E[Σ γʲ c(Sⱼ, Aⱼ) + γ^ℓ Ĵ(B_ℓ)], over plans that react to signals or, open-loop, over sequences.
+    """The built-in actor: argmin E[Σ γʲ c(Sⱼ, Aⱼ) + γ^ℓ Ĵ(B_ℓ)].
+
+    The minimum is over plans that react to signals or, with `open_loop`, over fixed sequences of actions.
 
     `width` is the most positions at one depth. Past it they are sampled by their chance, and the others
     follow the plan of the nearest. By default it suits the game's size.
@@ -57,7 +61,7 @@ class Rollout:
         lookahead: int,
         rng: np.random.Generator | None,
     ) -> Floats:
-        """`[choice]`, where it bears on the planner. Without `rng`, what is sampled is the same each time."""
+        """`[choice]`: Q, in the states that matter. Without `rng`, the same is sampled each time."""
         levels, values = self._tree(problem, value, position, lookahead, rng)
         if self.open_loop:
             return _best_sequences(problem, levels, values)
@@ -107,7 +111,7 @@ def _back_up(level: _Level, values: Costs) -> Floats:
 
 
 def _successors(problem: Problem, positions: Floats, others: Floats) -> Successors[Matrix]:
-    """An informed planner can surprise the holder, who filters as it really would: with a tremble."""
+    """The positions that can follow. A holder whom an informed planner surprises filters with a tremble."""
     if not problem.informed:
         if len(problem.tracks) > 1:
             return problem.branch(positions, others)

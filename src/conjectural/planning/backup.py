@@ -17,7 +17,9 @@ from conjectural.support.jit import compiled, inlined
 def back_up(
     values: Costs, child: Ints, weights: Floats, discount: float, seat: int, moves: Moves, arrivals: Arrivals
 ) -> Floats:
-    """Q(b, s, a) = Σ π̂(a⁻ | s, b) [c(s, a, a⁻) + γ Σ f(s′ | s, a, a⁻) z(y | a, a⁻, s′) V(child(b, y), s′)].
+    """Q from the successors' values.
+
+    Q(b, s, a) = Σ π̂(a⁻ | s, b) [c(s, a, a⁻) + γ Σ f(s′ | s, a, a⁻) z(y | a, a⁻, s′) V(child(b, y), s′)].
 
     Returns `[position, choice]` from `values[successor, state]`.
     """
@@ -47,7 +49,7 @@ def back_up_in(
     arrivals: Arrivals,
     q: Floats,
 ) -> None:
-    """The same for one position, in `states` only. It leaves the rest of `q[choice]` as it is."""
+    """`back_up` for one position, in `states` only. The rest of `q[choice]` is left as it is."""
     for state in states:
         for move in range(moves.first[state], moves.first[state + 1]):
             q[moves.choices[seat, move]] = 0.0

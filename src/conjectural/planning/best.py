@@ -31,7 +31,7 @@ def first_or_last_best(costs: Floats, last: bool) -> int:
 def expected_costs(
     q: Floats, positions: Matrix, row: int, first: Ints, action: Ints, count: int, only_safest: bool
 ) -> Floats:
-    """`[action]`: b·Q at one position. With `only_safest`, infinite unless it is as surely legal as any."""
+    """`[action]`: b·Q at one position. `only_safest` bars all but the actions likeliest to be legal."""
     costs, states = np.zeros(count), len(first) - 1
     if len(action) == states * count:
         for entry in range(*row_span(positions, row)):
@@ -64,7 +64,7 @@ def expected_costs(
 
 @compiled
 def least_expected(q: Floats, masses: Matrix, first: Ints, action: Ints, count: int) -> Floats:
-    """`[row]`: the least of `expected_costs` over all actions, in time that follows the legal ones."""
+    """`[row]`: the least of `expected_costs` over all actions, visiting only the legal ones."""
     least, gains = np.empty(row_count(masses)), np.zeros(count)
     is_complete = len(action) == (len(first) - 1) * count
     for row in range(len(least)):
@@ -123,7 +123,7 @@ def choose(
 
 @compiled
 def add_share(mean: Floats, q: Floats, weight: float, own: Floats, belief: Floats, first: Ints) -> None:
-    """Add to `mean[choice]` what adds `weight` × own·Q to its product with `belief`."""
+    """Add to `mean[choice]`, so that its product with `belief` rises by `weight` × own·Q."""
     for state in range(len(belief)):
         if belief[state] > 0:
             share = weight * own[state] / belief[state]

@@ -38,7 +38,7 @@ class Graph:
 
     @property
     def arrivals(self) -> Arrivals:
-        """What the signals on its edges are."""
+        """The arrivals whose signals label the graph's edges."""
         return (self.problem.silence if self.selectors is None else self.problem.signals).arrivals
 
     @property
@@ -88,7 +88,7 @@ def _block(problem: Problem) -> int:
 
 
 def _edges_key(problem: Problem) -> Hashable:
-    """Edges change with the stage only through the others' strategies, which a belief is filtered with."""
+    """A key for a stage's edges. They change only with the others' strategies, which the filter uses."""
     if not problem.others_staged or (problem.informed and len(problem.tracks) == 1):
         return None
     return problem.others_key
@@ -122,8 +122,8 @@ def is_large(problem: Problem) -> bool:
 def reachable_graph(problem: Problem, most_nodes: int | None = None, against_anything: bool = False) -> Graph:
     """Grow the graph best first: next comes the successor with the greatest chance × distance to a node.
 
-    By default the graph serves to improve the holder's strategy. `against_anything`, it serves to
-    improve the others': the holder keeps to its strategy, and unlikely signals count too.
+    By default the graph serves to improve the holder's strategy. With `against_anything` it serves to improve
+    the others': the holder keeps to its strategy, and unlikely signals count too.
     """
     if problem.ignores_position:
         return one_node(problem)

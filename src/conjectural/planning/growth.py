@@ -36,7 +36,7 @@ class Pool(NamedTuple):
 def new_pool(
     start: Floats, surprises: Floats, surprise_worth: float, most_nodes: int, least_need: float
 ) -> Pool:
-    """Its first candidate is the start, which is a node already."""
+    """A pool whose first candidate, and first node, is the start."""
     room, columns = 256, len(start)
     counts, nodes = np.zeros(2, np.int64), np.empty((columns, most_nodes))
     pool = Pool(
@@ -64,7 +64,7 @@ def offer_successors(
     chance: Floats,
     against_anything: bool,
 ) -> Pool:
-    """`rules[parent or 1, state or 1, action]` are the holder's. The rest is the parents' `Successors`."""
+    """Offer the parents' `Successors`. `rules[parent or 1, state or 1, action]` are the holder's."""
     worth = np.empty(len(chance))
     for i in range(len(parents)):
         for action in range(child.shape[1]):
@@ -83,7 +83,7 @@ def offer_successors(
 
 @compiled
 def _offer(pool: Pool, offered: Floats, worths: Floats) -> Pool:
-    """Equal neighbours are one candidate, and one that could never be needed is none."""
+    """Add candidates, merging equal neighbours and leaving out any that could never be needed."""
     size, columns = pool.counts[0], offered.shape[1]
     if size + len(offered) > len(pool.worth):
         pool = _with_room(pool, 2 * size + len(offered))

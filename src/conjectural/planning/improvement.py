@@ -38,7 +38,7 @@ class Improvement:
 
     @cached
     def _rules(self) -> list[Floats]:
-        """`[stage][node, state or 1, action]`."""
+        """`[stage][node, state or 1, action]`: the rollout's rules."""
         return [self.problem.certain(self.problem.choose(q, self.graph.nodes).actions) for q in self.q]
 
     @cached

@@ -22,7 +22,7 @@ class Memo:
     def get(
         self, key: Hashable, compute: Callable[[], Result], rng: np.random.Generator | None = None
     ) -> Result:
-        """A result that drew on `rng` is not kept, so that a seed's run never depends on an earlier run."""
+        """The cached result, or else `compute()`. One that drew on `rng` is not kept, so seeds repeat."""
         if (known := self._results.get(key)) is not None:
             self._results.move_to_end(key)
             return cast(Result, known[0])

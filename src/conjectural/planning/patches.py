@@ -49,7 +49,7 @@ cost_at: Callable[[Costs, int, int], float] = for_each_kind(
 
 
 def linked(worst: Floats, savings: Sparse) -> Patches:
-    """The links of one state stand side by side, which is the quickest to follow."""
+    """Link the patches by state. One state's links lie side by side, which is the quickest to follow."""
     order = np.argsort(savings.column, kind="stable")
     first = savings.column[order].searchsorted(np.arange(len(worst) + 1))
     next_link = np.arange(1, len(order) + 1)

@@ -34,7 +34,9 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True)
 class Planner:
-    """Without a generator, its methods sample the same numbers each time.
+    """Rolls out, evaluates and solves problems, and caches the results.
+
+    Without a generator, its methods sample the same numbers each time.
 
     Attributes:
         method: The built-in critic's, as in the setting `critic`.
@@ -109,7 +111,7 @@ class Planner:
         return "graph"
 
     def graph(self, problem: Problem) -> Graph:
-        """It is built again when a user's function answers otherwise at its nodes."""
+        """The problem's graph. It is built again when a user's function answers otherwise at its nodes."""
         key, built = ("graph", problem.key), []
 
         def build() -> Graph:
@@ -200,5 +202,5 @@ class Planner:
 
 
 def _depth(problem: Problem, lookahead: int) -> int:
-    """A lookahead stops at the end of the game."""
+    """The lookahead, cut short at the end of the game."""
     return min(lookahead, problem.stage) if problem.finite else lookahead

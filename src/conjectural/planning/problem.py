@@ -36,11 +36,14 @@ class Best(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a critic evaluates and an actor improves.
+    """One player's planning problem, which is handed to a `Critic` and an `Actor`.
+
+    The *planner* is that player. A *position* is what strategies act on: a belief, and whatever else is
+    tracked. `strategies` holds each player's present strategy.
 
     Attributes:
         seat: The player who plans.
-        schedules: One per player. The planner's is what its rollout builds on.
+        schedules: Each player's strategies, by stage. The planner's is what its rollout builds on.
         tracks: What a position is made of. The first is the belief of `holder`, if there is one.
         stage: How many steps remain until the game ends, if it is `finite`, or else until no strategy
             changes any more.
@@ -74,7 +77,7 @@ class Problem:
 
     @cached
     def choices(self) -> Choices:
-        """The planner's. Q has an entry for each."""
+        """The planner's legal choices. Q has an entry for each."""
         return self.game.choices[self.seat]
 
     @cached
@@ -108,14 +111,14 @@ class Problem:
 
     @cached
     def key(self) -> Hashable:
-        """Equal for problems that differ at most in `stage` and `present`."""
+        """A key for caches, equal for problems that differ at most in `stage` and `present`."""
         schedules = tuple(map(keys, self.schedules))
         tracks = tuple(track.key for track in self.tracks)
         return self.game, self.seat, schedules, tracks, self.holder, self.finite, self.ties
 
     @property
     def others_key(self) -> Hashable:
-        """Equal where the others play alike at the present stage."""
+        """A key that is equal where the others play alike at the present stage."""
         return keys([at_stage(schedule, self.stage) for schedule in self._others])
 
     @cached
@@ -144,7 +147,7 @@ class Problem:
         return signals_of(self.game, None, self.most_classes)
 
     def __getstate__(self) -> dict[str, object]:
-        """Its fields alone: another problem, or this one in another process, works out the rest anew."""
+        """Keep the fields alone: a copy, or another process, works out the cached rest anew."""
         own = vars(self)
         return {name: own[name] for name in self.__dataclass_fields__}
 
@@ -197,7 +200,7 @@ class Problem:
         return self.game.move_weights(self.rules(self.start[None]))
 
     def everyone(self, positions: Floats) -> Floats:
-        """The same, with the planner's own part."""
+        """`[position or 1, move]`: the chance of each move, with the planner's own part included."""
         return self.game.move_weights(
             (seat, one.rules(positions)) for seat, one in enumerate(self.strategies)
         )
@@ -208,7 +211,7 @@ class Problem:
 
     @cached
     def expects_the_same(self) -> bool:
-        """Whether those weights are the same at every position."""
+        """Whether the `expected` weights are the same at every position."""
         if not self.informed:
             return self.others_constant
         return all(
@@ -292,7 +295,7 @@ class Problem:
         return Successors(child, positions, chance)
 
     def back_up(self, values: Costs, child: Ints | None, others: Floats) -> Floats:
-        """`[position, choice]`. With no `child`, `values[1, state]` holds after every signal."""
+        """`[position, choice]`: Q from successors' values. With no `child`, one row serves all signals."""
         game, signals = self.game, self.silence if child is None else self.signals
         if child is None:
             child = np.zeros((len(others), 1, 1), dtype=np.int64)
@@ -333,7 +336,7 @@ class Problem:
         return certain(actions if self.informed else actions[:, :1], self.choices.action_count)
 
     def pure(self, actions: Ints, selectors: Floats | None = None) -> Table:
-        """The same as a strategy, where each position is a piece."""
+        """The strategy that takes `actions[piece, state]` on the pieces of `selectors`."""
         return Table(self.certain(actions), selectors)
 
 

@@ -47,7 +47,7 @@ def solved_base(problem: SampledProblem, budget: int, rng: np.random.Generator) 
 
 
 class _Step(NamedTuple):
-    """Each is `[future that is still in play]`."""
+    """One step of sampled play. Each array is `[future that is still in play]`."""
 
     futures: Ints
     memories: Batch
@@ -92,7 +92,7 @@ class _Table:
         return ByMemory(self._labels, self.known, rules[:-1], otherwise) if len(self.known) else otherwise
 
     def improve(self, steps: list[_Step], discount: float) -> None:
-        """Towards the actions after which play cost less, by standard errors, which have no unit."""
+        """Shift towards the actions after which play cost less. Steps are in standard errors, so unitless."""
         to_go, outcomes = np.zeros(len(steps[0].futures)), []
         for one in reversed(steps):
             to_go[one.futures] = one.costs + discount * to_go[one.futures]
@@ -113,7 +113,7 @@ class _Table:
             self.shared, self._own = self.shared - change, self._own + change
 
     def _steps(self, groups: Ints, actions: Ints, costs: Floats) -> Floats:
-        """`[group, action]`, from how much more an action cost than its group did."""
+        """`[group, action]`: the change in log probability, from an action's cost beside its group's."""
         shape = max(len(self.known), 1), len(self.shared)
         visits = np.maximum(np.bincount(groups, minlength=shape[0]), 1)
         excess = costs - (np.bincount(groups, costs, shape[0]) / visits)[groups]

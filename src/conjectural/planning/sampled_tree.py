@@ -20,7 +20,7 @@ _LEAST_EFFORT = 1 / 32
 
 
 class Estimates(NamedTuple):
-    """All are `[node, action]`, in costs relative to the base's at that node."""
+    """What each action is estimated to cost, relative to the base at its node. All are `[node, action]`."""
 
     advantage: Floats  # infinite where the action was never tried
     error: Floats  # its standard error
@@ -61,7 +61,7 @@ class Tree:
         _record(self._sums.reshape(-1, 2, 3), edges, halves, differences)
 
     def estimate(self) -> Estimates:
-        """It also shifts the effort to the actions that may yet be the best."""
+        """Estimate each action's advantage, and shift the effort to those that may yet be the best."""
         found = Estimates(*_back_up(self._sums, self._parents, self._arrivals, self._missed, self._discount))
         _share_effort(self.effort, *found[:3])
         return found
@@ -155,7 +155,7 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
 
 @compiled
 def _share_effort(effort: Floats, advantage: Floats, error: Floats, later: Floats) -> None:
-    """Effort falls with the square of an action's gap to the best, as in optimal budget allocation."""
+    """Set each action's effort. It falls with the gap to the best, as in optimal budget allocation."""
     for node in range(len(effort)):
         best, hope = advantage[node].argmin(), min(later[node].min(), 0.0)
         for action in range(effort.shape[1]):

@@ -1,4 +1,4 @@
-"""A user's critic and actor work on plain beliefs. The rest of a position is held where it is now."""
+"""Adapters for a user's critic and actor, which see plain beliefs. The rest of a position is held fixed."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ def _on_beliefs(problem: Problem, position: Floats) -> Problem:
 
 
 class _OnBeliefs(Strategy):
-    """`rule` is the exact one at the present belief, where the strategy is a table over nearby nodes."""
+    """A strategy on plain beliefs. `rule`, if given, replaces the table's at the present belief."""
 
     def __init__(self, strategy: Strategy, position: Floats, rule: Floats | None) -> None:
         self._strategy, self._position, self._rule = strategy, position, rule
@@ -62,7 +62,7 @@ def _completed(beliefs: Floats, position: Floats) -> Floats:
 
 
 def _checked(given: Floats, shape: tuple[int, ...], source: str) -> Floats:
-    """Compiled loops do not check their bounds, so a user's arrays are checked before they get there."""
+    """Check a user's array before it reaches a compiled loop, which does not check its bounds."""
     array = np.array(given, dtype=np.float64, order="C")
     if array.shape != shape or not np.isfinite(array).all():
         raise ConjecturalError(f"the {source} must return finite numbers of shape {list(shape)}.")

@@ -41,7 +41,7 @@ class Vectors:
         return Patched(self.vectors, *self.patches[:2]) if self.patches else self.vectors
 
     def pieces(self, beliefs: Matrix) -> Ints:
-        """`[belief]`."""
+        """`[belief]`: the piece that each lies in."""
         if self.selectors is None:
             return np.zeros(row_count(beliefs), dtype=np.int64)
         if self.patches is None:
@@ -52,7 +52,7 @@ class Vectors:
         return pieces
 
     def of_pieces(self, pieces: Ints) -> Floats:
-        """`[piece, state]`."""
+        """`[piece, state]`: the costs of those pieces."""
         values = self.vectors.take(pieces, axis=0, mode="clip")
         if self.patches and (is_patch := pieces >= len(self.vectors)).any():
             savings = take_rows(self.patches.savings, pieces[is_patch] - len(self.vectors))

@@ -15,7 +15,7 @@ Played = dict[Setting, list[Outcome]]  # [seed]
 
 @dataclass
 class Runner:
-    """`progress` is told of each seed that is over."""
+    """Plays defenders on a twin's seeds. `progress` is called as each seed ends."""
 
     twin: Twin
     seeds: int
@@ -25,7 +25,10 @@ class Runner:
     progress: Callable[[], object] = lambda: None
 
     def play(self, settings: Iterable[Setting], *, for_tuning: bool) -> Played:
-        """Tuning has seeds of its own. Single responses are kept only of the first of the others."""
+        """Play each setting on every seed. Tuning has seeds of its own.
+
+        Single responses are kept only for the first seed, and never in tuning.
+        """
         distinct, by_seed = list(dict.fromkeys(settings)), {}
         packed = pickle.dumps((self.twin, distinct, self.seed, for_tuning))
         jobs = [Job("rehearsal", packed, index) for index in range(self.seeds)]
@@ -44,7 +47,7 @@ class Runner:
 
 
 def run_seed(key: str, packed: bytes, index: int) -> list[Outcome]:
-    """`packed` is what the rehearsal's own process pickled. It never comes from a file."""
+    """Play one seed. `packed` was pickled by the rehearsal's own process, and never comes from a file."""
     twin, settings, seed, for_tuning = pickle.loads(packed)
     outcomes = play(twin, twin.draw(seed, index, for_tuning), settings)
     return [one._replace(answers=()) if for_tuning or index else one for one in outcomes]

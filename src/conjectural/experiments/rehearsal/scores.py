@@ -56,7 +56,7 @@ def score_by_profile(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def difference(twin: Twin, ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> dict[str, Any]:
-    """In the cost per day, paired by seed."""
+    """Our cost per day less theirs, paired by seed."""
 
     def paired(one: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:
         return estimate(daily_costs(twin, one) - daily_costs(twin, other))

@@ -19,7 +19,7 @@ _MOST_FACTORISED = 10_000
 
 
 class Chain(NamedTuple):
-    """P in compressed sparse rows, and c. A row is a node and a state."""
+    """A Markov chain P, in compressed sparse rows, with its costs c. A row is a node and a state."""
 
     data: Floats
     columns: Ints
@@ -38,7 +38,7 @@ class Chain(NamedTuple):
         return np.asarray(spsolve(csc_array(eye_array(size) - matrix), self.costs))
 
     def one_step_before(self, values: Floats, discount: float) -> Floats:
-        """c + γ P J."""
+        """The cost-to-go one step earlier: c + γ P J."""
         return _one_step_before(self, discount, values)
 
 
@@ -53,7 +53,7 @@ def _one_step_before(chain: Chain, discount: float, values: Floats) -> Floats:
 
 @compiled
 def _sweep(chain: Chain, discount: float) -> Floats:
-    """Gauss-Seidel, to and fro. It always converges, though slowly at a discount near 1."""
+    """Solve by Gauss-Seidel sweeps, to and fro. They always converge, but slowly at a discount near 1."""
     size, values = len(chain.costs), np.zeros(len(chain.costs))
     while True:
         change = 0.0
@@ -91,7 +91,7 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @compiled
 def _solve(chain: Chain, discount: float) -> tuple[Floats, bool]:
-    """Rows that no cycle leads to are left out of the equations, and follow from the others in one pass."""
+    """Solve for J, and say whether that converged. Rows that no cycle leads to follow in one last pass."""
     data, columns, first, costs = chain
     entering, order, count = np.zeros(len(costs), np.int64), np.empty(len(costs), np.int64), 0
     for entry in range(len(columns)):
@@ -147,7 +147,7 @@ def _only(chain: Chain, rows: Ints) -> Chain:
 
 @compiled
 def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
-    """BiCGSTAB. SciPy's is the same method, but at these sizes it spends most of its time in Python."""
+    """Solve by BiCGSTAB. SciPy has it too, but at these sizes spends most of its time in Python."""
     size = len(chain.costs)
     values, residual, shadow = np.zeros(size), np.zeros(size), np.zeros(size)
     direction, along, across = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -179,7 +179,7 @@ def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
 
 @compiled
 def chain_of(child: Ints, weights: Floats, seat: int, moves: Moves, arrivals: Arrivals) -> Chain:
-    """`weights[node or 1, move]` holds every player's part, and `child[node, action, signal]` a node."""
+    """Build the chain from all players' `weights[node or 1, move]` and `child[node, action, signal]`."""
     states = len(moves.first) - 1
     size, most = len(child) * states, 0
     for node in range(len(child)):

@@ -14,8 +14,13 @@ from conjectural.support.arrays import Floats
 
 
 class Critic(Protocol):
+    """The part of a learner that finds what its base strategy will cost. Pass your own as `critic`."""
+
     def evaluate(self, problem: Problem, rng: np.random.Generator) -> Value:
-        """Ĵ of the planner when everyone follows `problem.strategies`."""
+        """The planner's cost-to-go Ĵ when everyone follows `problem.strategies`.
+
+        Return a function from `beliefs[belief, state]` to the cost from each state, as `[belief, state]`.
+        """
 
 
 def exact_value(problem: Problem) -> Vectors:

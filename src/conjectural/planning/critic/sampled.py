@@ -38,7 +38,7 @@ class SampledValue:
         return self._mean_costs(positions, first_states)[:, None].repeat(states, axis=1)
 
     def _mean_costs(self, positions: Floats, first_states: Ints) -> Floats:
-        """`[start]` from `first_states[start, sample]`. Consecutive starts share a position."""
+        """`[start]`: mean costs from `first_states[start, sample]`. Consecutive starts share a position."""
         position_of = np.arange(len(first_states)) // (len(first_states) // len(positions))
         batch = max(1, _BATCH_ENTRIES // (self.samples * len(self.problem.game.moves.state)))
         totals = [

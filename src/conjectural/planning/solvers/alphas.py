@@ -36,7 +36,7 @@ class Alphas:
 
     @property
     def costs(self) -> Costs:
-        """`[piece, state]`."""
+        """`[piece, state]`: the cost of each piece."""
         return Patched(self._vectors, *self._patches.held[:2]) if self._patches else self._vectors
 
     def action(self, piece: int) -> int:

@@ -39,7 +39,7 @@ def informed_bound(problem: Problem, work: float) -> Floats:
 
 
 def worst_costs(problem: Problem, work: float) -> Floats:
-    """`[state]`: no plan costs more, at a discount below 1. Each round is a valid bound."""
+    """`[state]`: a cost that no plan exceeds, at a discount below 1. Each round is a valid bound."""
     game = problem.game
     others = problem.others(game.start[None])
     worst = np.full(len(game.states), game.moves.costs[problem.seat].max() / (1 - game.discount))

@@ -17,7 +17,7 @@ from conjectural.support.sparse import spans
 
 
 class _Outcomes(NamedTuple):
-    """A pair is numbered node × states + state."""
+    """The outcomes of one step from some pairs. A pair is numbered node × states + state."""
 
     pair: Ints
     action: Ints
@@ -27,7 +27,7 @@ class _Outcomes(NamedTuple):
 
 
 def game_on_pairs(problem: Problem, graph: Graph) -> Game:
-    """The planner alone plays it. The others' strategies are part of its transition."""
+    """The game on pairs, which the planner plays alone. The others' strategies are in its transition."""
     game, states = problem.game, len(problem.game.states)
     reached = np.zeros((len(graph.nodes), states), dtype=np.bool_)
     fresh, parts, size = np.flatnonzero(game.start), list[_Outcomes](), 0

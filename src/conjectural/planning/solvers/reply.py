@@ -29,7 +29,7 @@ def is_one_sided(game: Game) -> bool:
 
 
 def informed_seat(game: Game, needed_by: str = "a worst case") -> int:
-    """Refuses a game in which there is no exact best response to compute."""
+    """The seat of the player who sees everything. Refuses a game with no exact best response to compute."""
     if not is_one_sided(game):
         raise ConjecturalError(
             f"{needed_by} needs a one-sided game: two players, of whom one sees the state, the actions "

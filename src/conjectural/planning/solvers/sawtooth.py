@@ -10,7 +10,7 @@ from conjectural.support.sparse import Matrix, nonzeros, row_entry, row_span
 
 
 class Sawtooth:
-    """Starts from `informed[choice]`, and takes in one belief, a point, at a time."""
+    """The sawtooth lower bound. It starts from `informed[choice]`, and takes in one belief at a time."""
 
     def __init__(self, informed: Floats, choices: Choices) -> None:
         self._informed, self._choices = informed, choices
@@ -46,7 +46,7 @@ class Sawtooth:
         return bounds
 
     def raise_to(self, belief: Matrix, bound: float) -> None:
-        """`belief` has one row."""
+        """Raise the bound at one belief, which is given as a matrix of one row."""
         states, masses = nonzeros(belief, 0)
         key, gain = states.tobytes() + masses.tobytes(), bound - masses @ self._corners[states]
         if (point := self._points.get(key)) is not None:

@@ -47,7 +47,7 @@ class _Visit(NamedTuple):
 def search(
     problem: Problem, budget: float, rng: np.random.Generator, is_done: IsDone | None = None
 ) -> Solution:
-    """Until the budget is spent or `is_done`, which by default asks for a relative gap of 1e-4."""
+    """Search until the budget is spent or `is_done`, which by default asks for a relative gap of 1e-4."""
     return _Search(problem, budget, rng).run(is_done)
 
 
@@ -179,7 +179,7 @@ class _Search:
 
 
 def _repeating_one_action(problem: Problem) -> tuple[Floats, Ints]:
-    """The cost of each such plan, and its action. Of very many actions, those that are most often legal."""
+    """The costs and actions of plans that repeat one action. Of very many, those most often legal."""
     choices, most = problem.choices, _FIRST_MOVES // len(problem.game.moves.state)
     by_use = np.argsort(-np.bincount(choices.action, minlength=choices.action_count), kind="stable")
     actions = np.sort(by_use[: max(most, _FEWEST_FIRST_VECTORS)])

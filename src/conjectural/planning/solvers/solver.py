@@ -31,7 +31,7 @@ def default_budget(states: int, solutions: int) -> float:
 
 
 def needs_graph(problem: Problem) -> bool:
-    """α-vectors serve a planner who does not see the state, against rules that are the same everywhere."""
+    """Whether α-vectors will not do: the planner sees the state, or the others' rules vary by position."""
     return problem.informed or not problem.others_constant
 
 

@@ -23,6 +23,6 @@ IsDone = Callable[[Progress], bool]
 
 
 def within_gap(game: Game, seat: int, gap: float) -> IsDone:
-    """upper − lower ≤ gap × max(|lower|, |upper|, floor)."""
+    """The test that upper − lower ≤ gap × max(|lower|, |upper|, floor)."""
     floor = _FLOOR * float(np.abs(game.moves.costs[seat]).max())
     return lambda now: now.upper - now.lower <= gap * max(abs(now.lower), abs(now.upper), floor)

@@ -23,7 +23,10 @@ from conjectural.support.sparse import Sparse, from_scipy, owners, spans, starts
 
 
 class Arena(NamedTuple):
-    """Region 0 is the start's. Vectors over a region's places are padded to the width of `start`."""
+    """A one-sided game as flat arrays, by region.
+
+    Region 0 is the start's. Vectors over a region's places are padded to the width of `start`.
+    """
 
     discount: float
     unit: float  # the cost that counts as 1 here, so that a linear program's tolerances suit any game
@@ -76,7 +79,7 @@ def has_minimax(game: Game, seat: int) -> bool:
 
 
 def is_zero_sum(game: Game) -> bool:
-    """A constant sum is as good."""
+    """Whether the players' costs have a constant sum, which is as good as zero."""
     costs = game.moves.costs
     return bool(np.ptp(costs.sum(axis=0)) <= 1e-9 * np.abs(costs).max())
 
@@ -139,7 +142,7 @@ def build_arena(game: Game, seat: int) -> Arena:
 
 
 class _Arrivals(NamedTuple):
-    """An entry is an arrival with a signal."""
+    """The arrivals, and their entries. An entry is an arrival with a signal."""
 
     of_edge: Ints
     region: Ints  # [arrival] that it comes from
@@ -152,7 +155,7 @@ class _Arrivals(NamedTuple):
 
     @staticmethod
     def of(origin: Ints, outcome: Ints, outcomes: Ints, likelihood: csr_array) -> "_Arrivals":
-        """`origin` and `outcome` are by edge."""
+        """Find the arrivals from each edge's `origin` region and `outcome`."""
         keys, of_edge = np.unique(origin * len(outcomes) + outcome, return_inverse=True)
         region, (action, shown, row, state) = keys // len(outcomes), outcomes[keys % len(outcomes)].T
         check_limit("ENTRIES", 8 * int(np.diff(likelihood.indptr)[row].sum()), "room for the signals")

@@ -45,7 +45,7 @@ class Controller(NamedTuple):
 
 
 def joined(parts: list[Controller]) -> Controller:
-    """One after another. Links keep their numbers."""
+    """Several controllers as one, with their nodes end to end. Links keep their numbers."""
     region, rule, first_link, *links = zip(*parts, strict=True)
     counts = np.concatenate([first[1:] - first[:-1] for first in first_link])
     return Controller(
@@ -54,7 +54,7 @@ def joined(parts: list[Controller]) -> Controller:
 
 
 def uniform_play(arena: Arena) -> Controller:
-    """One node for each region."""
+    """The controller that plays uniformly, with one node for each region."""
     counts, region_of_slot = np.diff(arena.first_slot), owners(arena.first_slot)
     rule = (np.arange(arena.costs.shape[1]) < counts[:, None]) / counts[:, None]
     weight = 1 / counts[region_of_slot[owners(arena.first_branch)]]
@@ -63,7 +63,7 @@ def uniform_play(arena: Arena) -> Controller:
 
 
 def is_playable(arena: Arena, controller: Controller) -> bool:
-    """For one that was read from a file, with no index below 0. Compiled loops do not check their bounds."""
+    """Whether a controller from a file is valid, given no index is below 0. Compiled loops trust it."""
     region, rule, first_link, branch, following, weight = controller
     nodes, slots = len(region), np.diff(arena.first_slot)
     if not (

@@ -33,7 +33,7 @@ class _Proof(NamedTuple):
 
 
 class Lower:
-    """The first points are the corners, one for each place."""
+    """The lower bound, as values at points. The first points are the corners, one for each place."""
 
     def __init__(self, stages: Stages, precision: float, budget: float) -> None:
         self._arena, self._program, self.precision = stages.arena, Program(), precision
@@ -96,7 +96,7 @@ class Lower:
         return float(self._values[number]), rule
 
     def _number(self, region: int, belief: Floats) -> int:
-        """Of the point at that belief, which is made if there is none."""
+        """The number of the point at that belief, which is made if there is none."""
         if np.count_nonzero(belief) == 1:
             return int(self._arena.first_place[region] + belief.argmax())
         number = self._numbers.setdefault((region, belief.tobytes()), self.count)
@@ -227,7 +227,7 @@ def _raise(
     point: Ints,
     weight: Floats,
 ) -> float:
-    """One sweep. Returns the greatest rise."""
+    """Raise the values in one sweep through the proofs, and return the greatest rise."""
     rise = 0.0
     for i in range(len(numbers)):
         least = np.inf

@@ -21,7 +21,7 @@ _PIVOT_WORK = 50
 
 
 class Program:
-    """Minimises. No bound rests on its accuracy: callers take its answer as a proposal, and value that."""
+    """A linear program to minimise. Callers value its answer themselves, so no bound rests on it."""
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -36,12 +36,12 @@ class Program:
         self._highs.addRows(len(least), least, most, 0, np.zeros(len(least), np.int32), [], [])
 
     def add(self, costs: Floats, columns: Floats, free: bool = False) -> None:
-        """`columns[column, row]`. They must not be negative, unless `free`."""
+        """Add `columns[column, row]`. Their variables cannot be negative, unless `free`."""
         column, row = columns.nonzero()
         self.add_entries(costs, column, row, columns[column, row], free)
 
     def add_entries(self, costs: Floats, column: Ints, row: Ints, value: Floats, free: bool = False) -> None:
-        """The same from entries, in the order of their columns."""
+        """Add columns from their nonzero entries, in the order of their columns."""
         count, first = len(costs), column.searchsorted(np.arange(len(costs)))
         least, most = np.full(count, -np.inf if free else 0.0), np.full(count, np.inf)
         self._highs.addCols(count, costs, least, most, len(row), first, row, value)

@@ -25,12 +25,12 @@ class _Revealed:
         self.sweep_work = 30_000 + 2 * self.transition.nnz + 6 * arena.costs.size
 
     def q(self, values: Floats) -> Floats:
-        """`[reply, slot in region]`."""
+        """`[reply, slot in region]`: the cost of each pair of actions, with `values` after them."""
         return np.asarray(self.arena.costs + (self.transition @ values).reshape(-1, self.slots))
 
 
 def greatest_costs(arena: Arena, budget: float) -> Floats:
-    """`[place]`: no play at all costs more."""
+    """`[place]`: a cost that no play at all exceeds."""
     game = _Revealed(arena)
     values = np.full(len(game.legal), arena.costs.max() / (1 - arena.discount))
     for _ in range(int(min(5 / (1 - arena.discount), budget / game.sweep_work))):

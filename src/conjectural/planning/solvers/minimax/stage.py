@@ -12,7 +12,7 @@ from conjectural.support.sparse import from_scipy, owners
 
 
 class Stage:
-    """Places, replies, slots and branches are counted from the region's first.
+    """One region's step. Places, replies, slots and branches are counted from the region's first.
 
     Attributes:
         costs: `[reply, slot]`.
@@ -42,7 +42,7 @@ class Stage:
         return self.flow.toarray()
 
     def masses(self, play: Floats) -> Floats:
-        """`[branch, next place]`, after the opponent's `play[reply]`, which includes the belief."""
+        """`[branch, next place]`: the masses after the opponent's `play[reply]`, belief included."""
         return np.asarray(self.flow @ play).reshape(-1, self.width)
 
     def ahead(self, branches: Ints, vectors: Floats) -> Floats:
@@ -58,7 +58,7 @@ class Stage:
 
 
 class Stages(dict[int, Stage]):
-    """By region, each made when it is first needed."""
+    """The stages by region, each made when it is first needed."""
 
     def __init__(self, arena: Arena) -> None:
         self.arena = arena
