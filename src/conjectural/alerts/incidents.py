@@ -16,7 +16,7 @@ _COLUMNS = ("start", "end")
 
 
 def read_incidents(path: Path, options: LogOptions) -> list[tuple[float, float]]:
-    """In epoch seconds. The logs' zone applies, and so does their time format wherever it fits."""
+    """Read starts and ends, in epoch seconds. The logs' zone applies, and their time format if it fits."""
     lines = read_text(path).split("\n")
     header = find_header(lines, LogOptions(time_column=_COLUMNS[0]))
     columns = [at for one in _COLUMNS for at in names_of(tuple(header.names))[one][:1]] if header else []

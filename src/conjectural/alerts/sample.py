@@ -15,7 +15,7 @@ def sample_history() -> Log:
 
 
 def write_sample(folder: Path) -> list[Path]:
-    """Two quiet days in `history.log`, and a third with one intrusion in `live.log`."""
+    """Write two quiet days to `history.log`, and a third with one intrusion to `live.log`."""
     texts = {folder / one.stem: gzip.decompress(one.read_bytes()) for one in sorted(_FOLDER.glob("*.gz"))}
     for path, text in texts.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == text):

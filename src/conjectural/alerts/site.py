@@ -45,12 +45,12 @@ Amount = Annotated[float, Field(ge=0, lt=1e12, allow_inf_nan=False)]
 
 
 def count_level(weight: float) -> int:
-    """0 for nothing, and then one level for each doubling."""
+    """The level of a weighted count: 0 for nothing, and then one more for each doubling."""
     return min(int(log2(max(weight, 1))) + 1, COUNT_LEVELS - 1) if weight else 0
 
 
 def score_level(score: float) -> int:
-    """Level k holds the scores that round to k steps."""
+    """The level of a score: how many steps of `SCORE_STEP` it rounds to."""
     return min(int(score / SCORE_STEP + 0.5), SCORE_LEVELS - 1)
 
 
@@ -87,12 +87,12 @@ class _EveryFormat(_Part):
     seen: list[SeenPair]
 
     def digest(self) -> str:
-        """What a watcher's state keeps, to know its model again."""
+        """A short hash of the model, which a watcher's state keeps to know it again."""
         return _digest(self.model_dump(exclude_defaults=True, exclude={"format", "migration"}))
 
 
 class _Format1(_EveryFormat):
-    """It had one belief for the whole site."""
+    """A site model of format 1, which had one belief for the whole site."""
 
     quiet_counts: Annotated[list[Positive], Field(min_length=COUNT_LEVELS, max_length=COUNT_LEVELS)]
     quiet_scores: Annotated[list[Positive], Field(min_length=SCORE_LEVELS, max_length=SCORE_LEVELS)]
@@ -148,7 +148,7 @@ class Site(_EveryFormat):
 
 
 def load_site(path: str | PathLike[str]) -> Site:
-    """Open what `alerts fit` or `Site.save` wrote."""
+    """Read a site model from the JSON file that `alerts fit` or `Site.save` wrote."""
     text = read_text(Path(path))
     with about(path):
         data = parse_json(text) if text.lstrip().startswith("{") else None
@@ -167,7 +167,7 @@ def _digest(fields: Mapping[str, object]) -> str:
 
 
 def _from_format_1(old: _Format1) -> Site:
-    """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one.
+    """Upgrade a site model. Format 1 kept names as the log spelled them, so some of its pairs are now one.
 
     It did not count findings. Signatures that came only once or twice stand in for them.
     """

@@ -43,7 +43,7 @@ def named_part(window: Window) -> Window:
 
 
 def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[Window]:
-    """From the first alert's to the last's, the empty ones too."""
+    """A log's windows, from the first alert's to the last's, the empty ones too."""
     numbers = (log.seconds // length).astype(np.int64)
     occupied, which = np.unique(numbers, return_inverse=True)
     steps = np.diff(occupied, prepend=occupied[:1] - 1)

@@ -1,4 +1,4 @@
-"""The learner's state for each host. A host that shows nothing costs nothing until it is next asked about."""
+"""The learner's state for each host. A host without alerts takes no work until it is asked about."""
 
 from collections.abc import Collection, Sequence
 
@@ -29,7 +29,7 @@ class Belief(Struct, frozen=True, array_like=True, gc=False):
 
 
 class HostLearner:
-    """The part of the learner that all hosts share. It serves every response cost, and may be shared further.
+    """The part of the learner that all hosts share. One serves every response cost.
 
     Args:
         only: The names of the conjectures to keep. By default all are.
@@ -55,11 +55,11 @@ class HostLearner:
         return self.population.restored(saved).tobytes()
 
     def resting(self, end: int) -> Belief:
-        """That of a host that has shown nothing up to this time."""
+        """The belief about a host that has shown nothing up to this time."""
         return Belief(self._resting, end)
 
     def wait(self, beliefs: Sequence[Belief], end: int) -> Floats:
-        """`[host, joint]` after the window that ends then, if the hosts show nothing until that time.
+        """`[host, joint]`: the hosts' states at time `end`, if they show nothing until then.
 
         An incident that was handled is over after a pause, and its host starts afresh. Otherwise the
         incident would make the host look busy, and hide the next one.
@@ -78,7 +78,7 @@ class HostLearner:
         return self.population.beliefs(joints)[:, HANDLED] > 0.5
 
     def observe(self, beliefs: Sequence[Belief], before: Floats, end: int, levels: Ints) -> Floats:
-        """`[host, joint]` after a window with these score levels. `before` is `wait` up to the one before."""
+        """`[host, joint]` after a window with these score levels, from `before`, which `wait` gives."""
         actions = np.array([one.responded and one.end >= end - self._length for one in beliefs])
         joints = np.empty_like(before)
         for action, level in set(zip(actions.tolist(), levels.tolist(), strict=True)):

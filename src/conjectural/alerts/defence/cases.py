@@ -30,12 +30,12 @@ class Host(Struct, array_like=True, gc=False):
         return _PLACES_OF_A_BELIEF + names + len(self.clues) + len(self.steps) // _STEPS_A_PLACE
 
     def cut_to(self, most: int) -> "Host":
-        """With only its strongest clues, and its latest steps."""
+        """The host with only its strongest clues and its latest steps."""
         return replace(self, clues=self.clues[:most], steps=self.steps[-most * _STEPS_A_PLACE :])
 
 
 class Case(Struct):
-    """A response, with what the operator's word on it needs."""
+    """A response, with what is needed to revise it when the operator reports on it."""
 
     host: str
     end: int
@@ -52,7 +52,7 @@ def size_of(hosts: Mapping[str, Host]) -> int:
 
 
 def gathered(clues: Iterable[Clue]) -> list[Clue]:
-    """The strongest, with one for each signature. Give the earlier ones first."""
+    """The strongest clues, merged into one for each signature. Give the earlier ones first."""
     by_name: dict[str, Clue] = {}
     for clue in clues:
         if (first := by_name.setdefault(clue.name, clue)) is not clue:

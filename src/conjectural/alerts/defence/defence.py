@@ -34,7 +34,9 @@ class Decisions(NamedTuple):
 
 
 class Defence:
-    """It takes each response that it advises to be carried out, until it is told otherwise.
+    """Keeps a belief for each host of a site, and advises responses window by window.
+
+    It takes each response that it advises to be carried out, until it is told otherwise.
 
     A window costs in proportion to the hosts that have alerts in it.
 
@@ -187,7 +189,7 @@ class Defence:
         return name in self.hosts and (case := self._last_case(name)) is not None and not case.benign
 
     def take_as_responded(self, name: str | None) -> None:
-        """The operator has just responded on this host, or on all of them."""
+        """Record that the operator has just responded on this host, or with None on all of them."""
         if self.end is None:
             return
         if name is None:
@@ -214,7 +216,7 @@ class Defence:
         return True
 
     def pardon(self, case: Case) -> list[Step]:
-        """The response's evidence was harmless. Returns the findings that are now everyday ones."""
+        """Mark a response's evidence as harmless, and return the findings that are now everyday ones."""
         self.revise(case, carried_out=True)
         for clue in case.clues:
             self.memory.pardon((clue.name, case.host))
@@ -231,7 +233,7 @@ class Defence:
         return [Belief(state, end, responded=True) for state in states]
 
     def _note(self, name: str, belief: Belief, finding: Finding, was_calm: bool) -> None:
-        """Evidence is kept for as long as the belief that it raised."""
+        """Store a host's new belief. Evidence is kept for as long as the belief that it raised."""
         old = self.hosts.get(name) or Host(belief)
         clues, steps = ([], []) if was_calm else (old.clues, old.steps[1 - LONGEST_TRAIL :])
         if level := score_level(finding.score):
@@ -243,7 +245,7 @@ class Defence:
                 case.belief, case.since = None, []
 
     def _follow_up(self, name: str, finding: Finding, step: Step) -> list[Step]:
-        """What a host shows while it is handled belongs to its last response."""
+        """Add what a host shows while it is being handled to its last response."""
         case = self._last_case(name)
         if case and step[0] - case.end <= OCCASION_SECONDS:
             case.clues = gathered([*case.clues, *finding.clues])
@@ -283,7 +285,7 @@ class Defence:
         self._due = [name for name in self._due if name in hosts]
 
     def _forget(self, end: int) -> None:
-        """The least suspect go, and of equals the latest to arrive."""
+        """Make room by dropping the least suspect hosts, and of equals the latest to arrive."""
         names = sorted(self.hosts)
         joints = self._learner.wait([self.hosts[name].belief for name in names], end)
         acquaintance = np.array([self.memory.acquaintance(name, end) for name in names])

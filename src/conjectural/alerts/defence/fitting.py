@@ -20,7 +20,7 @@ _FEWEST_FALSE, _MOST_FALSE = 1e-4, 1e4
 
 @dataclass(frozen=True)
 class Fit:
-    """A site model, and the false responses that the later part of its history foretells."""
+    """A fitted `site` model, with a forecast of its false responses and `notes` for the user."""
 
     site: Site
     forecast: Forecast
@@ -46,9 +46,18 @@ def fit_site(
     waiting_cost: float = DEFAULT_WAITING_COST,
     false_per_day: float | None = None,
 ) -> Fit:
-    """`incidents` are starts and ends in epoch seconds. `waiting_cost` is for a minute of intrusion.
+    """Learn what is usual at a site from a few days of its alerts, which need no labels.
 
-    `false_per_day`, the false responses that can be borne, sets the response cost.
+    The result has the model as `site`, a forecast as `false_per_day`, and `notes` for the user.
+
+    Args:
+        log: The history, from `read_logs`.
+        window: The seconds between decisions.
+        incidents: Known incidents, as starts and ends in epoch seconds. They do not count as usual.
+        weights: An alert's weight, by grade: "critical", "high", "medium", "low" or "none".
+        response_cost: The cost of one response.
+        waiting_cost: The cost of a minute of intrusion.
+        false_per_day: The false responses a day that you accept. If given, it sets the response cost.
     """
     if not len(log.seconds):
         raise ConjecturalError(

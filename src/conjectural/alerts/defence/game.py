@@ -40,7 +40,7 @@ _DAYS_BETWEEN_SIMULATED_ATTACKS = 2
 
 
 def site_game(site: Site, noise: str = "stealthy", load: str = "usual") -> Game:
-    """An observation is a count level and a score level, named as in `count-3/score-0`."""
+    """The game on one host. An observation is a count level and a score level, as in `count-3/score-0`."""
     quiet = _mixed(
         np.eye(SCORE_LEVELS)[0], level_chances(site.findings_tail), site, DAY / _loads(site)[load][0]
     )
@@ -118,7 +118,7 @@ def level_chances(tail: float) -> Floats:
 
 
 def _chance(site: Site, mean_seconds: float) -> float:
-    """That something with this mean waiting time happens within one window."""
+    """The chance that something with this mean waiting time happens within one window."""
     return -expm1(-site.window_seconds / mean_seconds)
 
 

@@ -27,7 +27,7 @@ class Sample(NamedTuple):
 
 
 class History:
-    """Each window is scored by what came before it, as a later one will be.
+    """A site's past, gone through once. Each window is scored by what came before it, as a live one is.
 
     Args:
         incidents: Starts and ends in epoch seconds. What happened in them is not taken to be usual.

@@ -17,7 +17,7 @@ class Replay:
     notes: Sequence[str]
 
     def summary(self) -> dict[str, Any]:
-        """What `conjectural alerts replay --json` prints."""
+        """The number of windows, the responses and the notes, as `alerts replay --json` prints them."""
         responses = [
             one for verdict in self.verdicts if verdict.responses for one in verdict.as_json()["responses"]
         ]
@@ -25,7 +25,10 @@ class Replay:
 
 
 def replay(log: Log, site: Site) -> Replay:
-    """Decide window by window. Nothing that comes after a window bears on its decision."""
+    """Go through a log as if live, and decide on each window without hindsight.
+
+    The result has `verdicts`, one for each window, `notes`, and a `summary()` that lists the responses.
+    """
     defence, notes = Defence(site), site.notes() + silences(log) + site.misfits(log)
     if len(log.seconds) and log.seconds.min() < site.history_end - site.window_seconds:
         notes.append(

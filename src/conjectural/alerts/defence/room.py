@@ -9,7 +9,8 @@ _CLUES_KEPT = (64, 32, 16, 8, 4)
 
 
 def within(room: float, known: Mapping[str, Host], new: Mapping[str, Host]) -> dict[str, Host]:
-    """Known hosts and new ones may each take half, so that a flood of the one kind spares the other.
+    """The hosts that fit in `room`. Known and new ones may each take half, so a flood of one spares the
+    other.
 
     Give the most suspect of each kind first.
     """
@@ -18,7 +19,7 @@ def within(room: float, known: Mapping[str, Host], new: Mapping[str, Host]) -> d
 
 
 def _thinned(hosts: Mapping[str, Host], room: float) -> dict[str, Host]:
-    """Clues go before beliefs do, and those of the hosts that have the most go first."""
+    """The hosts cut down to `room`. Clues go before beliefs do, first from the hosts with the most."""
     for most in _CLUES_KEPT:
         kept = {name: host.cut_to(most) for name, host in hosts.items()}
         if size_of(kept) <= room:

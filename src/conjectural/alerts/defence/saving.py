@@ -37,7 +37,7 @@ class SavedCase(Struct):
 
 
 class SavedLearner(Struct):
-    """Hosts that have shown the same have the same state, so each distinct one is stored once."""
+    """The hosts' learner states. Hosts that have shown the same share one, which is stored once."""
 
     learner_state: int = FORMAT
     conjectures: list[str] = field(default_factory=list)
@@ -56,7 +56,7 @@ class SavedDefence(Struct):
 
 
 class Writer:
-    """For one save.
+    """Converts hosts and cases to their saved form, for one save.
 
     Args:
         texts: The JSON of the states that were last saved or read. Most of them have not changed since.
@@ -85,7 +85,7 @@ class Writer:
         )
 
     def learner(self) -> SavedLearner:
-        """With the states of all that has been written."""
+        """The saved learner, with the states of all that has been written."""
         return SavedLearner(FORMAT, self._learner.population.conjectures, list(self.texts.values()))
 
 

@@ -35,7 +35,9 @@ class Fitting(Struct):
 
 
 class SelfFittingDefence(Defence):
-    """The evidence of a response is left out of what is usual, unless the response is called benign.
+    """A `Defence` that fits its own site model.
+
+    The evidence of a response is left out of what is usual, unless the response is called benign.
 
     Args:
         note: Is told of each fit.
@@ -48,7 +50,7 @@ class SelfFittingDefence(Defence):
 
     @classmethod
     def after(cls, log: Log, length: int, note: Callable[[str], None]) -> "SelfFittingDefence":
-        """One that has learned from past logs. If they are long enough, it advises at once."""
+        """A defence that has learned from past logs. If they are long enough, it advises at once."""
         history = History(log, length, DEFAULT_WEIGHTS)
         defence = cls(Fitting(history.survey), SavedDefence(history.memory.saved()), note)
         if history.survey.seconds >= ENOUGH_HISTORY:
@@ -57,7 +59,7 @@ class SelfFittingDefence(Defence):
 
     @property
     def hours_to_learn(self) -> float:
-        """Until it advises."""
+        """The hours of alerts that it still needs before it advises."""
         return 0.0 if self.fitting.estimates else max(_LEARNING_SECONDS - self._survey.seconds, 1) / HOUR
 
     def judge(self, window: Window) -> Verdict:
@@ -94,7 +96,7 @@ class SelfFittingDefence(Defence):
         )
 
     def _model(self) -> Site:
-        """What it has seen is in its memory, and not in the model."""
+        """The present site model. Its `seen` is empty, since the memory holds that."""
         given = {"weights": DEFAULT_WEIGHTS, "incident_levels": [], "seen": []}
         costs = {"response_cost": DEFAULT_RESPONSE_COST, "waiting_cost": DEFAULT_WAITING_COST}
         prior = Survey(self._survey.window_seconds).estimates() | {"hosts": 1}

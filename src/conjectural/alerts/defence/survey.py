@@ -62,7 +62,7 @@ class Survey(Struct):
 
     @property
     def flood_scale(self) -> float:
-        """Nothing is a flood until there is something to compare it with."""
+        """The load that floods are measured by. Infinite until there is something to compare with."""
         return inf if self.usual_load is None else self.usual_load
 
     def note_silence(self, end: int, is_silent: bool) -> None:

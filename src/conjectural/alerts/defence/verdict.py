@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """One window. It describes the foremost host: that of the surest response, or else the most suspect."""
+    """The decision on one window. It describes the host of the surest response, or else the most suspect."""
 
     end: int
     alerts: int

@@ -21,7 +21,7 @@ _REPORTED_RECORDS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
-    """What a log may not say of itself. docs/logs.md explains each."""
+    """Options for what a log may not say itself, such as its year. docs/logs.md explains each."""
 
     year: int | None = None
     timezone: str | None = None
@@ -76,7 +76,7 @@ class Carried(Struct):
 
 
 class Mark(NamedTuple):
-    """How much had been collected at some line."""
+    """How much had been collected at some line, for `Collector.go_back`."""
 
     line: int
     alerts: int
@@ -161,7 +161,7 @@ class Collector:
             column[-len(order) :] = array(column.typecode, [last[index] for index in order])
 
     def drop_unproven(self, form: str) -> None:
-        """Beside a sensor's records, bare messages turn out to be other programs' lines."""
+        """Drop the first bare messages: beside a sensor's records, they were other programs' lines."""
         for column in self._columns():
             del column[: self.unproven]
         self.forms = {layers: None for layers in self.forms if layers[1] != form}
@@ -171,7 +171,7 @@ class Collector:
         return Mark(line, len(self.kind), len(self.forms), self.skipped)
 
     def go_back(self, mark: Mark) -> None:
-        """What was read since then turns out to be a quotation."""
+        """Drop what was read since the mark, which has turned out to be a quotation."""
         for column in self._columns():
             del column[mark.alerts :]
         self.forms = dict.fromkeys(list(self.forms)[: mark.forms])
@@ -189,7 +189,7 @@ class Collector:
         return Lacks.YEAR * bool(self.options.year) | Lacks.ZONE * bool(self.options.timezone)
 
     def _shipping_time(self, written: Any) -> tuple[float, int]:
-        """`--time-format` may be meant for it, or for the records."""
+        """Read an envelope's time. `--time-format` may be meant for it, or only for the records."""
         try:
             return self.clock.read(written)
         except ConjecturalError:

@@ -30,7 +30,7 @@ ONLY_FOREIGN = (
 
 
 class Reading(Struct, omit_defaults=True):
-    """What the next piece cannot be read without."""
+    """What must be kept of a log between pieces, to read the next one."""
 
     format: str = ""  # "table", anything else for lines that speak alone, or "" while it is unknown
     header: bytes = b""  # the line that names the columns
@@ -54,7 +54,7 @@ class Batch(NamedTuple):
 
 
 class GrowingLog:
-    """`may_be_joined` is for a pipe, in which one log may follow another."""
+    """Reads a log piece by piece. `may_be_joined` is for a pipe, in which one log may follow another."""
 
     def __init__(self, reading: Reading, options: LogOptions, may_be_joined: bool = False) -> None:
         self.reading, self._options, self._may_be_joined = reading, options, may_be_joined
@@ -154,7 +154,7 @@ class GrowingLog:
         return bool(trial.seconds) or not trial.skipped
 
     def _collect(self, reading: Reading, lines: bytes) -> tuple[Collector, bytes]:
-        """Moves `reading` on. Also returns the block that the collector's line numbers refer to."""
+        """Read the lines and update `reading`. Also returns the block that the line numbers refer to."""
         may_have_ids = not reading.form or reading.form.startswith(WITH_IDS)
         collector = Collector(
             self._options, Numbering(), checks_columns=not reading.has_read, keeps_details=may_have_ids
@@ -202,7 +202,7 @@ def _lasting(carried: Carried) -> Carried:
 
 
 def _lasting_hash(text: str) -> int:
-    """Python's own differs from one start to the next."""
+    """A hash that is the same in every run, unlike Python's own."""
     return crc32(text.encode(errors="replace"))
 
 

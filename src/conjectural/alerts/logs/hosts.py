@@ -89,7 +89,7 @@ class HomeNet:
         self._end = lru_cache(maxsize=_REMEMBERED_ENDS)(self._ranked)
 
     def own_end(self, source: str, destination: str, have_ports: bool = False) -> str:
-        """The one in a named network, or else the private one. Between equals, the destination."""
+        """The site's end: in a named network, or else private. Between equals, the destination."""
         rank, host = self._end(destination, have_ports)
         if rank == _HOME or (rank == _PRIVATE and not self._networks):
             return host
@@ -107,5 +107,5 @@ class HomeNet:
 
 @lru_cache(maxsize=8)
 def home_net_of(networks: tuple[str, ...]) -> HomeNet:
-    """Shared, so that what it has worked out outlasts one piece of a log."""
+    """A shared `HomeNet`, so that its cache outlasts one piece of a log."""
     return HomeNet(networks)

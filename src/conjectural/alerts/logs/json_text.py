@@ -36,7 +36,7 @@ def is_one_object(text: str) -> bool:
 
 
 def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
-    """With their lines: of an array, an Elasticsearch response, or objects that each take several lines."""
+    """Each record with its line, from an array, an Elasticsearch response, or objects of several lines."""
     position, line, counted = _skip_between(text, 0), 1, 0
     is_in_hits = False
     while position < len(text):
@@ -63,7 +63,7 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
 
 
 def _mended(line: str) -> str:
-    """Snort 3 may write a name or a comma for a field that has no value, and keeps a rule's backslashes."""
+    """Mend Snort 3's JSON, which may leave a field without its value, and keeps a rule's backslashes."""
     line = _MISSING_VALUE.sub(lambda found: found[1] or (":null" if found[0] == ":" else "{"), line)
     return _ESCAPE.sub(lambda found: found[1] or "\\\\", line)
 
@@ -76,7 +76,7 @@ def _whole(text: str) -> Record | None:
 
 
 def _irregular_line(line: str) -> Iterator[Record | str]:
-    """It may hold several records, or the stump of one and then the next."""
+    """The records in a line that holds several, or the stump of one and then the next."""
     position, damaged, restarts = 0, False, 0
     while (position := _skip_between(line, position)) < len(line) and restarts < _MOST_RESTARTS:
         record, end = _decode(line, position)

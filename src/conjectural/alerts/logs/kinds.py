@@ -27,7 +27,7 @@ def kind_of(signature: str, host: str, priority: Any, scale: Scale) -> Kind:
 
 
 def respell_signature(signature: str) -> str:
-    """Without the revision in `1:2000:3` or `[1:2000:3]`, since a revised rule is still the same rule."""
+    """Drop the revision from `1:2000:3` or `[1:2000:3]`, since a revised rule is still the same rule."""
     return _REVISION.sub(r"\1\2", signature) if ":" in signature else signature
 
 
@@ -38,6 +38,6 @@ def _graded(priority: Any, scale: Scale) -> tuple[str, str]:
 
 
 def _storable(text: str) -> str:
-    """JSON can spell half a surrogate pair, which no file can hold."""
+    """The text, shortened and without half surrogate pairs, which JSON can spell but no file can hold."""
     text = text[:_LONGEST_NAME]
     return text if text.isascii() else text.encode(errors="replace").decode()

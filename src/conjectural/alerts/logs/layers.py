@@ -57,7 +57,7 @@ def read_object(record: dict[str, Any], origin: Origin, collector: Collector) ->
 
 
 def read_row(row: Row, origin: Origin, collector: Collector) -> None:
-    """Named fields that are no envelope."""
+    """Read named fields that are no envelope."""
     form, names, chosen = _form(row.names), row.names, collector.chosen
     has_chosen = bool(chosen) and all(names[plain(name)] for name in chosen.values())
     alert, carried = form.alert(row), collector.carried
@@ -86,13 +86,13 @@ def read_row(row: Row, origin: Origin, collector: Collector) -> None:
 
 
 def _as_table(form: FieldRecord, row: Row) -> Alert | None:
-    """For a row that has a name of some form, but nothing which says that it is another kind of event."""
+    """Read a row as a plain table's, if it has a form's names but is no other kind of event."""
     as_table = AS_TABLE.get(form.NAME)
     return as_table(row) if as_table else None
 
 
 def _may_be_any_line(names: Names) -> bool:
-    """Whether any program might log it. Syslog gives each message a host and a severity too."""
+    """Whether any program might log these fields. Syslog gives each message a host and a severity too."""
     return not names[_OWN_SIGNATURE] and (table.is_diary(names) or not table.names_alerts(names))
 
 
@@ -153,7 +153,7 @@ def _read_json(line: str, origin: Origin, collector: Collector) -> bool:
 
 
 def _account_for(line: str, origin: Origin, collector: Collector) -> None:
-    """A line of no form is another program's, a packet below an alert, or damage."""
+    """Count a line of no known form as another program's, a packet below an alert, or damage."""
     if not line.strip():
         return
     is_dump = packet_dump.is_dump(line)
@@ -208,7 +208,7 @@ def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, colle
 
 
 def _read_piece(piece: str, is_partial: bool, origin: Origin, collector: Collector) -> None:
-    """The pieces of a line are kept until the last has come."""
+    """Keep the pieces of a split line, and read it once the last has come."""
     pieces = collector.carried.pieces
     text = pieces.pop(origin.stream, "") + piece
     if is_partial and len(text) <= limit("LINE_BYTES"):
@@ -222,7 +222,7 @@ def _read_piece(piece: str, is_partial: bool, origin: Origin, collector: Collect
 def _read_line_or_fields(
     wrapped: Wrapped, name: str, record: dict[str, Any], origin: Origin, collector: Collector
 ) -> None:
-    """A shipper may have kept the sensor's line, or taken it apart into fields, or both."""
+    """Read a shipper's record, which may have the sensor's line, its fields, or both."""
     text, inner = str(wrapped.content), _inside(origin, name, wrapped)
     row = _row(record, origin, collector)
     form, has_signature = _form(row.names), bool(row.text(_OWN_SIGNATURE))
@@ -252,7 +252,7 @@ def _inside(origin: Origin, name: str, wrapped: Wrapped) -> Origin:
 
 
 def _lines(text: str) -> list[str]:
-    """A shipper may have joined the lines of one record, which then ends as with an empty line."""
+    """Split a record whose lines a shipper has joined. It then ends with an empty line."""
     if "\n" not in text.rstrip("\r\n"):
         return [text.rstrip("\r\n\0")]
     if text.lstrip()[:1] == "{" and json_text.is_one_object(text):

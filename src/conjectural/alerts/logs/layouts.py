@@ -38,7 +38,7 @@ def first_line(head: str) -> str:
 
 
 def find_layout(head: str, options: LogOptions) -> Layout | None:
-    """By many lines, since the first may be cut short, or be a title."""
+    """A log's layout, or None. It goes by many lines, since the first may be cut short or be a title."""
     lines = [line.strip("\r\0\ufeff") for line in head.split("\n")]
     header = None if head.lstrip().startswith("{") else find_header(lines, options)
     trial = Collector(options, Numbering(), checks_columns=False)
@@ -62,7 +62,7 @@ def _table_has_sensor(lines: list[str], header: Header, options: LogOptions) -> 
 
 
 def read_lines(layout: Layout, blocks: Iterable[tuple[int, bytes]], collector: Collector) -> None:
-    """`blocks` are whole lines, each block with the number of its first."""
+    """Read `blocks` of whole lines, each with the number of its first line."""
     collector.carried.has_sensor |= layout.has_sensor
     if layout.header:
         lines = chain.from_iterable(numbered_lines(*numbered, collector) for numbered in blocks)

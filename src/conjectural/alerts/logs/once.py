@@ -52,7 +52,7 @@ class FileAlerts:
         self.has_fractions = bool((self.seconds % 1).any()) and not self.has_shipping_times
 
     def move(self, by: float, guide: "FileAlerts") -> str:
-        """Returns a note on that."""
+        """Shift the file's times by some seconds, and return a note that says so."""
         self.seconds, self.assumed, self.moved = self.seconds + by, guide.assumed, self.moved + by
         return f"{self.name}: its times were moved by {by / 3600:+g} hours, to agree with {guide.name}."
 
@@ -97,7 +97,7 @@ def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]
 
 
 def _move_older_files(files: Sequence[FileAlerts]) -> Iterator[str]:
-    """A log in local time may go back further than the one that showed its zone."""
+    """Shift a log's older files as its newer ones were, since only those showed its zone."""
     moved = [one for one in files if one.moved]
     for file in files:
         if file.assumed and not file.moved and file.kept.all():
@@ -108,7 +108,7 @@ def _move_older_files(files: Sequence[FileAlerts]) -> Iterator[str]:
 
 
 def _log_of(file: FileAlerts) -> tuple[str, str]:
-    """The same for `fast.log`, `fast.log.2.gz` and `fast.log-20250305` in one folder."""
+    """A key that is the same for `fast.log`, `fast.log.2.gz` and `fast.log-20250305` in one folder."""
     path = PurePath(file.name)
     return str(path.parent), _ROTATION.sub("", path.name)
 
@@ -127,7 +127,7 @@ class _Keys:
         self._is_graded = np.array([kind.grade != "none" for kind in kinds])
 
     def worth(self, file: FileAlerts) -> tuple[int, ...]:
-        """The file that says most about its alerts is the one to keep."""
+        """A rank that is higher for a file that says more about its alerts. The highest is kept."""
         says = self._is_named[file.kind].any(), self._is_graded[file.kind].any(), not file.assumed
         # A watcher hears first from the sensor itself, and must meet the signatures that were fitted.
         is_first_hand = not file.has_shipping_times, not file.is_of("Wazuh")
@@ -240,7 +240,7 @@ def _merely_meet(file: FileAlerts, own: _Side, theirs: _Side) -> bool:
 
 
 def _clock_difference(own: _Side, theirs: _Side, unit: float, assumed: int, delays: tuple[int, ...]) -> float:
-    """What to add to the own times. It is not 0 where one log is in local time, or in a guessed year."""
+    """What to add to the `own` times. It is not 0 where one log is in local time, or in a guessed year."""
     if not assumed:
         return 0
     votes, period = Counter[float](), round(_ZONE_STEP / unit)

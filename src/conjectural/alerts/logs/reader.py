@@ -37,7 +37,10 @@ class _File(NamedTuple):
 
 @dataclass(frozen=True)
 class Log:
-    """Alerts, in the order of their files. `problems` gives the first skipped records, with their lines."""
+    """The alerts that were read, in the order of their files.
+
+    `skipped` counts the records that could not be read, and `problems` gives the first with their lines.
+    """
 
     seconds: Floats  # [alert] since the epoch
     kind: Ints  # [alert] in `kinds`
@@ -57,7 +60,7 @@ class Log:
         ]
 
     def summary(self) -> dict[str, Any]:
-        """What `conjectural alerts count --json` prints."""
+        """The alerts' number, priorities and time span, as `alerts count --json` prints them."""
         by_priority: Counter[str] = Counter()
         for kind, count in zip(
             self.kinds, np.bincount(self.kind, minlength=len(self.kinds)).tolist(), strict=True
@@ -75,7 +78,10 @@ class Log:
 
 
 def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **options: Any) -> Log:
-    """Read files, archives, folders of them, or "-" for standard input. An alert in two files counts once.
+    """Read the alerts in files, archives, folders, or "-" for standard input, whatever their format.
+
+    An alert in two files counts once. The result is for `fit_site`, `replay` or `Twin`, and has a `summary()`
+    and `notes` on what was assumed.
 
     The options are `year`, `timezone`, `time_format`, `home_net` for the site's own networks, and
     `time_column`, `signature_column`, `host_column` and `priority_column` for columns with unusual names.
@@ -216,7 +222,7 @@ def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
 
 
 def _shortened(notes: list[str]) -> list[str]:
-    """A sensor's folder has many files of no known form, and one remedy is enough for all."""
+    """The first notes, with the remedy said only once: a folder may have many files of no known form."""
     first = next((at for at, note in enumerate(notes) if layouts.FLAGS in note), 0) + 1
     notes = notes[:first] + [note.removesuffix(f" {layouts.FLAGS}") for note in notes[first:]]
     more = len(notes) - _LISTED_NOTES
@@ -229,7 +235,7 @@ def _forms(member: Member, collector: Collector) -> list[str]:
 
 
 def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> tuple[list[FileAlerts], int]:
-    """Also returns the year of the first time that had none."""
+    """Give each file's times their order, year and zone. Also returns the first yearless time's year."""
     parts, passed, year = [], [], 0
     for member, collector in files:
         own, lacking = np.asarray(collector.seconds), np.asarray(collector.lacks)
@@ -265,7 +271,7 @@ def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> 
 
 
 def _align_files(seconds: Floats, passed: Sequence[Ints]) -> Ints:
-    """A file that begins over half a year before another does lies after the New Year that follows."""
+    """The New Years passed at each time. A file that begins over half a year before another is a year on."""
     files = [one for one in passed if len(one)]
     parts = np.split(seconds, np.cumsum([len(one) for one in files])[:-1])
     begins = [part[years == 0].min() for part, years in zip(parts, files, strict=True)]

@@ -71,7 +71,7 @@ _LONGEST_HEADER = 400
 
 
 def read_regular_json(first: int, block: bytes, collector: Collector) -> bool:
-    """Whether it has read the block of lines. `first` is the number of the first."""
+    """Read a block of lines if it is regular, and say whether it was. `first` is its first line's number."""
     carried = collector.carried
     if carried.begun or carried.pieces or collector.chosen or collector.options.time_format:
         return False
@@ -105,7 +105,7 @@ def _is_other_event(event: _Eve) -> bool:
 
 
 def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
-    """Lines of eve.json behind a header such as syslog's, among any others."""
+    """Read lines of eve.json behind a header such as syslog's, among any others."""
     alerts, lines, rest, others = list[_Eve](), list[int](), list[tuple[int, bytes]](), 0
     forms: dict[tuple[str, ...], None] = {}
     for number, line in enumerate(block.removesuffix(b"\n").split(b"\n"), first):
@@ -145,7 +145,7 @@ def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
 
 @lru_cache(maxsize=1024)
 def _envelopes(header: bytes) -> tuple[str, ...]:
-    """Those that make up a header, or none if it is more than envelopes."""
+    """The names of the envelopes that make up a header, or none if it is more than envelopes."""
     record, names = '{"timestamp":0}', list[str]()
     text = header.decode(errors="replace") + record
     while text.lstrip() != record:

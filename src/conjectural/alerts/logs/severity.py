@@ -23,7 +23,7 @@ _WORDS = {grade: grade for grade in GRADES} | {
 
 
 def priority_label(priority: Any) -> str:
-    """The log's own number or word."""
+    """A priority as the log's own number or word, or "none"."""
     text = "" if priority is None else str(priority).strip()
     with suppress(ValueError):
         if (number := float(text.replace(",", "."))).is_integer() and 0 <= number < 1e9:
@@ -32,7 +32,7 @@ def priority_label(priority: Any) -> str:
 
 
 def grade_of(label: str, scale: Scale) -> str:
-    """Snort's 0 is unclassified."""
+    """The grade of a priority on its scale. Snort's 0 is unclassified."""
     if not label.isdecimal() or len(label) > 9:
         return _WORDS.get(label.lower(), "none")
     number = int(label)

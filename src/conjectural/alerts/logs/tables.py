@@ -98,7 +98,7 @@ def unfinished_row(lines: bytes) -> int:
 
 
 def table_rows(lines: Lines, delimiter: str) -> Iterator[tuple[int, list[str] | None]]:
-    """A quoted field may span lines. One that is cut short must not swallow the records after it."""
+    """Each row with its line, or None if a quote is never closed. That one swallows no later row."""
     remaining, returned = iter(lines), list[tuple[int, str]]()
     while entry := returned.pop() if returned else next(remaining, None):
         number, line = entry

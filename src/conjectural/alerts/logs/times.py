@@ -74,7 +74,7 @@ class TimeReader:
         self.day_first: set[bool] = set()  # the orders that its unambiguous dates have shown
 
     def read(self, written: Any, year_first: bool = False) -> tuple[float, int]:
-        """`year_first` is Snort 3's order of a date with a year of two digits."""
+        """A time in seconds, and what it lacks. `year_first` is Snort 3's order with a two-digit year."""
         try:
             if isinstance(written, str) and self._format != "spreadsheet":
                 seconds, lacks = self._read(written.strip(), year_first)
@@ -157,7 +157,7 @@ def completed(seconds: float, lacks: int, shipped: Any, stated: int) -> tuple[fl
 
 @lru_cache(maxsize=64)
 def _envelope_time(written: str | float) -> tuple[float, float | None] | None:
-    """With the offset from UTC in which it is written, if it has one."""
+    """An envelope's time, with the offset from UTC in which it is written, if it has one."""
     try:
         seconds, lacks = TimeReader(None).read(written)
         found = None if lacks else _WRITTEN_OFFSET.search(str(written))
@@ -186,7 +186,7 @@ def _month_first(match: re.Match[str]) -> tuple[float, int]:
 
 
 def _epoch(number: float) -> tuple[float, int]:
-    """In seconds, or in thousandths of them as often as it takes to be a likely date."""
+    """Read a time since the epoch, dividing by 1,000 until it is a likely number of seconds."""
     if not 0 <= number < 1e20:
         raise ValueError
     while number >= 1e11:
@@ -195,7 +195,7 @@ def _epoch(number: float) -> tuple[float, int]:
 
 
 def _spreadsheet(days: float) -> tuple[float, int]:
-    """Days since 30 December 1899, to the millisecond that a spreadsheet keeps."""
+    """Read days since 30 December 1899, to the millisecond that a spreadsheet keeps."""
     return round((days - _EPOCH_IN_SPREADSHEETS) * DAY, 3), Lacks.ZONE
 
 
@@ -285,7 +285,7 @@ def years_passed(seconds: Floats) -> Ints:
 
 
 def put_in_years(seconds: Floats, passed: Ints, first_year: int | None, now: datetime) -> tuple[Floats, int]:
-    """Also returns the first year. By default that is the latest with valid dates, none in the future."""
+    """Give the times years, and return the first. By default it is the latest with no date in the future."""
     for year in [first_year] if first_year else range(now.year + 1, now.year - 9 - int(passed.max()), -1):
         dated = seconds.copy()
         try:

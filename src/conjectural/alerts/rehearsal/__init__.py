@@ -1,1 +1,1 @@
-"""A site as a closed loop, made of alert records alone."""
+"""A site's twin: a simulated copy, made of alert records alone, in which responses have effects."""

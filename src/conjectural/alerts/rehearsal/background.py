@@ -51,7 +51,7 @@ def draw_lap(days: int, windows_a_day: int, rng: np.random.Generator) -> Ints:
 
 
 class Background:
-    """Each copy of the site draws its own blocks. The hosts of one copy share them, and so their events."""
+    """The everyday alerts of one seed. Each copy of the site draws its own blocks, which its hosts share."""
 
     def __init__(
         self, held_out: HeldOut, copies: Sequence[Mapping[str, str]], windows: int, rng: np.random.Generator

@@ -28,7 +28,7 @@ class Setting(Protocol):
 
 
 def play(twin: Twin, draw: Draw, settings: Sequence[Setting]) -> Iterator[Outcome]:
-    """Each defender in turn, on the same draw."""
+    """Play each defender in turn, on the same draw."""
     learner = HostLearner(twin.site)
     for setting in settings:
         episode = Episode(twin, draw)
@@ -48,7 +48,7 @@ class Col:
 
 @dataclass(frozen=True, order=True)
 class FadingSum:
-    """Each host's scores add up and fade, and at a threshold it responds. The scores are ours."""
+    """The baseline defender: each host's scores, as we find them, add up and fade until a threshold."""
 
     threshold: float
     fading_hours: float
@@ -69,7 +69,7 @@ class Never:
 
 @dataclass(frozen=True)
 class Oracle:
-    """It is told of each host at the end of the window in which that falls."""
+    """A defender that is told of each compromised host, at the end of the window in which it fell."""
 
     def start(self, post: Post) -> Defender:
         return _Told(post.episode)
@@ -97,7 +97,7 @@ class _Sum:
 
 
 class _Sums:
-    """It has all that helps the defence, but for the learner.
+    """A `FadingSum` in play. It has all that helps our defence, except the learner.
 
     What led to a response does not become usual. It also knows the delay, and does not respond again on a
     host that is still being cleaned.

@@ -21,7 +21,7 @@ Reasons = Mapping[str, Sequence[Clue]]  # by the host to respond on
 
 class Defender(Protocol):
     def respond(self, window: Window) -> Reasons:
-        """It may not be shown windows, or alerts, that can be no evidence."""
+        """The hosts to respond on, and why. Windows and alerts that can be no evidence may be left out."""
 
 
 class Answer(NamedTuple):
@@ -35,7 +35,7 @@ class Answer(NamedTuple):
 
 
 class Attack(NamedTuple):
-    """What came of one."""
+    """What came of one attack."""
 
     profile: str
     intrusions: Sequence[Intrusion]
@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
 
 
 class Episode:
-    """Call `advance` and `respond` in turn."""
+    """One seed of a twin in play. Call `advance` and `respond` in turn, or `play`."""
 
     def __init__(self, twin: Twin, draw: Draw) -> None:
         self._twin, self._background = twin, draw.background
@@ -60,7 +60,7 @@ class Episode:
         self._touched: dict[str, tuple[int, int]] = {}  # by host: the time and attack of its last such alert
 
     def next_attack_window(self) -> float:
-        """The next in which an attacker may do something, or infinity."""
+        """The next window in which an attacker may do something, or infinity."""
         while self._acting < len(self.intruders):
             if (time := self.intruders[self._acting].next_time()) < inf:
                 return (time - self._twin.start) // self._twin.window_seconds
@@ -81,7 +81,7 @@ class Episode:
         return window_of(self.time, counts | hostile if hostile else counts, self._twin.site.weights)
 
     def respond(self, host: str, why: Sequence[Clue] = ()) -> Answer:
-        """At the end of the last window. The host is clean after the delay."""
+        """Respond on a host at the end of the last window. It is clean after the delay."""
         touched, attack = self._touched.get(host, (-inf, None))
         if attack is not None and self.intruders[attack].holds(host, self.time):
             self.intruders[attack].answer(host, self.time, 60 * self._twin.terms.delay_minutes)
@@ -94,7 +94,7 @@ class Episode:
         return self.answers[-1]
 
     def compromised(self) -> dict[str, Intrusion]:
-        """By host, at the end of the last window."""
+        """The intrusions under way at the end of the last window, by host."""
         return {
             host: one
             for intruder in self._under_way()
@@ -103,12 +103,12 @@ class Episode:
         }
 
     def last_damage(self) -> float:
-        """That of the last window."""
+        """The damage that was done in the last window."""
         start = self.time - self._twin.window_seconds
         return sum(intruder.damage(start, self.time) for intruder in self._under_way())
 
     def play(self, defender: Defender) -> Outcome:
-        """To the end, skipping the windows that can hold no evidence."""
+        """Play to the end, skipping the windows that can hold no evidence."""
         telling = iter(sorted(self._background.telling))
         upcoming, following = next(telling, inf), inf
         while (index := min(upcoming, following, self.next_attack_window())) < self._twin.windows:

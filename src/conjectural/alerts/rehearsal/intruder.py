@@ -29,7 +29,7 @@ class Intruder:
         self._losses: list[float] = []  # when hosts will be cleaned, which it has yet to notice
 
     def next_time(self) -> float:
-        """Of its next act or loss, or infinity."""
+        """The time of its next act or loss of a host, or infinity."""
         time = min([self._next_act_time(), *self._losses[:1]])
         return time if time < self.plan.end else inf
 
@@ -49,7 +49,7 @@ class Intruder:
         return (one := self.intrusions.get(host)) is not None and one.taken <= time < one.until
 
     def answer(self, host: str, time: int, delay: float) -> None:
-        """A response on a host that it holds. A second one changes nothing."""
+        """Take a response on a host that it holds. A second one changes nothing."""
         if (one := self.intrusions[host]).answered is None:
             one.answered, one.until = time, min(time + delay, one.until)
             self._losses.append(one.until)

@@ -19,7 +19,7 @@ _DECOY_SIGNATURES, _DECOY_MINUTES_AHEAD, _DECOY_ALERTS_A_MINUTE = 6, 60, 100
 
 @dataclass(frozen=True)
 class Stated:
-    """It takes a few steps on a host, and moves on. To each host that it still holds it returns hourly."""
+    """An attacker who takes a few steps on a host and moves on, and revisits its hosts hourly."""
 
     minutes_between_steps: float
     most_signatures_a_step: int
@@ -60,7 +60,7 @@ PROFILES: dict[str, Profile] = {
 
 
 def _unseen(name: str, count: int, ground: Ground, rng: np.random.Generator) -> list[Kind]:
-    """They take their priorities from the site's own signatures, so that those give nothing away."""
+    """New kinds of alert. Their priorities are those of the site's own, so they give nothing away."""
     like = rng.integers(len(ground.kinds), size=count).tolist()
     return [replace(ground.kinds[one], signature=f"{name} {index + 1}") for index, one in enumerate(like)]
 

@@ -21,7 +21,9 @@ def check_attack(log: Log) -> None:
 
 
 class Recording:
-    """The victim is the host with most signatures. Alerts on other hosts go to hosts that stay clean.
+    """A profile that repeats a recorded incident.
+
+    The victim is the host with most signatures. Alerts on other hosts go to hosts that stay clean.
 
     Args:
         seconds: How long an attack may last.

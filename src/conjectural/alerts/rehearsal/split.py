@@ -30,7 +30,7 @@ class Split(NamedTuple):
 
 
 def split_history(log: Log, window: int, incidents: Sequence[tuple[float, float]] = ()) -> Split:
-    """The later half is held out, in whole days and up to a week. Alerts during `incidents` are left out."""
+    """Hold out the later half, in whole days and up to a week. Alerts during `incidents` are left out."""
     if not len(log.seconds):
         raise ConjecturalError(f"the history is empty: it holds no alerts. {_REMEDY}")
     log, notes = _main_stretch(log)

@@ -17,7 +17,7 @@ from conjectural.alerts.windows import Window
 
 
 class Confirmation(Struct):
-    """The operator's word. Without a `response`, one was made just now, on `host` or on all hosts."""
+    """The operator's report on a response. Without an id, one was just made on `host` or on all hosts."""
 
     end: int  # of the window after which a response was or was not made
     carried_out: bool
@@ -35,7 +35,7 @@ class SavedAdvice(Struct):
 
 
 class Adviser:
-    """Keeps `saved` up to date, but for what `save` writes into it.
+    """Turns each window into a line of advice. It keeps `saved` current, except for what `save` adds.
 
     Args:
         site: None to learn what is usual, from `past` if it finds any logs and then from the windows.
@@ -70,13 +70,13 @@ class Adviser:
         return self.defence.hours_to_learn if isinstance(self.defence, SelfFittingDefence) else 0.0
 
     def inherit(self, earlier: SavedAdvice) -> None:
-        """After a change of model, what was called benign still is, and responses can still be called so."""
+        """Take over from another model what was called benign, and the responses that still can be."""
         if earlier.defence:
             self.defence.inherit(earlier.defence)
             self._saved.ids = earlier.ids
 
     def judge(self, window: Window) -> dict[str, Any]:
-        """The window's line."""
+        """Decide on a window, and return its line of output."""
         is_learning, verdict = self.hours_to_learn > 0, self.defence.judge(window)
         line, saved = verdict.as_json(), self._saved
         saved.compromised = verdict.compromised
@@ -89,7 +89,7 @@ class Adviser:
         return line if saved.fitting is None else line | {"learning": is_learning}
 
     def follow(self, word: Confirmation) -> bool:
-        """False if it is too late for that."""
+        """Apply the operator's report. False if it comes too late."""
         defence, ids = self.defence, self._saved.ids
         if word.format == 1:  # It knew a response by its time alone.
             word.response = next((name for name, (_, end) in ids.items() if end == word.end), None)

@@ -21,9 +21,14 @@ def confirm_response(
     host: str | None = None,
     benign: bool = False,
 ) -> None:
-    """Say whether the response with this id was carried out, or that its cause was `benign`.
+    """Tell a watcher what became of a response. It follows that from its next window.
 
-    Without an id, one was made just now: on `host`, or else on all hosts.
+    Args:
+        state: The watcher's state file.
+        response: The response's id. Leave it out for one of your own, made just now.
+        carried_out: Whether the response was made.
+        host: Where your own response was. By default on all hosts.
+        benign: The cause was harmless, so the same pattern should count for much less.
     """
     path, host = Path(state).resolve(), None if host is None else respell_host(host)
     if (saved := load_state(path)) is None:
@@ -50,7 +55,7 @@ def confirm_response(
 
 
 def waiting_confirmations(state: Path) -> dict[Path, Confirmation | None]:
-    """Oldest first, and None for one that cannot be read."""
+    """The waiting messages by file, oldest first. None stands for one that cannot be read."""
     messages: dict[Path, Confirmation | None] = {}
     for path in sorted(_inbox(state).glob("*.json")):
         try:
@@ -61,7 +66,7 @@ def waiting_confirmations(state: Path) -> dict[Path, Confirmation | None]:
 
 
 def make_inbox(state: Path) -> None:
-    """The watcher makes it, so that it may empty it whoever writes there."""
+    """Make the folder for messages. The watcher owns it, so it can empty it whoever writes there."""
     _inbox(state).mkdir(exist_ok=True)
 
 

@@ -20,7 +20,7 @@ def size_of(kinds: Iterable[Kind]) -> int:
 
 
 def room_for_each(sizes: Sequence[int], capacity: int) -> int:
-    """What no window may pass, so that together they leave room to spare."""
+    """The most room that one window may take, so that together they leave some to spare."""
     room = max(sizes)
     while room > 1 and sum(min(size, room) for size in sizes) > _KEPT_SHARE * capacity:
         room = room * 9 // 10
@@ -28,7 +28,7 @@ def room_for_each(sizes: Sequence[int], capacity: int) -> int:
 
 
 def thinned(counts: Counter[Kind], room: int, is_known: Callable[[str], bool]) -> Counter[Kind]:
-    """Hosts take turns to keep a kind. The alerts of the others still count, without their names."""
+    """The counts cut down to `room`. Hosts take turns to keep a kind, and the rest lose their names."""
     kinds, taken, turns = list(counts), Counter[str](), []
     for kind in kinds:
         taken[kind.host] += 1

@@ -42,7 +42,7 @@ class Recipient(NamedTuple):
 
 
 def find_program(program: str | Sequence[str]) -> list[str]:
-    """A path, or a program and its arguments, split as a shell would split them. No shell runs."""
+    """The command for `--on-response`: a path, or words split as a shell would. No shell runs."""
     try:
         words = (
             ([program] if shutil.which(program) else shlex.split(program))
@@ -57,7 +57,7 @@ def find_program(program: str | Sequence[str]) -> list[str]:
 
 
 class Courier:
-    """It runs one program at a time, in the order of the responses."""
+    """Delivers one recipient's responses in order, running one program at a time."""
 
     def __init__(
         self, outbox: Outbox, recipient: Recipient, timeout: float, retries: int, warn: Callable[[str], None]
@@ -68,7 +68,7 @@ class Courier:
         self._next_try = 0.0
 
     def queue(self, response: dict[str, Any], line: dict[str, Any]) -> None:
-        """The program will get the window's line, with the response's keys in place of its own."""
+        """Queue a response. The program gets the window's line, with the response's keys overriding."""
         self.outbox.lines[line["time"]] = line
         self.outbox.pending.append(Pending(response, window=line["time"]))
         if len(self.outbox.pending) > _LONGEST_QUEUE:
@@ -86,7 +86,7 @@ class Courier:
         return has_changed
 
     def close(self) -> None:
-        """A program that does not end soon is killed, and its response stays in the outbox."""
+        """Stop delivering. A program that does not end soon is killed, and its response stays queued."""
         if self._running:
             process, outcome = self._running
             if wait([outcome], _GRACE_SECONDS).not_done:

@@ -31,7 +31,7 @@ def find_recipients(program: str | Sequence[str] | None, urls: Sequence[str]) ->
 
 
 class Dispatch:
-    """Each recipient has its own queue, so that one that fails neither delays nor repeats the others'."""
+    """Hands responses to all recipients. Each has its own queue, so one's failure affects no other."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Dispatch:
         }
 
     def queue(self, line: dict[str, Any], end: int) -> None:
-        """The cooldown runs on the log's clock, so that a restart changes nothing."""
+        """Queue a line's responses. The cooldown runs on the log's clock, so a restart changes nothing."""
         handed_on = self._saved.handed_on
         for response in line["responses"] if self._couriers else ():
             if (host := response["host"]) in handed_on and end < handed_on[host] + self._cooldown:
@@ -79,7 +79,7 @@ class Dispatch:
                 courier.queue({key: response[key] for key in _OWN_KEYS}, line)
 
     def poll(self, now: float) -> bool:
-        """Returns whether a queue changed."""
+        """Move each delivery on, and return whether a queue changed."""
         return sum(courier.poll(now) for courier in self._couriers) > 0
 
     def close(self) -> None:

@@ -17,7 +17,7 @@ _REPORT_SECONDS = 10
 
 
 class Feeds:
-    """`behind` has the logs that are known to have more. All `now` are real time."""
+    """Reads all logs side by side. `behind` names those known to have more, and `now` is real time."""
 
     def __init__(
         self,

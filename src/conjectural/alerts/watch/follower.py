@@ -17,7 +17,10 @@ class Position(Struct):
 
 
 class Follower:
-    """`order` sorts unread files, oldest first. `others` are logs that are followed on their own."""
+    """Reads one log's bytes through its rotations.
+
+    `order` sorts unread files, oldest first. `others` are logs that are followed on their own.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class Follower:
             self._previous = next((one for one in same if one.holds(cursor) and not self._is_live(one)), None)
 
     def begin(self, from_start: bool) -> None:
-        """For a log that was never followed. What was rotated away before now is not read."""
+        """Start on a log that was never followed. What was rotated away before now is not read."""
         self._open_live()
         for older in map(_opened, self._list()):
             if older and not self._repeats_live(older):
@@ -51,7 +54,7 @@ class Follower:
             self.position.cursor = self.live.at_end()
 
     def pass_over_past(self, files: Collection[Path]) -> None:
-        """Those of `files` that are older than the one that is being read will not be read."""
+        """Mark as done those of `files` that are older than the one that is being read."""
         self._open_live()
         cursor, older = self.position.cursor, [one for one in map(_opened, self._list()) if one and one.head]
         holder = next((one for one in [self.live, *older] if one and cursor.head and one.holds(cursor)), None)
@@ -204,7 +207,7 @@ class Follower:
             self.position.done = [*self.position.done[-2 * MOST_FILES :], mark]
 
     def _repeats_live(self, segment: Segment) -> bool:
-        """As a link to the live file does, and a copy of it before its truncation."""
+        """Whether a file repeats the live one, as a link does, or a copy before its truncation."""
         return bool(
             self.live and (self.live.inode == segment.inode or self.live.head.startswith(segment.head))
         )

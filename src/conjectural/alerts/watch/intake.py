@@ -28,7 +28,7 @@ class Held(Struct):
 
 
 class Clock(Struct):
-    """Windows are numbered from the epoch. `read_at` is in real time. Keys are the names of lanes."""
+    """How far the logs' time has come, by lane. Windows count from the epoch, and `read_at` is real time."""
 
     newest: float | None = None
     read_at: float = 0.0
@@ -58,7 +58,7 @@ class _Open:
 
 
 class Intake:
-    """`is_known` tells the hosts that a flood of new ones must leave room for."""
+    """Puts alerts into windows, and closes those. `is_known` tells the hosts that a flood must spare."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class Intake:
     def add(
         self, log: str, seconds: Sequence[float], kinds: Sequence[Kind], barrier: float, now: float
     ) -> None:
-        """Nothing closes past `barrier`, which is how far the logs that are behind have been read."""
+        """Place alerts. No window closes past `barrier`, which is where the logs that are behind stand."""
         held, start = self.clock.held, 0
         while start < len(seconds):
             time = seconds[start]
@@ -114,7 +114,7 @@ class Intake:
             start = end
 
     def add_copies(self, log: str, seconds: Sequence[float]) -> None:
-        """Alerts that another log has brought show that this one lives, and how far it has been read."""
+        """Note alerts that another log has brought. They show that this one lives, and how far it is."""
         clock = self.clock
         for number in {int(time // self._length) for time in seconds} & self._open.keys():
             self._open[number].logs.add(log_of(log))
@@ -135,7 +135,7 @@ class Intake:
         self._close_up_to(self.time(now))
 
     def close_all(self, now: float) -> None:
-        """A last record that leapt by more than any silence stays held, since nothing has borne it out."""
+        """Close every window. A last record that leapt far ahead stays held, as nothing bore it out."""
         for log, one in self._held_in_order():
             if self.clock.newest is None or one.seconds - self.time(now) <= LONGEST_SILENCE:
                 self._accept(log, one.seconds, [self.clock.held.pop(log).kind], -inf, one.read_at)
@@ -143,7 +143,7 @@ class Intake:
             self._close_before(max(self._open) + 1)
 
     def closed(self, weights: Mapping[str, float]) -> Iterator[Closed]:
-        """In order, the empty ones too. As in a replay, a silence of over a week is left out."""
+        """The closed windows in order, empty ones too. A silence of over a week is left out."""
         clock, occupied = self.clock, sorted(self._open, reverse=True)
         while clock.first_open is not None:
             following = occupied[-1] if occupied else clock.first_open
@@ -187,7 +187,7 @@ class Intake:
             self._close_up_to(min(time, barrier))
 
     def _add_misplaced(self, log: str, kinds: Sequence[Kind], present: float) -> None:
-        """It is judged with the window in which it came, so a wrong clock cannot blind the defender."""
+        """Count late or wild alerts in the present window, so that a wrong clock hides nothing."""
         number = int(present // self._length)
         self._count(log, kinds, max(number, self.clock.first_open or number)).late += len(kinds)
 

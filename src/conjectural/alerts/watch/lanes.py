@@ -27,7 +27,7 @@ class Lane(Protocol):
 
 
 class Followed(Protocol):
-    """A log."""
+    """A log that is followed: a named file, a pattern or a pipe."""
 
     @property
     def turns(self) -> int:
@@ -38,7 +38,7 @@ class Followed(Protocol):
         """The earliest time that may be in files that wait for their turn. Infinite if there are none."""
 
     def lanes(self, near: float | None, now: float, may_put_off: bool) -> Sequence[Lane]:
-        """Those that are to be read now. If `may_put_off`, a costly search for new files may be left out."""
+        """The lanes to read now. If `may_put_off`, a costly search for new files may be left out."""
 
     def finish(self) -> Iterable[tuple[str, Batch]]:
         """By lane, the last lines that have no end but are whole records."""

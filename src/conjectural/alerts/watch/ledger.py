@@ -52,7 +52,7 @@ class SavedLedger(Struct):
 
 
 def worth(batch: Batch) -> tuple[bool, ...]:
-    """Higher for the form that says more about its alerts."""
+    """A rank that is higher for the form that says more about its alerts."""
     kinds = batch.kinds[:20]
     is_named, is_graded = _has_names(kinds), any(one.grade != "none" for one in kinds)
     is_first_hand = not batch.has_shipping_times, not _is_wazuhs(batch.form), "alerts.log" not in batch.form

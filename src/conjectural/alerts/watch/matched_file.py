@@ -61,7 +61,7 @@ class Company(Protocol):
     def has_sensor(self) -> bool: ...
 
     def earlier(self, file: "MatchedFile") -> Sequence["MatchedFile"]:
-        """Those of its series that came before it, the latest last."""
+        """The files of the same series that came before `file`, the latest last."""
 
 
 class MatchedFile:
@@ -216,7 +216,7 @@ class MatchedFile:
         return [self._give_up(near)] if is_final and self.saved.cursor.partial else []
 
     def _first_lines(self, lines: bytes, near: float | None) -> list[Batch]:
-        """They may go on with a record that a rotation split, or belong under an earlier file's header."""
+        """Read a file's first lines, which may continue an earlier file's record or its table."""
         if not (before := self._unfinished_before()):
             return [self._parse(lines, near, begins_file=True)]
         first, log = lines[: lines.index(b"\n")], before[0]._log()
@@ -268,5 +268,5 @@ class MatchedFile:
 
 
 def printable(path: Path) -> str:
-    """A file's name may be any bytes, and the state is UTF-8."""
+    """A path as UTF-8 text for the state, since a file's name may be any bytes."""
     return os.fsencode(path).decode(errors="backslashreplace")

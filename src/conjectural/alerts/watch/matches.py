@@ -26,20 +26,20 @@ _DATE = re.compile(r"\d{4}-?\d\d-?\d\d(?:[T_.-]?\d\d(?:[:_-]?\d\d){0,2}(?!\d))?|
 
 
 def unrotated(path: Path) -> Path:
-    """`eve.json` for `eve.json.2.gz` or `eve.json-20250305`."""
+    """A log's path without its rotation: `eve.json` for `eve.json.2.gz` or `eve.json-20250305`."""
     found = _ROTATED.fullmatch(path.name)
     return path.with_name(found[1]) if found and found[1].strip(".") else path
 
 
 @lru_cache(maxsize=2**14)
 def series_of(path: Path) -> str:
-    """The same for files whose names differ only by a rotation or a date. A thread's number is kept."""
+    """A key shared by files whose names differ only by a rotation or a date. A thread's number counts."""
     name = os.fsencode(unrotated(path)).decode(errors="backslashreplace")
     return _DATE.sub("*", _WAZUH_ARCHIVE.sub(r"/\1\2", name))
 
 
 class Matches:
-    """`is_taken` tells the files that are not for this pattern: the state, and those of other logs."""
+    """Lists a pattern's files. `is_taken` tells those to leave out: the state, and other logs' files."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Matches:
         self._links: dict[Path, Path] = {}
 
     def series_of(self, path: Path) -> str:
-        """What a link pointed to, or will, is of the link's series."""
+        """A file's series. What a link pointed to, or will, is of the link's series."""
         for link, target in self._links.items():
             if path.parent == target.parent and re.fullmatch(shape_of(target), path.name):
                 return series_of(link)

@@ -40,7 +40,7 @@ class _Collector:
 
 @contextmanager
 def serving_metrics(address: str, status: Callable[[], Mapping[str, float]]) -> Iterator[str]:
-    """`address` is a port, which is opened on loopback, or HOST:PORT. Yields the URL."""
+    """Serve the metrics and yield their URL. `address` is HOST:PORT, or a port on loopback."""
     require_extra("metrics", "--metrics")
     from prometheus_client import CollectorRegistry, start_http_server
 

@@ -14,7 +14,7 @@ _NOTE = (
 
 
 def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 kept hosts and signatures as the log spelled them, so some of its pairs are now one.
+    """Upgrade a state. Format 1 kept names as the log spelled them, so some of its pairs are now one.
 
     Lines that are still owed stay as they are, since they may have been printed before. A response that is
     owed gains the host of its first reason.
@@ -45,7 +45,7 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _advice(defence: dict[str, Any], site: str) -> dict[str, Any]:
-    """What was seen is kept, and each response becomes one on the host of its first reason."""
+    """Upgrade a defence. What was seen is kept, and each response gets the host of its first reason."""
     seen: dict[tuple[str, ...], tuple[int, int]] = {}
     for *pair, occasions, latest in defence["seen"]:
         earlier = seen.get(key := _respelled(pair), (0, latest))

@@ -68,7 +68,7 @@ def _short(name: str) -> str:
 
 
 def _service(url: str) -> Any:
-    """None if the URL is wrong. Apprise would log it then, so its logger is silenced meanwhile."""
+    """Apprise's service for a URL, or None. Its logger is silenced, or it would log a wrong URL."""
     from apprise import Apprise, AppriseAsset
 
     logger = logging.getLogger("apprise")

@@ -36,7 +36,7 @@ def requests_of(logs: Iterable[str | PathLike[str]]) -> list[Request]:
 
 
 def _request(path: Path) -> Request:
-    """Links are not resolved, since a link may be what rotates."""
+    """What one name asks to follow. Links are not resolved, since a link may be what rotates."""
     if path == Path("-"):
         return Request(pipe.NAME)
     name = os.path.normpath(path.absolute())
@@ -93,7 +93,7 @@ def open_logs(
 
 
 def _with_kin_joined(requests: Sequence[Request], state: State) -> list[Request]:
-    """Names of one file, or of a log and its copies, are followed as one pattern."""
+    """The requests, with the names of one file, or of a log and its copies, joined into one pattern."""
     names = [one.name for one in requests if not one.patterns and one.name not in {pipe.NAME, *state.sources}]
     groups = {first: [one for one in saved.names if one in names] for first, saved in state.patterns.items()}
     groups = {first: group for first, group in groups.items() if group}
@@ -117,14 +117,14 @@ def _are_kin(path: Path, other: Path) -> bool:
 
 
 def _begin_alike(*paths: Path) -> bool:
-    """With more than a header."""
+    """Whether two files begin alike, with more than a header."""
     shorter, longer = sorted((Segment(path).head for path in paths), key=len)
     lines = [line for line in shorter.splitlines() if not line.startswith(b"#")]
     return longer.startswith(shorter) and (len(lines) > 1 or len(shorter) == HEAD_BYTES)
 
 
 def _take_over(state: State, names: Sequence[str], patterns: Sequence[str]) -> None:
-    """One name in place of another is a log that has moved. Its content shows whether it is the same."""
+    """If one name replaces another, hand it that one's place. Its content shows if it is the same log."""
     saved, clock = state.sources, state.clock
     new, gone = [name for name in names if name not in saved], set(saved) - set(names)
     if len(new) == len(gone) == 1 and state.patterns.keys() >= set(patterns):
@@ -133,7 +133,7 @@ def _take_over(state: State, names: Sequence[str], patterns: Sequence[str]) -> N
 
 
 def _inherit(state: State, name: str, wanted: Sequence[str]) -> set[str]:
-    """A new pattern goes on where the logs that it replaces were. Returns the fingerprints of their past."""
+    """Start a new pattern where the logs that it replaces were. Returns their old files' fingerprints."""
     files, done = list[SavedFile](), set[str]()
     for gone in sorted(state.patterns.keys() - set(wanted)):
         files += state.patterns.pop(gone).files

@@ -68,7 +68,7 @@ class Pattern:
         self.turns, self.horizon = 0, inf
 
     def begin(self, from_start: bool, done: Collection[str]) -> None:
-        """For a new pattern. Old files that it does not match are not read, nor are those in `done`."""
+        """Start a new pattern. Old files that it does not match are not read, nor are those in `done`."""
         found, matched = self._found(), set(map(Path, self._matches.direct()))
         wanted = {inode_of(status) for path, status in self._matches.listing().items() if path in matched}
         self._present = found
@@ -119,11 +119,11 @@ class Pattern:
         self._begin_next()
 
     def _found(self) -> _Found:
-        """Links to one file are one entry."""
+        """The pattern's files by inode, so that links to one file are one entry."""
         return {inode_of(status): (path, status) for path, status in self._matches.listing().items()}
 
     def _check_known(self, found: _Found, now: float) -> list[MatchedFile]:
-        """Open those that have changed. Returns those that are no longer in the file where they were."""
+        """Open the known files that have changed, and return those that are no longer where they were."""
         self._forget_tentative(found)
         lost = []
         for file in self._files:
@@ -151,7 +151,7 @@ class Pattern:
         return lost
 
     def _forget_tentative(self, found: _Found) -> None:
-        """Less than a line does not tell a file from others. If it changes, it is taken as new once more."""
+        """Forget changed files of which less than a line was read, since that does not identify them."""
         stamps = {inode: stamp_of(status) for inode, (_, status) in found.items()}
         tentative = [one for one in self._files if one.is_tentative]
         changed = {
@@ -176,7 +176,7 @@ class Pattern:
         return segment if inode_of(segment.status()) == file.saved.inode and file.is_in(segment) else None
 
     def _sort_out(self, found: _Found, near: float | None) -> None:
-        """Each file that is not known is a known one that has moved, a copy, or new."""
+        """Sort each unknown file: it is a known one that has moved, a copy, or new."""
         self._present, known, waiting = found, {one.saved.inode for one in self._files}, {}
         has_lost = any(not one.saved.inode and not one.saved.missing_since for one in self._files)
         for inode in sorted(found.keys() - known, key=lambda one: -found[one][1].st_size):
@@ -201,7 +201,7 @@ class Pattern:
         self._waiting = waiting
 
     def _is_known(self, segment: Segment) -> bool:
-        """If it is a known file that has moved, that is followed here from now on."""
+        """Whether a file is empty, a copy, or a known one that has moved, which is then followed here."""
         status, head = segment.status(), segment.head
         original, heads = None, ((one, one.segment.head if one.segment else one.head) for one in self._files)
         alike = [one for one, other in heads if head and (other.startswith(head) or head.startswith(other))]
@@ -233,7 +233,7 @@ class Pattern:
         return bool(original or not head)
 
     def _begin_next(self) -> None:
-        """The files of a series are begun in order, each when those before it have been read."""
+        """Begin the next file of each series, once those before it have been read."""
         self.horizon, by_series = inf, dict[str, dict[Glance, Inode]]()
         for inode, (_, glance) in self._waiting.items():
             by_series.setdefault(self._matches.series_of(glance.path), {})[glance] = inode
@@ -322,7 +322,7 @@ def _only_begin_alike(segment: Segment, file: MatchedFile, head: bytes, is_lost:
 
 
 def _is_fuller(one: Segment, other: Segment) -> bool:
-    """Of two files that begin alike. A compressed one may not be whole yet."""
+    """Whether `one` has more than `other`, which begins alike. A compressed file may not be whole yet."""
     if len(one.head) != len(other.head):
         return len(one.head) > len(other.head)
     return not one.packed and (other.packed or one.size() > other.size())

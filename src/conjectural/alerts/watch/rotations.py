@@ -24,7 +24,7 @@ Listing = dict[Path, os.stat_result]
 
 
 class Glance(NamedTuple):
-    """What tells of a file's age."""
+    """What is known of a file's age, to put rotated files in order."""
 
     path: Path
     packed: bool
@@ -55,13 +55,13 @@ def shape_of(target: Path) -> str:
 
 
 def wazuh_archive(folder: Path, stem: str, suffix: str) -> list[Path]:
-    """`2025/Mar/ossec-alerts-05.json.gz` for `alerts.json`. The parts of the name are patterns."""
+    """Wazuh's archive of a log, as `2025/Mar/ossec-alerts-05.json.gz`. `stem` and `suffix` are patterns."""
     months = f"{escape(str(folder))}/[12][0-9][0-9][0-9]/*/ossec-{stem}-*{suffix}"
     return [Path(one) for ending in ("", ".gz") for one in glob(months + ending)]  # noqa: PTH207
 
 
 def zeek_archive(folder: Path, stem: str, suffix: str, days: int | None = None) -> list[Path]:
-    """`logs/2025-03-05/notice.10:00:00-11:00:00.log.gz` for `notice.log` in `logs/current` or its spool."""
+    """Zeek's archive of a log in `logs/current` or its spool, as `logs/2025-03-05/notice.*.log.gz`."""
     if not (logs := _zeek_logs(folder)):
         return []
     shape = translate(f"{stem}[._][_0-9]*{suffix}")[:-2] + PACKED
@@ -93,21 +93,21 @@ def fellows(path: Path) -> list[Path]:
 
 
 def pattern_for(path: Path) -> str:
-    """One that matches `path` and its fellows."""
+    """A pattern that matches `path` and its `fellows`."""
     return (
         f"{escape(str(path.with_name(_STAMP_AT_END.sub('', path.stem) or path.stem)))}*{escape(path.suffix)}"
     )
 
 
 def neighbours(path: Path) -> list[Path]:
-    """Where a file may be that was renamed in some other way."""
+    """The newest files in the log's folders, among which it may be if it was renamed in another way."""
     folders = {path.parent, Path(os.path.realpath(path)).parent}
     listing = listing_of(one for folder in folders for one in _named(folder, ".*"))
     return sorted(listing, key=lambda one: -listing[one].st_mtime_ns)[:MOST_FILES]
 
 
 def in_order(files: Iterable[Glance]) -> list[Glance]:
-    """Oldest first: by their first alerts where those are far apart, and else by last change or by name."""
+    """Sort files oldest first: by their first alerts if far apart, and else by last change or by name."""
     ordered = sorted(files, key=lambda one: _name_order(one.path))
     # A compressor may not keep the time of the last change.
     if not any(one.packed for one in ordered):
@@ -121,7 +121,7 @@ def in_order(files: Iterable[Glance]) -> list[Glance]:
 
 
 def _name_order(path: Path) -> tuple[int, list[float]]:
-    """logrotate's numbers are higher for older files. Dates are lower, and no date is the newest."""
+    """A sort key by name. logrotate's numbers rise with age, dates fall, and no date is the newest."""
     rotation = re.search(rf"\.(\d{{1,4}}){PACKED}$", path.name)
     return -int(rotation[1]) if rotation else 0, [*map(int, re.findall(r"\d+", str(path))), inf]
 

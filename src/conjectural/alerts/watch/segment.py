@@ -32,7 +32,10 @@ def fingerprint(head: bytes) -> str:
 
 
 class Segment:
-    """Offsets count from the first byte that is not zero. A writer that does not append leaves a hole."""
+    """One open file of a log.
+
+    Offsets count from the first byte that is not zero, since a writer that does not append leaves a hole.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.damaged = path, False
@@ -55,7 +58,7 @@ class Segment:
         return self.status().st_size - self._start
 
     def is_copy_in_progress(self) -> bool:
-        """A compressor removes its input only once its output is whole."""
+        """Whether it is still being compressed. A compressor removes its input only when it is done."""
         return self.packed and self.path.with_suffix("").exists() and self.damaged
 
     def refresh(self) -> None:
@@ -100,7 +103,7 @@ class Segment:
         return text[: text.rfind(b"\n") + 1]
 
     def at_end(self, longest_line: int = BLOCK_BYTES) -> Cursor:
-        """Past all whole lines that it has now."""
+        """A cursor past all the whole lines that the file has now."""
         cursor = Cursor()
         if not self.packed and (size := self.size()) > 2 * longest_line:
             offset = (size - longest_line) // 4 * 4
@@ -122,7 +125,7 @@ class Segment:
         return data
 
     def _as_utf8(self, data: bytes) -> tuple[bytes, int]:
-        """Also returns how many bytes at the end are only part of a character."""
+        """The bytes in UTF-8, and how many at the end are only part of a character."""
         encoding = marked_encoding(self.head)
         if encoding in (None, "utf-8"):
             return data, 0

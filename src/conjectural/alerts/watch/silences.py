@@ -16,7 +16,7 @@ class Silence(Struct):
 
 
 class Silences:
-    """Real time counts beside windows, since no window closes until some log has had an alert."""
+    """Warns of silent logs. Real time counts too, since no window closes until some log has an alert."""
 
     def __init__(
         self, saved: dict[str, Silence], longest: float, window_seconds: int, warn: Callable[[str], None]
@@ -38,7 +38,7 @@ class Silences:
         self._reported.discard(log)
 
     def pass_time(self, now: float, behind: Collection[str], has_clock: bool) -> None:
-        """A log that is behind may have alerts in its unread part."""
+        """Mark the logs that are overdue in real time, except those `behind`, which have unread lines."""
         for log, silence in self._saved.items():
             if now - silence.since > self.longest and log not in behind:
                 self._overdue |= {log}

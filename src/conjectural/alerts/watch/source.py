@@ -36,7 +36,7 @@ class SavedSource(Struct):
 
 
 class Source:
-    """A log that is given by its name. It is its own, only lane."""
+    """A log that is given by its name. It has one lane, which is itself."""
 
     horizon = inf
 
@@ -124,7 +124,7 @@ class Source:
             return [(self.name, batch)]
 
     def _first_lines(self, lines: bytes) -> list[Batch]:
-        """Those of a file, after the last of the one before if that had no end."""
+        """Read a file's first lines, after the last line of the file before if that had no end."""
         older = self.saved.position.previous
         if older is None or not older.partial:
             return [self._parse(lines, begins_file=True)]
@@ -135,7 +135,7 @@ class Source:
         return [*last, self._parse(lines, begins_file=True)]
 
     def _give_up_on(self, cursor: Cursor | None) -> Batch:
-        """Take its partial line as it is."""
+        """Read a cursor's partial line as it is."""
         if cursor is None or not cursor.partial:
             return Batch([], [])
         line, cursor.partial = cursor.partial, b""

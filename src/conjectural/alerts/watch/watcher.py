@@ -69,7 +69,10 @@ class _Settings(BaseModel):
 
 
 class Watcher:
-    """Follows growing logs, and decides on each window as it closes. Use it in a `with` block.
+    """Follows growing logs, and decides on each window as it closes.
+
+    Use it in a `with` block. Iterate over it, or call `poll`, to get one dictionary for each window: the line
+    that `alerts watch --json` prints.
 
     Args:
         logs: Files, patterns such as "eve*.json", folders, or "-" for standard input.
@@ -168,7 +171,7 @@ class Watcher:
         self._stopping = True
 
     def status(self) -> dict[str, float]:
-        """The totals since the state was new, and how things stand."""
+        """The totals of windows, alerts, responses and deliveries, and how things stand now."""
         state, last = self._state, self._state.clock.last_judged
         last_end = 0 if last is None else (last + 1) * state.window_seconds
         return msgspec.structs.asdict(state.totals) | {
@@ -180,14 +183,14 @@ class Watcher:
         }
 
     def poll(self) -> list[Line]:
-        """Catch up with the logs, and return without waiting for more."""
+        """Catch up with the logs without waiting for more, and return a line for each closed window."""
         lines = list(self._round(not self._has_backlog))
         while self._feeds.behind or self._has_backlog:
             lines += self._round(not self._has_backlog)
         return lines
 
     def _round(self, reads: bool, may_put_off: bool = False) -> Iterator[Line]:
-        """A line is saved before it is yielded, so after a crash it may come again but not differently."""
+        """Read, judge, save, and then yield. After a crash a line may come again, but not differently."""
         while self._state.notes:
             self._note(self._state.notes.pop(0))
         state, self._is_consistent = self._state, False

@@ -17,10 +17,10 @@ STANDARD_INPUT = Path("-")
 
 class Container(Protocol):
     def name_of(self, head: bytes) -> str | None:
-        """What a file that begins so is called, if it is such a container."""
+        """The container's name if a file's first bytes are of this kind, or else None."""
 
     def members(self, file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
-        """Each with its name, or with "" if it is the only one. It lasts until the next is asked for."""
+        """Each file inside, with its name, or "" for an only one. It is open until the next is asked for."""
 
 
 class Member(NamedTuple):
@@ -48,7 +48,7 @@ def files_in(paths: list[Path], notes: list[str]) -> list[tuple[Path, bool]]:
 
 
 def members_of(path: Path, in_folder: bool, notes: list[str]) -> Iterator[Member]:
-    """Read each member before asking for the next."""
+    """The files that a path holds, through all containers. Read each before asking for the next."""
     with ExitStack() as stack, reading():
         meter = Meter()
         file = meter.source(
@@ -102,7 +102,7 @@ def _identity(path: Path) -> object:
 
 
 def _walk(folder: Path, seen: set[object], notes: list[str]) -> Iterator[Path]:
-    """Links to folders are followed, since Zeek's `current` is one."""
+    """The files under a folder. Links to folders are followed, since Zeek's `current` is one."""
     seen.add(_identity(folder))
     try:
         entries = [(one, one.is_dir(), one.is_file()) for one in sorted(folder.iterdir())]

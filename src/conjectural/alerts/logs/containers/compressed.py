@@ -31,7 +31,7 @@ def members(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
     plain = unpacked(packed := _Sipped(file))
 
     def read(_: int) -> bytes:
-        """A stretch that expands too far is held back, so an ordinary start buys it no slow reading."""
+        """Unpack a piece. A stretch that expands too far is held back, even after an ordinary start."""
         held = bytearray()
         while piece := plain.read(_GIVEN_BYTES):
             held += piece

@@ -20,7 +20,7 @@ _MEMBER_BYTES = 2**15
 
 
 class PastLimitError(ConjecturalError):
-    """It ends all reading, where other faults only leave one member out."""
+    """An error that ends all reading, where other faults only leave one member out."""
 
 
 class Stream(io.RawIOBase):
@@ -53,7 +53,7 @@ class Meter:
         self.ratio = limit("EXPANSION")
 
     def source(self, file: IO[bytes]) -> IO[bytes]:
-        """The outermost file."""
+        """Take the outermost file, and count the bytes that are read from it."""
         if file.seekable() and not file.tell():
             self._taken = lambda: file.tell()
             return file
@@ -80,7 +80,7 @@ class Meter:
         return data
 
     def counted(self, read: Callable[[int], bytes]) -> IO[bytes]:
-        """What a container gives."""
+        """A file of what a container gives, whose bytes are counted."""
 
         def counting(size: int) -> bytes:
             self._given += len(data := read(size))
@@ -108,7 +108,7 @@ class Meter:
         _check("ARCHIVE_DEPTH", depth, "the depth of nested archives")
 
     def blocks(self, file: IO[bytes], is_packed: bool) -> Iterator[bytes]:
-        """Unpacking runs ahead of reading, which is far slower, and further while the ratio is too high."""
+        """The file's blocks. Unpacking runs ahead of the slower reading, and further at a high ratio."""
         ahead = deque[bytes]()
         while block := file.read(_BLOCK_BYTES):
             ahead.append(block)

@@ -22,7 +22,7 @@ def convert() -> None:
 
 
 def _as_json(table: pl.DataFrame) -> str:
-    """Polars writes no bytes, at any depth. They may be a packet, or text that was stored as such."""
+    """Rows as JSON lines. Polars cannot write bytes, such as a packet, so those are decoded here."""
     if "Binary" not in str(table.dtypes):
         return table.write_ndjson()
     return "".join(json.dumps(row, default=_as_text) + "\n" for row in table.iter_rows(named=True))

@@ -12,7 +12,7 @@ _ERRORS = (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionErr
 
 
 class _Header(tarfile.TarInfo):
-    """`tarfile` takes a damaged or missing header for the end of the archive, and says nothing."""
+    """A tar header that reports damage, which `tarfile` would silently take for the archive's end."""
 
     @classmethod
     def fromtarfile(cls, archive: tarfile.TarFile) -> "_Header":
@@ -46,7 +46,7 @@ def members(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
 
 
 def _pass_over(member: IO[bytes]) -> None:
-    """By reading, since `tarfile` would skip a claimed size step by step, far past the end of the file."""
+    """Skip a member by reading it. `tarfile` would step through a claimed size, far past the file's end."""
     while member.read(2**20):
         pass
 

@@ -56,7 +56,7 @@ def _as_csv(sheet: Any) -> Callable[[int], bytes]:
 
 
 def _is_day(cell: object, row: tuple[object, ...]) -> bool:
-    """A date is stored as its midnight, and the time of day may have a column of its own."""
+    """Whether a cell is a date, stored as its midnight, whose time of day has a column of its own."""
     return isinstance(cell, datetime) and any(isinstance(other, time) for other in row)
 
 

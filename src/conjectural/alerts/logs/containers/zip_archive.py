@@ -34,7 +34,7 @@ def members(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
 
 
 def _reader(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Callable[[int], bytes]:
-    """The member is opened when it is first read, so that its faults are its own."""
+    """A function that reads a member. It opens that on first use, so that its faults are its own."""
     if entry.compress_type in (zipfile.ZIP_BZIP2, _ZSTD):
         # As they are stored, these are compressed files, which the next layer unpacks under the meter.
         entry = copy(entry)

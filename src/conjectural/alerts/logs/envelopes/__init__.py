@@ -20,22 +20,22 @@ from conjectural.alerts.logs.envelopes.wrapped import Wrapped
 
 
 class TextEnvelope(Protocol):
-    """One that begins a line of text."""
+    """An envelope that begins a line of text."""
 
     NAME: str
 
     def unwrap(self, line: str, carried: Carried) -> Sequence[Wrapped] | None:
-        """What it holds, which may be nothing yet. None if the line has no such envelope."""
+        """What the envelope holds, which may be nothing yet. None if the line has no such envelope."""
 
 
 class FieldEnvelope(Protocol):
-    """One that is a JSON object, or a row of a table."""
+    """An envelope that is a JSON object, or a row of a table."""
 
     NAME: str
     KEYS: frozenset[str]  # a record has one of them, or else no such envelope
 
     def unwrap(self, record: dict[str, Any], carried: Carried) -> Sequence[Wrapped] | None:
-        """What it holds, which may be nothing yet. None if the record is no such envelope."""
+        """What the envelope holds, which may be nothing yet. None if the record is no such envelope."""
 
 
 # The first that fits is taken.

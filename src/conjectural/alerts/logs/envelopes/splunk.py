@@ -30,7 +30,7 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
 
 
 def _is_for_collector(record: dict[str, Any], event: str | dict[str, Any]) -> bool:
-    """As the HTTP Event Collector takes an event. A table may have a time, a host and an event too."""
+    """Whether a record is an event for the HTTP Event Collector, and not a table's row with like keys."""
     if "sourcetype" in record and "time" in record:
         return True
     return isinstance(event, dict) and "timestamp" in event and _OF_THE_COLLECTOR.issuperset(record)

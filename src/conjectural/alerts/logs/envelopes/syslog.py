@@ -52,7 +52,7 @@ def message_of(line: str) -> str:
 
 
 def _frames(line: str) -> list[str]:
-    """On TCP, messages may follow one another with no newline, each after its length in bytes."""
+    """Split messages that came over TCP with no newline, each after its length in bytes."""
     data, frames, at = line.encode(errors="replace"), list[bytes](), 0
     while found := _LENGTH.match(data, at):
         at = found.end() + int(found[1])

@@ -50,7 +50,7 @@ class FieldRecord(Protocol):
         """Whether a record with these fields has this form."""
 
     def alert(self, row: Row) -> Alert | None:
-        """None for an event that is no alert."""
+        """The row's alert, or None for an event that is no alert."""
 
 
 LONG_RECORDS: dict[str, LongRecord] = {full.NAME: full, wazuh_log.NAME: wazuh_log, zeek_tsv.NAME: zeek_tsv}

@@ -37,7 +37,7 @@ def alert(row: Row) -> Alert | None:
 
 
 def as_table(row: Row) -> Alert | None:
-    """A document that has no kind, and that neither a sensor nor a shipper has made."""
+    """Read a document as a table's row, if it has no kind and no sensor or shipper has made it."""
     names = row.names
     lacks_rule = names[_SIGNATURE] and not row.text(_SIGNATURE)
     if lacks_rule or row.text("eventkind") or NETWORK_SENSOR.match(row.text(_PRODUCER)):
@@ -58,7 +58,7 @@ def _alert(row: Row, signature: str) -> Alert:
 
 
 def _scale(row: Row, priority: str) -> Scale:
-    """`event.severity` keeps the scale of its source. Elastic's own rules score up to 100."""
+    """The scale of a priority. `event.severity` keeps its source's, and Elastic's rules score up to 100."""
     if row.text("cefversion cefname cefseverity") or row.text("eventmodule") == "cef":
         return "cef"
     return "score" if priority in ("21", "47", "73", "99") else row.scale(_PRIORITY)

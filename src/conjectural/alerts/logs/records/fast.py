@@ -34,7 +34,7 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
 
 @lru_cache(maxsize=4096)
 def _usual_rule(middle: str, is_suricata: bool) -> tuple[str, str | None, bool] | None:
-    """What stands between the time and the addresses is the same in all alerts of a rule."""
+    """Parse the text between the time and the addresses. It is cached, since a rule's alerts share it."""
     body = _BODY.match(middle.partition("[**]")[2])
     return _rule(body, is_suricata) if body and not body[7] and not _START.search(middle) else None
 

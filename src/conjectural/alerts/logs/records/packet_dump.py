@@ -13,5 +13,5 @@ _DUMP = re.compile(
 
 
 def is_dump(line: str) -> bool:
-    """The end of a cut time can look like a byte, but a rule's number follows it."""
+    """Whether a line is part of a packet dump. A cut time can look like a byte, but a rule follows it."""
     return bool(_DUMP.match(line)) and "[**] [" not in line

@@ -47,7 +47,7 @@ def _without_envelopes(line: str) -> str:
 
 
 def _host_in_json(line: str, home: HomeNet) -> str:
-    """Wazuh may cut the line short. The alert's own addresses come before those of its flow."""
+    """The site's end in quoted JSON, which may be cut short. The alert's addresses precede its flow's."""
     for sign, source_key, destination_key, have_ports in _JSON_FORMS:
         if f'"{sign}"' in line:
             source, destination = _value_of(source_key, line), _value_of(destination_key, line)

@@ -58,7 +58,7 @@ class Names(dict[str, tuple[int, ...]]):
         return not self.exact.isdisjoint(("timestamp", "ts", "seconds", "time"))
 
     def _is_event_type(self, at: int) -> bool:
-        """Splunk has an `eventtype` of its own."""
+        """Whether the field is a sensor's event type, and not Splunk's own `eventtype`."""
         return self.written[at] != "eventtype" or not self.is_shipped
 
 
@@ -102,7 +102,7 @@ class Row:
         return self.home.own_end(self._end(SOURCE, "srcap"), self._end(DESTINATION, "dstap"))
 
     def network_host(self) -> str:
-        """Beside a connection, or in what a shipper has handled, a field such as `host` names the sensor."""
+        """The host of a network alert. Beside a connection or from a shipper, `host` names the sensor."""
         names = self.names
         return self.own_end() if names[_ENDS] or names.is_shipped or names["eventtype"] else self.text(HOST)
 
@@ -120,7 +120,7 @@ def check_chosen(names: Names, chosen: dict[str, str]) -> None:
 
 
 def add_alert(alert: Alert | None, row: Row, form: str, origin: Origin, collector: Collector) -> None:
-    """The columns that the user named win over those of the form."""
+    """Hand a row's alert to the collector. Columns that the user named win over those of the form."""
     if alert is None:
         collector.other_events += 1
         return

@@ -31,12 +31,12 @@ def host_of(source: str | None, destination: str | None, likely_ports: bool, hom
 
 
 def is_cut_in_address(source: str | None, destination: str | None) -> bool:
-    """The two ends are written alike, so a destination with fewer parts has lost some."""
+    """Whether a record ends within its destination, which then has fewer parts than its source."""
     if not source or "." not in source:
         return bool(source and not destination)
     return any(source.count(mark) > (destination or "").count(mark) for mark in ".:")
 
 
 def split_fused(line: str, start: re.Pattern[str]) -> list[str]:
-    """After a crash, one line may hold the stump of a record and then the next."""
+    """Split a line that, after a crash, holds the stump of a record and then the next."""
     return [part for part in start.split(line) if part.strip()]

@@ -20,7 +20,7 @@ def alert(row: Row) -> Alert | None:
 
 
 def as_table(row: Row) -> Alert | None:
-    """A search's own table, which has no column for a signature and does not come from a sensor."""
+    """Read a search's own table, which has no column for a signature and does not come from a sensor."""
     if row.names[f"{SIGNATURE} raw"] or NETWORK_SENSOR.match(row.text("sourcetype")):
         return None
     return table.alert(row) and _alert(row, "")

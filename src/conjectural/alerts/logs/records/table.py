@@ -48,7 +48,7 @@ def names_alerts(names: Names) -> bool:
 
 
 def is_sensors_alert(row: Row) -> bool:
-    """Whether it is typed as a sensor types its alerts, beside which rows without a signature are none."""
+    """Whether a row is typed as a sensor's alert. Beside such rows, those without a signature are none."""
     return row.text("eventtype") == "alert" and bool(row.names[ALERT_NAME] and row.names[DESTINATION])
 
 
@@ -58,7 +58,7 @@ def is_diary(names: Names) -> bool:
 
 
 def _is_event(row: Row, kind: str, signature: str) -> bool:
-    """Suricata's events keep their details under the name of their type. Only a drop repeats a signature."""
+    """Whether a row is another event of Suricata's, whose details lie under its type's name, or a drop."""
     names = row.names
     if kind == "drop" or kind in names.exact or any(name.startswith(f"{kind}.") for name in names.exact):
         return True

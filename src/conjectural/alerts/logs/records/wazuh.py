@@ -25,7 +25,7 @@ def alert(row: Row) -> Alert | None:
 
 
 def _sensors_host(row: Row) -> str:
-    """The agent that read a network sensor's alert is the sensor."""
+    """The host in a network sensor's alert that Wazuh passed on. There the agent is only the sensor."""
     if row.text("datanote") and (host := row.home.own_end(row.text("datasrc"), row.text("datadst"))):
         return host
     exact = row.names.exact

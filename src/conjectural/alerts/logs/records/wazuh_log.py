@@ -77,7 +77,7 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
 
 
 def end_paragraph(origin: Origin, collector: Collector) -> None:
-    """A quoted log may have empty lines. So text without a heading that ends as an alert does is more of it.
+    """At an empty line, take back text without a heading: it was more of the last alert's quoted log.
 
     Another log that was joined on does not end so. In an envelope, other programs' lines may lie between.
     """
@@ -100,6 +100,6 @@ def close(origin: Origin, collector: Collector) -> None:
 
 
 def agent_of(place: str) -> str:
-    """From `(agent) address->file`, or `host->file` for what the manager read itself."""
+    """The agent's name in `(agent) address->file`, or the host in the manager's own `host->file`."""
     found = _AGENT.match(place)
     return (found[1] or found[2] or "").strip() if found else ""

@@ -37,7 +37,7 @@ def fits(names: Names) -> bool:
 
 
 def _is_table(names: Names) -> bool:
-    """A user's own table may call its time `ts` too. It says what happened and where, or how bad it was."""
+    """Whether fields with `ts` are a user's own table, which says what happened and where, or how bad."""
     if names["uid"]:
         return bool(names[SIGNATURE] and names[HOST])
     if names["priority severity"] or (names[SIGNATURE] and names[f"{HOST} {SOURCE} {DESTINATION}"]):
@@ -53,7 +53,7 @@ def alert(row: Row) -> Alert | None:
 
 
 def as_table(row: Row) -> Alert | None:
-    """Zeek writes no table under a plain header, spells its hosts as below, and names its own process."""
+    """Read a row as a user's table, unless its names or its host are such as Zeek writes."""
     names = row.names
     if names[_OF_OTHER_LOGS] or "_path" in names.exact or set(names.plain) >= _OF_THE_REPORTER:
         return None

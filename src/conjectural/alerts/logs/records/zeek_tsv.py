@@ -49,5 +49,5 @@ def close(origin: Origin, collector: Collector) -> None:
 
 
 def _fields(line: str) -> list[str]:
-    """rsyslog stores a tab as #011."""
+    """Split a line at its tabs, which rsyslog stores as #011."""
     return line.split("\t" if "\t" in line else "#011")
