@@ -20,7 +20,7 @@ def import_simulator(name: str, arguments: Mapping[str, Any], folder: Path, allo
             f"to import {quote(parts[1])} runs its code. If you trust it, add --allow-import (in Python, "
             "allow_import=True)."
         )
-    # They stay, since worker processes must import it too.
+    # The folders stay on the path, since worker processes must import the module too.
     sys.path += [
         path for path in dict.fromkeys(map(str, (folder.resolve(), Path.cwd()))) if path not in sys.path
     ]

@@ -183,7 +183,7 @@ class SampledOpponents:
         )
         likeliest = np.sort(np.argsort(-counts, kind="stable")[:_MOST_MEMORIES])
         members = [np.flatnonzero(groups == group) for group in likeliest]
-        # With any other memory it plans on all of my particles.
+        # With any other memory it plans on all of the learner's particles.
         members += [np.arange(self._me.particles)] * (len(likeliest) < len(distinct))
 
         def draw(count: int, rng: np.random.Generator) -> tuple[Particles, Ints]:

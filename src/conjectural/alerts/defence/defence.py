@@ -20,7 +20,7 @@ from conjectural.alerts.windows import Window
 _SUSPECT = 2
 _SHOWN_SUSPECTS = 5
 _FOLLOWED_SUSPECTS = 32
-# Further hosts wait for the next window.
+# Past this many responses, further hosts wait for the next window.
 _RESPONSES_A_WINDOW = 100
 _KEPT_CASES = 1000
 _CAPACITY = 250_000

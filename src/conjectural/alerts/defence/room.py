@@ -9,10 +9,9 @@ _CLUES_KEPT = (64, 32, 16, 8, 4)
 
 
 def within(room: float, known: Mapping[str, Host], new: Mapping[str, Host]) -> dict[str, Host]:
-    """The hosts that fit in `room`. Known and new ones may each take half, so a flood of one spares the
-    other.
+    """The hosts that fit in `room`. Give the most suspect of each kind first.
 
-    Give the most suspect of each kind first.
+    Known hosts and new ones may each take half, so that a flood of the one kind spares the other.
     """
     kept = _thinned(known, max(room / 2, room - size_of(new)))
     return kept | _thinned(new, room - size_of(kept))

@@ -25,7 +25,7 @@ _Entries = NDArray[Any]
 _ENTRY = np.dtype([("micros", "<i8"), ("signature", "<u4"), ("host", "<u4"), ("shown", "<u4")])
 _ID = np.dtype("<u4")
 _MOST_FORMS = 32
-# Logs are read side by side, a megabyte at a time, so one is never ahead by nearly so many.
+# Logs are read side by side, a megabyte at a time, so none gets nearly this many alerts ahead.
 _MOST_ENTRIES = 50_000
 _SECOND = 10**6
 _ZONE_STEP = 900 * _SECOND

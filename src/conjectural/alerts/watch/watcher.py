@@ -1,4 +1,4 @@
-"""The loop of `alerts watch`: read, judge, save, and only then speak."""
+"""The loop of `alerts watch`: read, judge, save, and only then print."""
 
 import logging
 import os
@@ -40,7 +40,7 @@ _POLL_SECONDS = 0.2
 # A position that is not saved is only read again, so it need not be saved often.
 _SAVE_SECONDS = 30
 _CATCHING_UP_SECONDS = 1
-# Its writer may only be drawing breath, and what it writes after an exit is lost.
+# A pipe's writer may only have paused, and what it writes after the watcher exits is lost.
 _SHORTEST_WAIT_FOR_A_PIPE = 2
 # While it catches up, saving takes at most this share of its time.
 _SHARE_FOR_SAVING = 0.1
