@@ -7,7 +7,7 @@ from live_logs import append
 from made_up_days import DAY, HOUR, LIVE, START, background, csv_of, intrusion, names
 from watching import SITE
 
-from conjectural import ConjecturalError, confirm_response
+from conjectural import ConjecturalError, confirm_response, fit_site, read_logs
 
 HEADER = "time,name,host,severity\n"
 
@@ -83,3 +83,12 @@ def test_a_state_does_not_change_between_a_given_and_its_own_model_unasked(watch
         watch.start(site=None)
     watch.write(60)
     assert [line["alerts"] for line in watch.to_end(site=None, refitted=True)] == [1]
+
+
+def test_a_gap_in_the_log_is_no_history(watch):
+    watch.log.write_text(
+        HEADER + csv_of(usual(LIVE - 5 * DAY, LIVE - 5 * DAY + 300) + usual(LIVE - HOUR, LIVE))
+    )
+    watch.to_end(site=None, from_start=False)
+    assert (watch.warned("logs that are there"), watch.warned("more hours")) == (0, 1)
+    assert "too short" in fit_site(read_logs(watch.log)).notes[0]

@@ -120,3 +120,19 @@ def test_a_hanging_program_stalls_nothing_and_its_response_outlasts_a_stop(watch
         assert (len(watcher.poll()), watcher.status()["pending"]) == (2, 1)
     watch.to_end(on_response=taker(tmp_path))
     assert taken(tmp_path)[-1] == response
+
+
+@pytest.mark.parametrize("words", [["benign"], ["benign", "not done"], ["not done", "benign"]])
+@pytest.mark.parametrize("minutes", [6, 20])
+def test_a_benign_response_hides_nothing_that_follows_on_its_host(words, minutes, watch):
+    def responses(seconds, name, count):
+        lines = (record("eve", BEGINS + seconds, f"{name} {i}", "10.0.0.10") for i in range(count))
+        append(watch.log, "".join(lines))
+        return [one for line in watch.to_end() for one in line["responses"]]
+
+    (login,) = responses(0, "SAMPLE First login", 6)
+    for word in words:
+        confirm_response(watch.state, login["id"], benign=word == "benign", carried_out=word != "not done")
+    assert responses(120, "SAMPLE First login", 1) == []
+    (shell,) = responses(60 * minutes, "SAMPLE Shell", 8)
+    assert [one["signature"] for one in shell["why"]] == [f"SAMPLE Shell {i}" for i in range(8)]

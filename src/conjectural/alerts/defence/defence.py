@@ -186,7 +186,7 @@ class Defence:
 
     def is_answering(self, name: str) -> bool:
         """Whether the host's last response stands, and was not called benign."""
-        return name in self.hosts and (case := self._last_case(name)) is not None and not case.benign
+        return name in self.hosts and self._last_case(name) is not None
 
     def take_as_responded(self, name: str | None) -> None:
         """Record that the operator has just responded on this host, or with None on all of them."""
@@ -203,7 +203,7 @@ class Defence:
     def revise(self, case: Case, carried_out: bool) -> bool:
         """Work out the host's belief again, with what was really done. False if it is too late for that."""
         host, was_carried_out, case.carried_out = self.hosts.get(case.host), case.carried_out, carried_out
-        if carried_out == was_carried_out or (host and host.answered != case.end):
+        if case.benign or carried_out == was_carried_out or (host and host.answered != case.end):
             return True  # or a later response has made it moot
         if not (host and case.belief):
             return False
@@ -216,11 +216,20 @@ class Defence:
         return True
 
     def pardon(self, case: Case) -> list[Step]:
-        """Mark a response's evidence as harmless, and return the findings that are now everyday ones."""
-        self.revise(case, carried_out=True)
+        """Mark a response's evidence as harmless, and return the findings that are now everyday ones.
+
+        There was no incident to explain what the host shows next, so it is watched like any other again.
+        """
         for clue in case.clues:
             self.memory.pardon((clue.name, case.host))
-        steps, case.steps, case.benign = case.steps, [], True
+        if (host := self.hosts.get(case.host)) and host.answered == case.end:
+            clues = [clue for clue in host.clues if host.steps and clue.name not in self.memory.benign]
+            belief, unanswered = self._learner.resting(case.end), host.steps if clues else []
+            for end, level in unanswered:
+                belief = self._learner.step(belief, end, level)
+            self._put(case.host, Host(belief, clues, unanswered))
+            self._due.append(case.host)
+        steps, case.steps, case.benign, case.belief, case.since = case.steps, [], True, None, []
         return steps
 
     def _belief(self, name: str, end: int) -> Belief:
@@ -249,10 +258,6 @@ class Defence:
         case = self._last_case(name)
         if case and step[0] - case.end <= OCCASION_SECONDS:
             case.clues = gathered([*case.clues, *finding.clues])
-            for clue in finding.clues if case.benign else ():
-                self.memory.pardon((clue.name, name))
-        if case and case.benign:
-            return []
         for clue in finding.clues:
             self.memory.answer((clue.name, name), clue.seen_before)
         self._put(name, Host((host := self.hosts[name]).belief, host.clues, host.steps[:-1], host.answered))

@@ -25,6 +25,8 @@ from conjectural.alerts.site import (
 HOUR = 3600
 # At first everything is new. So the first half of a history, up to this much, only fills the memory.
 _LONGEST_WARM_UP = 7 * DAY
+# A longer silence is a gap in the log, and tells nothing of what is usual.
+_LONGEST_CALM = 18 * HOUR
 # The tail is fitted by the share of findings from this level up, which takes several signatures at once.
 _HIGH_LEVEL = 5
 # High findings come from a site's events, and not from its churn of single signatures. So the prior is so
@@ -54,6 +56,7 @@ class Survey(Struct):
     silence: int = 0
     longest_silence: int = 0
     end: int = 0
+    gap_windows: int = 0
 
     @property
     def seconds(self) -> int:
@@ -70,6 +73,9 @@ class Survey(Struct):
         self.longest_silence = max(self.longest_silence, self.silence)
 
     def add(self, end: int, evidence: Evidence, counts_load: bool = True) -> None:
+        if self.silence * self.window_seconds > _LONGEST_CALM:
+            self.gap_windows += 1
+            return
         if end // HOUR not in self.hours:
             self.usual_load = usual_load(self.loads) if self.hours else None
             self.hours[end // HOUR] = Hour()
@@ -108,7 +114,7 @@ class Survey(Struct):
         share = (high + _PRIOR_HIGH) / (findings + float(np.clip(_PRIOR_DAYS * daily, *_PRIOR_FINDINGS)))
         return {
             "window_seconds": self.window_seconds,
-            "history_windows": self.seconds // self.window_seconds,
+            "history_windows": self.seconds // self.window_seconds + self.gap_windows,
             "history_end": self.end,
             "longest_silence": self.longest_silence,
             "usual_load": usual_load(self.loads),
