@@ -37,6 +37,7 @@ nav:
       - large-games.md
       - simulators.md
       - solve.md
+      - safety.md
       - study.md
       - environments.md
       - theory.md

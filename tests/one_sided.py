@@ -89,8 +89,11 @@ def shapley(one):
             return one.start @ values + horizon * change.mean()
 
 
-def sequence_form(one, steps):
-    """The value of so many steps. Variables are the player's sequences, and a value by history and state."""
+def sequence_form(one, steps, habits=None, prior=None, redrawn=0.0, limit=None):
+    """The value of so many steps. Variables are the player's sequences, and a value by history and state.
+
+    With `habits[habit, state, reply]`, the least cost against those, with a worst case of at most `limit`.
+    """
     states, actions, replies, seen, _ = (chance := one.steps).shape
     pairs = list(product(range(actions), range(seen)))
     histories = [history for length in range(steps) for history in product(pairs, repeat=length)]
@@ -112,7 +115,16 @@ def sequence_form(one, steps):
     ]
     first = sum(one.start[s] * unit["value", (), s] for s in range(states))
     bounds = [(0, None)] * plans + [(None, None)] * (len(keys) - plans)
-    return linprog(first, over, np.zeros(len(over)), sums, [not h for h in histories], bounds).fun
+    totals = [not h for h in histories]
+    if habits is None:
+        return linprog(first, over, np.zeros(len(over)), sums, totals, bounds).fun
+    masses, cost = {(): np.outer(prior, one.start)}, 0
+    for h, a in product(histories, range(actions)):
+        cost = cost + np.einsum("ks,ksb,sb->", masses[h], habits, one.costs[:, a]) * unit["plan", h, a]
+        for o in range(seen):
+            mass = one.discount * np.einsum("ks,ksb,sbt->kt", masses[h], habits, chance[:, a, :, o])
+            masses[(*h, (a, o))] = (1 - redrawn) * mass + redrawn * np.outer(prior, mass.sum(axis=0))
+    return linprog(cost, [*over, first], [*np.zeros(len(over)), limit], sums, totals, bounds).fun
 
 
 def cost_of(one, strategy, opponent=None):

@@ -90,6 +90,15 @@ def test_a_matrix_game_has_its_value_at_any_scale_and_constant_sum(scale):
     assert sum(best_response(solved.agent).costs.values()) == pytest.approx(50 * scale)
 
 
+def test_in_a_repeated_game_every_step_is_played_as_the_first():
+    costs = np.array([[[3.0, -1.0], [-2.0, 1.0]]])
+    players = [Player("blind", 2, costs), Player("informed", 2, -costs, sees=EVERYTHING)]
+    agent = solve(Game(1, players, repeated=True)).agent
+    for action in (0, 1, 1):
+        assert (agent.rule()[0, 0] @ costs[0]).max() == pytest.approx(matrix_game(costs[0]))
+        agent.observe(Feedback(action, 0, actions=(action, 0)))
+
+
 def test_the_case_studys_value_is_0():
     solved = solve(intrusion_game())
     assert encloses(solved, 0)

@@ -44,6 +44,9 @@ def study(
     ] = None,
     ppo_steps: Annotated[int, typer.Option(min=1, help="How long PPO goes on learning.")] = 10_000,
     quick: Annotated[bool, typer.Option("--quick", help="Three short seeds, to see that all works.")] = False,
+    exploit: Annotated[
+        bool, typer.Option("--exploit", help="Also find each method's worst case, in a one-sided game.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overrides: Overrides = None,
@@ -73,6 +76,7 @@ def study(
             scheduler=scheduler,
             progress=show,
             allow_import=allow_import,
+            exploit=exploit,
         )
     if as_json:
         print_json(summary)

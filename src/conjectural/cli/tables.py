@@ -30,6 +30,10 @@ def print_run(source: str, summary: Mapping[str, Any]) -> None:
     )
     _print_learning(players, steps)
     _print_estimates(players)
+    for name, one in players.items():
+        if promise := one.get("safety"):
+            worst, minimax = (number(round(promise[key], 6)) for key in ("worst_case", "minimax"))
+            say(f"{name}: no opponent can raise its discounted cost above {worst}. Minimax has {minimax}.")
     bounds = [
         [name, conjecture, number(lower), number(upper)]
         for name, one in players.items()

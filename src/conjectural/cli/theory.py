@@ -9,7 +9,7 @@ import typer
 
 from conjectural.cli import tables
 from conjectural.cli.options import Json, Overrides, Seed, Source, Steps, load
-from conjectural.cli.output import counting_steps, print_json, print_table, say
+from conjectural.cli.output import complain, counting_steps, print_json, print_table, say
 from conjectural.report.wording import with_interval
 from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.files import check_exists, read_text
@@ -118,7 +118,7 @@ def exploit(
 ) -> None:
     """Play a one-sided game, then find the worst case of what the uninformed player has learned."""
     scenario = load(source, overrides, seeds=seeds, steps=steps, seed=seed)
-    from conjectural.simulation.worst_case import worst_case
+    from conjectural.simulation.worst_case import far_safer, worst_case
 
     if scenario.drift:
         raise ConjecturalError(f"{source}: a worst case needs a game that does not drift.")
@@ -134,22 +134,32 @@ def exploit(
         )
     if as_json:
         print_json(report)
-        return
-    say(f"{source}: discounted costs over {seeds} seeds, with 95% intervals.")
-    print_table(
-        [
-            "player",
-            f"in {scenario.steps} steps of play",
-            "worst case afterwards",
-            "belief nodes",
-            "furthest merge",
-        ],
-        [
-            [
-                report["player"],
-                *(with_interval(report[key]) for key in ("discounted_cost", "worst_case")),
-                str(report["nodes"]),
-                f"{report['merged_distance']:.2g}",
-            ]
-        ],
-    )
+    else:
+        _print_worst_case(source, report, scenario.agents[scenario.game.seat(report["player"])])
+    if (bound := far_safer(scenario.game, scenario.agents, report["worst_case"]["mean"])) is not None:
+        complain(
+            "note",
+            f"this worst case is poor: minimax is sure of {tables.number(round(bound, 6), 4)} or less. "
+            f"Try --set players.{report['player']}.safety=0, or a number above 0 to gain from fixed "
+            "conjectures at that much risk.",
+        )
+
+
+def _print_worst_case(source: str, report: Mapping[str, Any], agent: object) -> None:
+    from conjectural.simulation.theory import controller_of
+
+    columns = {
+        "player": report["player"],
+        f"in {report['steps']} steps of play": with_interval(report["discounted_cost"]),
+    }
+    if controller_of(agent):
+        worst = tables.number(round(report["worst_case"]["mean"], 6), 4)
+        columns |= {"worst case from the start": worst, "controller nodes": str(report["nodes"])}
+    else:
+        columns |= {
+            "worst case afterwards": with_interval(report["worst_case"]),
+            "belief nodes": str(report["nodes"]),
+            "furthest merge": f"{report['merged_distance']:.2g}",
+        }
+    say(f"{source}: discounted costs over {report['seeds']} seeds, with 95% intervals.")
+    print_table(list(columns), [list(columns.values())])

@@ -78,6 +78,9 @@ class Seating:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
             exclude_unset=True, exclude={"agent", "conjectures"}
         )
+        with within("safety"):
+            if table.safety is not None and self.scenario.drift:
+                raise ConjecturalError("is a promise about one game, and this one drifts. Leave one out.")
         return Learner(
             self.game,
             name,

@@ -12,6 +12,7 @@ from conjectural.inference.forecaster import Forecaster
 from conjectural.learning.parts import Parts
 from conjectural.learning.settings import Settings
 from conjectural.learning.state import Choice, Decision, LearnerState
+from conjectural.planning.solvers.minimax.strategy import Lottery
 from conjectural.support.arrays import Bools
 
 
@@ -46,6 +47,9 @@ class FixedPart(Protocol):
         sampled: int | None,
     ) -> tuple[Any, Sequence[Any]]:
         """The next knowledge and memories. A shared belief follows the `sampled` conjecture."""
+
+    def next_nodes(self, choice: Choice, feedback: Feedback) -> Lottery | None:
+        """Where its controller goes on, if it plays one."""
 
     def predict(self, state: LearnerState) -> Sequence[Any]:
         """`[conjecture]`: what the others play."""

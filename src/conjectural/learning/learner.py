@@ -23,6 +23,7 @@ from conjectural.learning.on_tables import OnTables
 from conjectural.learning.opponents import OpponentModel
 from conjectural.learning.parts import Parts
 from conjectural.learning.policy import policy_of, temperature_of
+from conjectural.learning.safe import WithSafety
 from conjectural.learning.sampled_setup import SampledSetup
 from conjectural.learning.setup import Setup
 from conjectural.learning.state import Choice, Decision, LearnerState
@@ -30,6 +31,7 @@ from conjectural.planning.actor import Actor
 from conjectural.planning.critic.linear import Critic
 from conjectural.planning.problem import Problem
 from conjectural.support.arrays import Floats
+from conjectural.support.errors import ConjecturalError, EntryError
 
 
 class Learner:
@@ -77,7 +79,7 @@ class Learner:
         self._parts = Parts(forecaster=forecaster, critic=own_critic, actor=actor)
         arguments = game.seat(player), conjectures, base, known_bases or {}, steps, settings
         if isinstance(game, Game):
-            self.fixed = OnTables(Setup(game, *arguments))
+            self.fixed = _on_tables(Setup(game, *arguments), bool(own_critic or actor))
         elif own_critic or actor:
             raise needs_tables("a critic or an actor of your own")
         else:
@@ -89,11 +91,12 @@ class Learner:
         """The loop's first half: update the belief and the posterior, by what was predicted a step ago."""
         choice, state = self.choice(), self.state
         sampled = choice.conjecture if self.settings.decide == "sample" else None
+        nodes = self.fixed.next_nodes(choice, feedback)
         with self._parts as parts:
             known, memories = self.fixed.update(
                 state, choice.predictions, feedback, parts.forecaster, sampled
             )
-        self.state = LearnerState(state.t + 1, known, memories, choice.built)
+        self.state = LearnerState(state.t + 1, known, memories, choice.built, nodes=nodes)
 
     def _choose(self, state: LearnerState) -> Choice:
         """The second half: predict the opponents, take a conjecture, roll out against it, and act."""
@@ -186,6 +189,8 @@ class Learner:
 
     def policy(self) -> Problem:
         """Its strategy and its picture of the others, if it learned no more."""
+        if isinstance(self.fixed, WithSafety):
+            raise ConjecturalError("a learner with `safety` plays a controller, and has no such policy.")
         return policy_of(self.setup, self.state, self._parts, self.temperature)
 
     @property
@@ -210,3 +215,11 @@ class Learner:
     @property
     def temperature(self) -> float:
         return temperature_of(self.setup, self._parts)
+
+
+def _on_tables(setup: Setup, has_own_planner: bool) -> OnTables:
+    if setup.settings.safety is None:
+        return OnTables(setup)
+    if has_own_planner:
+        raise EntryError(("safety",), "takes the place of the rollout, so it has no critic or actor.")
+    return WithSafety(setup)

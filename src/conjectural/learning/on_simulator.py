@@ -62,6 +62,9 @@ class OnSimulator:
             SampledMemory(_seed(rng), one.observe(own.followed, feedback, rng)) for one, own in each
         ]
 
+    def next_nodes(self, choice: Choice, feedback: Feedback) -> None:
+        return None
+
     def predict(self, state: LearnerState) -> list[SampledPrediction]:
         known, memories = _contents(state)
         each = zip(self._setup.models, memories, known.beliefs, strict=True)

@@ -17,6 +17,7 @@ from conjectural.learning.parts import Parts
 from conjectural.learning.policy import temperature_of
 from conjectural.learning.setup import Setup
 from conjectural.learning.state import Choice, Decision, LearnerState
+from conjectural.planning.solvers.minimax.strategy import Lottery
 from conjectural.support.arrays import Bools, Floats
 
 
@@ -46,6 +47,9 @@ class OnTables:
         known = setup.filter.update(state.knowledge, feedback, expected, forecaster, sampled)
         each = zip(setup.models, predictions, strict=True)
         return known, [model.observe(prediction, feedback) for model, prediction in each]
+
+    def next_nodes(self, choice: Choice, feedback: Feedback) -> Lottery | None:
+        return None
 
     def predict(self, state: LearnerState) -> list[Prediction]:
         return self.setup.predict(state)

@@ -34,6 +34,7 @@ class Settings(BaseModel):
     samples: Count = 32
     classes: Count = DEFAULT_MOST_CLASSES
     solve_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    safety: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     particles: Count | None = None
     budget: Count | None = None
     horizon: Count | None = None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from conjectural.inference.filter import Knowledge
 from conjectural.learning.base import Built
 from conjectural.learning.opponents import Memory, Prediction
+from conjectural.planning.solvers.minimax.strategy import Lottery
 from conjectural.support.arrays import Floats
 
 
@@ -20,6 +21,7 @@ class Choice(NamedTuple):
     critic: str
     built: Built  # for the next step
     predictions: Sequence[Prediction]  # [conjecture]
+    node: int | None = None  # of the controller, for a learner that plays one
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class LearnerState:
     memories: Sequence[Memory]  # [conjecture]
     built: Built
     choice: Choice | None = None  # None until it is asked for
+    nodes: Lottery | None = None  # that the choice's node is drawn from, after the first step
 
 
 @dataclass(frozen=True)

@@ -48,13 +48,15 @@ def run_study(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
     allow_import: bool = False,
+    exploit: bool = False,
 ) -> dict[str, Any]:
     """Compare methods over seeds, write the report into `out`, and return what `summary.json` holds.
 
     Jobs that `out` already holds are not run again. `progress` is told how many are over, and of how many.
+    With `exploit` each method also gets its `worst_case`.
     """
     arms, notes = plan_study(
-        source, overrides or {}, sweep or {}, player, methods, ppo_steps, quick, allow_import
+        source, overrides or {}, sweep or {}, player, methods, ppo_steps, quick, allow_import, exploit
     )
     folder = Path(out)
     make_folder(folder)
@@ -78,10 +80,15 @@ def run_study(
     set_up = _set_up_seconds(conducted, folder)
     curves = {one.arm.name: curve(one, set_up.get(one.arm.key, 0.0)) for one in best}
     _save_numbers(summary, best, curves, folder)
-    write_json(
-        {name: {"seconds_per_seed": float(own.seconds[-1])} for name, own in curves.items()},
-        folder / "timings.json",
-    )
+    timings = {
+        one.arm.name: {
+            "seconds_per_seed": float(curves[one.arm.name].seconds[-1]),
+            "seconds_to_first_decision": set_up.get(one.arm.key, 0.0)
+            + float(np.median(one.stacked.seconds[:, 0, 0])),
+        }
+        for one in best
+    }
+    write_json(timings, folder / "timings.json")
     page = Page(f"Study of {Path(source).name}: {summary['player']}")
     _write_page(page, summary, best, curves, folder)
     page.text("h2", "Settings and versions")
@@ -134,7 +141,7 @@ def _write_page(
 def _save_numbers(
     summary: Mapping[str, Any], best: Sequence[Outcome], curves: Mapping[str, Curve], folder: Path
 ) -> None:
-    measures = ("cost_per_step", "discounted_cost", "trained_cost_per_step")
+    measures = ("cost_per_step", "discounted_cost", "trained_cost_per_step", "worst_case")
     save_csv(
         folder / "methods.csv",
         ["method", "settings", "seeds", "measure", "mean", "ci95"],

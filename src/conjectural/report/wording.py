@@ -39,6 +39,7 @@ def method_table(methods: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], l
         "seeds": ("seeds", str),
         "cost_per_step": ("cost per step", with_interval),
         "trained_cost_per_step": ("trained cost", with_interval),
+        "worst_case": ("worst case, discounted", with_interval),
         "steps_to_match_col": ("steps to match col", _steps),
         "recovery_steps": ("steps to recover", lambda by_switch: ", ".join(map(_steps, by_switch.values()))),
     }

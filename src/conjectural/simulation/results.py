@@ -15,6 +15,7 @@ from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import AnyGame
 from conjectural.learning.learner import Learner
+from conjectural.learning.safe import WithSafety
 from conjectural.simulation.episode import Episode
 from conjectural.simulation.world import Drift, drift_in_tables
 from conjectural.support.arrays import Floats
@@ -139,6 +140,8 @@ def estimate(samples: Floats) -> dict[str, float | None]:
 def base_report(learner: Learner) -> dict[str, Any]:
     if not isinstance(learner.fixed.game, Game):
         return {}
+    if isinstance(learner.fixed, WithSafety):
+        return {"safety": learner.fixed.guarantee.summary()}
     return {
         "optimal_cost_bounds": {
             name: [one.lower, one.upper] for name, one in learner.setup.base.solutions.items()

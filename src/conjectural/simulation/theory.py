@@ -1,6 +1,7 @@
 """The paper's theory, asked of the agents in a game."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from conjectural.game.game import Game
 from conjectural.game.simulated.game import GameLike, with_tables
 from conjectural.game.strategy import Strategy
 from conjectural.learning.learner import Learner
+from conjectural.learning.safe import WithSafety
+from conjectural.planning.solvers.minimax.strategy import ControllerStrategy
 from conjectural.simulation.agents import Agent, Scheduled
 from conjectural.simulation.controlled import Controlled
 from conjectural.simulation.episode import Episode
@@ -32,6 +35,10 @@ def stage_of(game: Game, agents: Sequence[Agent]) -> Stage:
         if isinstance(agent, Scheduled) and len(agent.strategies) == 1:
             seats.append(agent.strategies[0])
         elif isinstance(agent, Learner):
+            if agent.settings.safety is not None:
+                raise ConjecturalError(
+                    f"an equilibrium needs {quote(name)} to answer its conjectures freely, without `safety`."
+                )
             seats.append(agent)
         else:
             raise ConjecturalError(
@@ -73,11 +80,23 @@ def best_response(
     """The informed player's exact best response to an agent's present strategy, in a one-sided game.
 
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game
-    that is the same. `nodes` is the most beliefs that stand for the strategy.
+    that is the same. `nodes` is the most beliefs that stand for the strategy. A controller, which a learner
+    with `safety` plays too, is answered whole and from the start, with all that it may learn.
     """
-    if isinstance(agent, Controlled):
-        return respond_to_controller(agent.game, agent.strategy, agent)
+    if strategy := controller_of(agent):
+        return respond_to_controller(agent.game, strategy, partial(_node_of, agent))
+    assert not isinstance(agent, Controlled)
     return respond(agent.game, agent.policy(), hostile, nodes)
+
+
+def controller_of(agent: object) -> ControllerStrategy | None:
+    if isinstance(agent, Learner) and isinstance(agent.fixed, WithSafety):
+        return agent.fixed.guarantee.strategy
+    return agent.strategy if isinstance(agent, Controlled) else None
+
+
+def _node_of(agent: Any) -> int:
+    return int((agent.choice() if isinstance(agent, Learner) else agent).node or 0)
 
 
 def empirical_report(game: Game, agents: Sequence[Agent], episodes: Sequence[Episode]) -> dict[str, Any]:

@@ -12,8 +12,13 @@ from conjectural.simulation.agents import Agent, Scheduled
 from conjectural.simulation.controlled import Controlled
 from conjectural.simulation.episode import Match
 from conjectural.simulation.results import estimate
+from conjectural.simulation.solving import solve
 from conjectural.simulation.theory import best_response
 from conjectural.support.errors import ConjecturalError
+
+_SHORT_BUDGET = 2e9
+# As a share of the bound's size, or of the largest cost of one step if that is more.
+_POOR = 0.05
 
 
 def worst_case(
@@ -46,3 +51,17 @@ def worst_case(
         "nodes": max(response.nodes for response in responses),
         "merged_distance": max(response.merged_distance for response in responses),
     }
+
+
+def far_safer(game: GameLike, agents: Sequence[Agent], worst: float) -> float | None:
+    """A worst case that `safety` could give the learner, if a short search finds one far below `worst`."""
+    game = with_tables(game, "a worst case")
+    seat = 1 - informed_seat(game)
+    if not isinstance(learner := agents[seat], Learner) or learner.settings.safety is not None:
+        return None
+    try:
+        bound = solve(game, budget=_SHORT_BUDGET).upper if game.discount else worst
+    except ConjecturalError:
+        return None
+    size = max(abs(bound), float(np.abs(game.moves.costs[seat]).max()))
+    return bound if worst - bound > _POOR * size else None

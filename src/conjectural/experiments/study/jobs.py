@@ -14,14 +14,18 @@ import numpy as np
 
 from conjectural.experiments.study.methods import Trainee
 from conjectural.game.simulated.game import AnyGame
-from conjectural.simulation.agents import Agent
+from conjectural.learning.learner import Learner
+from conjectural.simulation.agents import Agent, Scheduled
+from conjectural.simulation.controlled import Controlled
 from conjectural.simulation.simulated_episode import match_for
+from conjectural.simulation.theory import best_response
 from conjectural.simulation.world import Drift
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.files import replacing
 
 FORMAT_VERSION = 1
 _UNCHECKED = np.array(-1)
+_UNKNOWN = np.array(np.nan)
 _unpacked = threading.local()
 
 
@@ -35,16 +39,18 @@ class Setup:
     episodes: int  # one after the other, for agents that keep what they learn
     seed: int
     audited: bool  # whether to measure the discrepancy
+    exploited: bool  # whether to find the worst case
 
 
 class Record(NamedTuple):
-    """What the studied player went through. Only an audited learner has the last three."""
+    """What the studied player went through. Only an audited learner has posteriors and what follows."""
 
     costs: Floats  # [episode, step]
     seconds: Floats  # [episode, step] since the job began
     posteriors: Floats  # [step + 1, conjecture]
     discrepancies: Floats  # [step + 1, conjecture]
     misfit_at: Ints = _UNCHECKED  # one number, as in `Learning`, or -1
+    worst_case: Floats = _UNKNOWN  # one number, as in `exploit`, or NaN
 
 
 def run_job(key: str, packed: bytes, index: int) -> Record:
@@ -69,7 +75,14 @@ def run_job(key: str, packed: bytes, index: int) -> Record:
         learning.posteriors if learning else nothing,
         learning.discrepancy.paper if learning and learning.discrepancy else nothing,
         np.array(learning.misfit_at) if learning and learning.misfit_at is not None else _UNCHECKED,
+        _worst_case(agents[setup.seat]) if setup.exploited else _UNKNOWN,
     )
+
+
+def _worst_case(agent: Agent) -> Floats:
+    if not isinstance(agent, Learner | Scheduled | Controlled):
+        return _UNKNOWN
+    return np.array(best_response(agent, hostile=True).costs[agent.game.players[agent.seat]])
 
 
 def save_record(record: Record, path: Path) -> None:

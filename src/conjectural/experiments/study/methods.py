@@ -27,13 +27,14 @@ METHODS = {
     "threshold": "the last action while the belief outside the first state is at least a threshold",
     "solved": "the strategy of `solve`, in a game of one player",
     "minimax": "the strategy of `solve`, by heuristic search value iteration",
+    "col-unrestricted": "the scenario's learner without its `safety`",
     "ppo": "PPO in the player's seat, against the scenario's opponents",
     "ppo-self-play": "PPO in every learner's seat, all learning at once",
     "ppo-best-response": "PPO in every learner's seat, learning in turns",
 }
 _PPO_SETTINGS = ("adam-step", "learning-rate", "library-defaults")
 _THRESHOLDS = ("0.5", "0.25", "0.75", "0.9")
-_PAPER = {"forgetting": 0.0, "beliefs": "shared", "decide": "sample"}
+_PAPER = {"forgetting": 0.0, "beliefs": "shared", "decide": "sample", "safety": None}
 _PPO_FORGETTING = 0.02
 _SOLVERS = {
     "solved": "a game of one player",
@@ -96,6 +97,7 @@ def choose_methods(
         return [method for method in applies if applies[method]], []
     applies |= {method: method == _solver(scenario, learner.seat) for method in _SOLVERS}
     applies |= {
+        "col-unrestricted": learner.settings.safety is not None,
         "threshold": len(game.actions[learner.seat]) == 2
         and len(game.states) > 1
         and "state" not in game.sees[learner.seat],
@@ -117,7 +119,9 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
     if method == "col-paper":
         agents[seat] = learner.with_settings(**_PAPER)
     elif method == "rollout":
-        agents[seat] = learner.with_settings(forgetting=1.0, beliefs="shared", decide="mix")
+        agents[seat] = learner.with_settings(forgetting=1.0, beliefs="shared", decide="mix", safety=None)
+    elif method == "col-unrestricted":
+        agents[seat] = learner.with_settings(safety=None)
     elif method == "base":
         base = scenario.document.get("players", {}).get(game.players[seat], {}).get("base", "solve")
         agents[seat] = Fixed(game, seat, "base" if base == "solve" else base)

@@ -21,6 +21,7 @@ from conjectural.experiments.study.methods import choose_methods, is_ppo, line_u
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import SimulatedGame, with_tables
 from conjectural.learning.learner import Learner
+from conjectural.planning.solvers.reply import informed_seat
 from conjectural.simulation.controlled import Controlled
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
@@ -87,6 +88,7 @@ class Arm:
     method: str
     settings: str
     episodes: int
+    exploited: bool
 
     @property
     def name(self) -> str:
@@ -96,6 +98,7 @@ class Arm:
     def key(self) -> str:
         """Names the folder of its results, so that those of another scenario are never taken for them."""
         described = f"{self.point.fingerprint} {self.method} {self.settings} {self.episodes}"
+        described += " exploited" * self.exploited
         return f"{self.method}-{sha256(described.encode()).hexdigest()[:16]}"
 
     def pack(self) -> bytes:
@@ -116,6 +119,7 @@ class Arm:
                 self.episodes,
                 scenario.seed,
                 audited,
+                self.exploited,
             )
         )
 
@@ -129,6 +133,7 @@ def plan_study(
     ppo_steps: int,
     quick: bool,
     allow_import: bool = False,
+    exploit: bool = False,
 ) -> tuple[list[Arm], list[str]]:
     """The arms, and notes for the user."""
     if empty := [key for key, values in sweep.items() if not values]:
@@ -150,6 +155,8 @@ def plan_study(
             for key, value in swept.items()
         )
         point = Point(label, scenario, scenario.seated_learner(player))
+        if exploit:
+            _check_exploitable(point)
         chosen, notes = choose_methods(scenario, point.learner, methods)
         for method in chosen:
             episodes = max(ceil(ppo_steps / scenario.steps), 1) if is_ppo(method) else 1
@@ -157,5 +164,14 @@ def plan_study(
                 "ENTRIES", 2 * episodes * scenario.steps * scenario.seeds, "entries of a method's record"
             )
             for settings in settings_of(method)[: 1 if quick else None]:
-                arms[label, method, settings] = Arm(point, method, settings, episodes)
+                arms[label, method, settings] = Arm(
+                    point, method, settings, episodes, exploit and not is_ppo(method)
+                )
     return list(arms.values()), notes
+
+
+def _check_exploitable(point: Point) -> None:
+    if informed_seat(with_tables(point.scenario.game, "a worst case")) == point.learner.seat:
+        raise ConjecturalError("a worst case is that of the player who does not see the state.")
+    if point.scenario.drift:
+        raise ConjecturalError("a worst case needs a game that does not drift.")

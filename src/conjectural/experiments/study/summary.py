@@ -61,6 +61,8 @@ def _method(outcome: Outcome, everything: Sequence[Outcome], peers: Sequence[Out
     }
     if (outcome.stacked.misfit_at >= 0).all():
         summary["fit"] = fit_report(outcome.stacked.misfit_at.tolist())
+    if np.isfinite(outcome.stacked.worst_case).all():
+        summary["worst_case"] = estimate(outcome.stacked.worst_case)
     if arm.settings:
         tried = [one for one in everything if one.arm.name == arm.name]
         summary["settings"] = arm.settings

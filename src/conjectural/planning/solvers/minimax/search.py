@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from conjectural.planning.solvers.minimax.arena import Arena
-from conjectural.planning.solvers.minimax.controller import uniform_play
+from conjectural.planning.solvers.minimax.controller import Controller, uniform_play
 from conjectural.planning.solvers.minimax.lower import Lower
 from conjectural.planning.solvers.minimax.stage import Stage, Stages
 from conjectural.planning.solvers.minimax.strategy import ControllerStrategy
 from conjectural.planning.solvers.minimax.upper import Upper
 from conjectural.planning.solvers.stopping import IsDone, Progress
-from conjectural.support.arrays import Floats, draw
+from conjectural.support.arrays import Floats, Ints, draw
 
 _LONGEST_TRIAL = 40
 # As shares of the gap at the start: where a trial ends, and how exact a backup is.
@@ -23,6 +23,10 @@ _TRIAL_GAP = 0.5
 _PRECISION = 0.3
 _FIRST_PRECISION = 1e-4
 _CLOSING_SHARE = 0.25
+_WALK = 20
+_WALKING_PRECISION = 0.003
+# The weight that a walk gives to an action which the rule leaves out.
+_CURIOSITY = 0.02
 # Rounding lets a trial find the points of earlier ones again.
 _BELIEF_DIGITS = 9
 
@@ -33,46 +37,79 @@ class Minimax(NamedTuple):
 
 
 def solve_minimax(arena: Arena, budget: float, is_done: IsDone) -> Minimax:
-    return _Search(arena, budget).run(is_done)
+    search, unit = Search(arena, uniform_play(arena), budget), arena.unit
+    while True:
+        lower, upper = search.bounds(arena.start)
+        if is_done(Progress(lower * unit, upper * unit, search.spent)) or search.spent >= 1:
+            strategy = search.upper.strategy(int(search.upper.best(0, arena.start[None])[0][0]))
+            return Minimax(min(lower * unit, strategy.worst_case), strategy)
+        search.improve(arena.start, np.empty(0, dtype=np.int64))
 
 
-class _Search:
-    def __init__(self, arena: Arena, budget: float) -> None:
+class Search:
+    """Both bounds, which hold at every belief. The upper one begins with the nodes of `first`.
+
+    `walking_share` of the work goes to walks, for a caller who wants a good strategy more than a narrow gap.
+    """
+
+    def __init__(self, arena: Arena, first: Controller, budget: float, walking_share: float = 0.0) -> None:
         # All seeds of a run share the solution, so it must not depend on any of them.
         self._arena, self._budget, self._rng = arena, budget, np.random.default_rng(0)
-        self._stages = Stages(arena)
+        self._stages, self._walking_share = Stages(arena), walking_share
+        self._on_closing = self._on_walks = 0
         self._lower = Lower(self._stages, _FIRST_PRECISION, budget / 5)
-        self._upper = Upper(self._stages, uniform_play(arena), _FIRST_PRECISION)
+        self.upper = Upper(self._stages, first, _FIRST_PRECISION)
 
     @property
     def _work(self) -> int:
-        return self._lower.work + self._upper.work
+        return self._lower.work + self.upper.work
 
-    def run(self, is_done: IsDone) -> Minimax:
-        start, unit, on_closing = self._arena.start[None], self._arena.unit, 0
-        while True:
-            lower, (root, (upper,)) = float(self._lower.at(0, start)[0]), self._upper.best(0, start)
-            spent = self._work / self._budget
-            if is_done(Progress(lower * unit, float(upper) * unit, min(spent, 1))) or spent >= 1:
-                strategy = self._upper.strategy(root, np.ones(1))
-                return Minimax(min(lower * unit, strategy.worst_case), strategy)
-            self._lower.precision = self._upper.precision = _PRECISION * (upper - lower)
-            self._trial(_TRIAL_GAP * (upper - lower))
-            if on_closing <= _CLOSING_SHARE * self._work:
-                before = self._work
-                self._upper.close(self._upper.best(0, start)[0])
-                self._lower.propagate()
-                on_closing += self._work - before
+    @property
+    def spent(self) -> float:
+        return min(self._work / self._budget, 1)
 
-    def _trial(self, gap: float) -> None:
+    def bounds(self, start: Floats) -> tuple[float, float]:
+        """At a belief in the first region, in the arena's unit."""
+        return float(self._lower.at(0, start[None])[0]), float(self.upper.best(0, start[None])[1][0])
+
+    def improve(self, start: Floats, needed: Ints) -> Ints:
+        """Make one trial or walk from that belief. The `needed` nodes are kept, and renumbered."""
+        (lower, upper), before = self.bounds(start), self._work
+        if self._on_walks < self._walking_share * before:
+            self.upper.precision = _WALKING_PRECISION * (upper - lower)
+            self._walk(start)
+            self._on_walks += self._work - before
+        else:
+            self._lower.precision = self.upper.precision = _PRECISION * (upper - lower)
+            self._trial(start, _TRIAL_GAP * (upper - lower))
+        if self._on_closing <= _CLOSING_SHARE * self._work:
+            before = self._work
+            needed = self.upper.close(np.append(self.upper.best(0, start[None])[0], needed))[1:]
+            self._lower.propagate()
+            self._on_closing += self._work - before
+        return needed
+
+    def _walk(self, belief: Floats) -> None:
+        """Back the upper bound up where play is likely to go, which a loose lower bound cannot mislead."""
+        stage, path = self._stages[0], list[tuple[Stage, Floats]]()
+        while len(path) < _WALK and self._work < self._budget:
+            found = self.upper.back_up(stage, belief)
+            path.append((stage, belief))
+            masses = stage.masses(found.play) * (found.rule[stage.slot, None] + _CURIOSITY)
+            branch = draw(chance := masses.sum(axis=1), self._rng)
+            stage, belief = self._stages[int(stage.target[branch])], masses[branch] / chance[branch]
+        for stage, belief in reversed(path):
+            self.upper.back_up(stage, belief)
+
+    def _trial(self, belief: Floats, gap: float) -> None:
         """Follow the player's hopeful rule and the opponent's best play, to signals with a wider gap."""
-        stage, belief, path = self._stages[0], self._arena.start, list[tuple[Stage, Floats]]()
+        stage, path = self._stages[0], list[tuple[Stage, Floats]]()
         while True:
-            upper, (lower, rule) = self._upper.back_up(stage, belief), self._lower.back_up(stage, belief)
+            upper, (lower, rule) = self.upper.back_up(stage, belief), self._lower.back_up(stage, belief)
             if upper.cost - lower <= gap or len(path) == _LONGEST_TRIAL or self._work >= self._budget:
                 break
             masses = stage.masses(upper.play) * rule[stage.slot, None]
-            excess, chance = self._upper.best_after(stage, masses)[1], masses.sum(axis=1)
+            excess, chance = self.upper.best_after(stage, masses)[1], masses.sum(axis=1)
             for region, branches in stage.groups:
                 if len(branches := branches[rule[stage.slot[branches]] > 1e-9]):
                     excess[branches] -= self._lower.at(region, masses[branches])
@@ -85,5 +122,5 @@ class _Search:
             belief = (masses[branch] / chance[branch]).round(_BELIEF_DIGITS)
             stage, belief = self._stages[int(stage.target[branch])], belief / belief.sum()
         for stage, belief in reversed(path):
-            self._upper.back_up(stage, belief)
+            self.upper.back_up(stage, belief)
         self._lower.refresh(len(path) + 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from conjectural.planning.solvers.minimax.arena import Arena
 from conjectural.planning.solvers.minimax.controller import Controller, reply_costs
+from conjectural.planning.solvers.minimax.stage import Stage
 from conjectural.support.arrays import Floats, Ints, draw
 from conjectural.support.errors import ConjecturalError, ImpossibleFeedbackError
 
@@ -80,6 +81,17 @@ class ControllerStrategy:
     def reply_costs(self, node: int) -> Floats:
         """`[reply in region]`: the worst case if the opponent takes it now."""
         return reply_costs(self.arena, self.controller, self.vectors, node)
+
+    def action_costs(self, node: int, stage: Stage) -> Floats:
+        """`[reply, slot]` in the node's stage: the worst case if both take those now."""
+        controller, own = self.controller, slice(*self.controller.first_link[node : node + 2])
+        branch, following = controller.branch[own] - stage.first_branch, controller.following[own]
+        chance = controller.weight[own] / controller.rule[node, stage.slot[branch]]
+        unplanned = np.flatnonzero(controller.rule[node, stage.slot] == 0)
+        branch, chance = np.append(branch, unplanned), np.append(chance, np.ones(len(unplanned)))
+        ahead = stage.ahead(branch, self.vectors[np.append(following, self.resume[stage.target[unplanned]])])
+        shares = chance[:, None] * (stage.slot[branch, None] == np.arange(stage.costs.shape[1]))
+        return np.asarray((stage.costs + ahead.T @ shares) * self.arena.unit)
 
     def best_reply(self, node: int, state: int) -> int:
         """Among the opponent's `Choices`."""

@@ -184,14 +184,18 @@ class Upper:
         self._activate(nodes.searchsorted(kept))
         return nodes.searchsorted(needed)
 
-    def strategy(self, roots: Ints, chances: Floats) -> ControllerStrategy:
-        """What can follow the roots, with its exact worst case."""
+    def strategy(self, root: int) -> ControllerStrategy:
+        """What can follow the root, with its exact worst case."""
         arena, regions = self._arena, range(len(self._arena.first_place) - 1)
         anywhere = np.arange(len(arena.start)) < np.diff(arena.first_place)[:, None, None]
         resume = np.concatenate([self.best(region, 1.0 * anywhere[region])[0] for region in regions])
-        nodes, part = self.controller.reachable(np.append(roots, resume))
+        whole = self.controller
+        if arena.discount == 0:
+            # No later step counts, so any links would do. These suit a game that is repeated.
+            whole = whole._replace(following=np.where(whole.region[whole.following], whole.following, root))
+        nodes, part = whole.reachable(np.append(root, resume))
         vectors = np.minimum(self.vectors[nodes], worst_vectors(arena, part, self.vectors[nodes]).vectors)
-        first = Lottery(nodes.searchsorted(roots), chances)
+        first = Lottery(nodes.searchsorted([root]), np.ones(1))
         return ControllerStrategy(arena, part, vectors, first, nodes.searchsorted(resume))
 
     def _winners(self, nodes: Ints) -> Ints:
