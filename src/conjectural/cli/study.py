@@ -40,9 +40,9 @@ def study(
         str | None, typer.Option(help="Whose cost is compared. [default: the first learner's]")
     ] = None,
     methods: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The methods. [default: all that apply]")
+        str | None, typer.Option(metavar="A,B", help="The methods to compare. [default: all that apply]")
     ] = None,
-    ppo_steps: Annotated[int, typer.Option(min=1, help="How long PPO goes on learning.")] = 10_000,
+    ppo_steps: Annotated[int, typer.Option(min=1, help="For how many steps PPO learns.")] = 10_000,
     quick: Annotated[bool, typer.Option("--quick", help="Three short seeds, to see that all works.")] = False,
     exploit: Annotated[
         bool, typer.Option("--exploit", help="Also find each method's worst case, in a one-sided game.")

@@ -27,7 +27,10 @@ class Identity(Struct):
 
 
 class FixedPart(Protocol):
-    """A state's knowledge and memories, and the predictions, are of whatever kind the fixed part needs."""
+    """The part of a learner that no step changes. It works on a `LearnerState` that is handed to it.
+
+    The state's knowledge and memories, and the predictions, are of whatever kind the implementation needs.
+    """
 
     seat: int
     settings: Settings
@@ -70,7 +73,7 @@ class FixedPart(Protocol):
     ) -> int: ...
 
     def read_feedback(self, advised: int, *named: Any) -> Feedback:
-        """From the arguments of `Learner.step`, in their order."""
+        """Build feedback from the arguments of `Learner.step`, in their order."""
 
     def in_words(self, state: LearnerState, choice: Choice) -> Decision: ...
 

@@ -42,9 +42,11 @@ class Learner:
     Args:
         game: A `Game` or a `Simulator`.
         player: Its name or index in `game`.
-        conjectures: The candidates. By default the others' base strategies, and each action repeated.
+        conjectures: Its guesses at the others. By default that they play their base strategies, repeat one
+            action or, where all share one cost, work as a team.
         rng: The source of all its randomness.
-        base: The strategy that its rollout improves, or "solve". In a simulator that means its own `base`.
+        base: The strategy that its rollout improves. "solve" makes one for each conjecture, or takes a
+            simulator's own `base`.
         known_bases: By name, the base strategies that everyone knows of, where they differ from the game's.
         steps: The length of the game. It is needed, and used, only at discount 1.
         forecaster, critic, actor: Your own in place of the built-in ones. `critic` may name a method.
@@ -88,7 +90,7 @@ class Learner:
         self.reset(rng)
 
     def observe(self, feedback: Feedback) -> None:
-        """The loop's first half: update the belief and the posterior, by what was predicted a step ago."""
+        """Take in one step's feedback, as indices, and update the belief and the posterior."""
         choice, state = self.choice(), self.state
         sampled = choice.conjecture if self.settings.decide == "sample" else None
         nodes = self.fixed.next_nodes(choice, feedback)
@@ -99,7 +101,7 @@ class Learner:
         self.state = LearnerState(state.t + 1, known, memories, choice.built, nodes=nodes)
 
     def _choose(self, state: LearnerState) -> Choice:
-        """The second half: predict the opponents, take a conjecture, roll out against it, and act."""
+        """Predict the opponents, take a conjecture, roll out against it, and choose an action."""
         predictions = self.fixed.predict(state)
         conjecture, weights = weigh_conjectures(state.knowledge.posterior, self.settings.decide, self._rng)
         return self.fixed.roll_out(state, predictions, conjecture, weights, self._parts, self._rng)
@@ -123,7 +125,7 @@ class Learner:
         actions: Mapping[str, Name] | None = None,
         observations: Mapping[str, Any] | None = None,
     ) -> Decision:
-        """Take in the feedback on the last decision, by name, and make the next.
+        """Take in the feedback on the last decision, by name, and return the next decision.
 
         `action` is the one really taken, if not the advised one. A player who sees more also gives
         `state`, and `actions` and `observations` by player. Bad feedback raises and changes nothing.
@@ -133,7 +135,7 @@ class Learner:
         return self.decide()
 
     def act(self, legal: ArrayLike | None = None) -> int:
-        """The index of the present step's action. It chooses again if `legal[action]` forbids that."""
+        """The index of the present step's action, chosen again if `legal[action]` forbids it."""
         choice = self.choice()
         if (
             legal is not None
@@ -151,22 +153,22 @@ class Learner:
         belief: ArrayLike | Mapping[str, float] | None = None,
         state: Any = None,
     ) -> None:
-        """Start afresh, from `belief` if given. A player who sees the state may be told the first one."""
+        """Start a new episode, from `belief` if given. `state` is the first state, if it sees that."""
         self.state = self.fixed.start(belief, state, rng or self._rng)
         self._parts.reset()
         if rng is not None:
             self._rng = rng
 
     def save_state(self) -> dict[str, Any]:
-        """All that has changed since it was made, as values that JSON can hold."""
+        """All that has changed since the learner was made, as JSON values for `load_state`."""
         return saving.save(self.fixed, self.state, self._rng, self._parts)
 
     def load_state(self, saved: Mapping[str, Any]) -> None:
-        """Go on from what a learner with the same arguments saved. A refusal changes nothing."""
+        """Go on from `save_state` of a learner with the same arguments. A refusal changes nothing."""
         self.state, self._rng = saving.load(self.fixed, saved, self._parts)
 
     def with_settings(self, **changes: Any) -> "Learner":
-        """A new learner with the same arguments, but for these."""
+        """A new learner with the same arguments, except for `changes`."""
         return Learner(
             self.fixed.game, self.seat, rng=self._rng, **self._arguments | self._parts.afresh() | changes
         )
@@ -181,14 +183,14 @@ class Learner:
         self.fixed.prepare(self._parts)
 
     def rule(self) -> Floats:
-        """`[1, state or 1, action]`: how it plays the present step."""
+        """`[1, state or 1, action]`: the probability of each action in the present step."""
         _, choice = self.setup, self.choice()
         if choice.rule is not None:
             return choice.rule
         return choice.predictions[choice.conjecture].problem.rule(choice.q, self.knowledge.belief)
 
     def policy(self) -> Problem:
-        """Its strategy and its picture of the others, if it learned no more."""
+        """The strategy that it would keep to if it learned no more, with its picture of the others."""
         if isinstance(self.fixed, WithSafety):
             raise ConjecturalError("a learner with `safety` plays a controller, and has no such policy.")
         return policy_of(self.setup, self.state, self._parts, self.temperature)
@@ -199,7 +201,7 @@ class Learner:
 
     @property
     def setup(self) -> Setup:
-        """Whatever needs tables comes this way, and so says that it does."""
+        """The fixed part for a game in tables. In a simulator this raises a clear error."""
         if not isinstance(self.fixed, OnTables):
             raise needs_tables("this")
         return self.fixed.setup

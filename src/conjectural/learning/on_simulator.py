@@ -127,7 +127,7 @@ class OnSimulator:
         return np.asarray(sampled_q(problem, self.settings.lookahead, int(share * me.budget), rng)[0])
 
     def _legal(self, belief: Belief) -> Bools:
-        """What is legal in every state that it holds possible, or else in some."""
+        """`[action]`: what is legal in every state that the belief allows, or failing that in some."""
         if belief.is_over:
             return np.ones(len(self.game.actions[self.seat]), dtype=np.bool_)
         legal = self.game.legal(self.seat, belief.particles.states[~belief.ended])

@@ -14,7 +14,7 @@ FOR_SIMULATORS = ("particles", "budget", "horizon")
 
 
 class Settings(BaseModel):
-    """docs/scenarios.md explains each."""
+    """A learner's settings. docs/scenarios.md explains each."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 

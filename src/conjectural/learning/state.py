@@ -36,11 +36,14 @@ class LearnerState:
 
 @dataclass(frozen=True)
 class Decision:
-    """One step of a learner.
+    """What a learner decided in one step, and why.
 
     Attributes:
         t: The step, from 1.
-        belief: `[state]`. For a simulator, its own belief or the mean of its `features`, or else empty.
+        action: The name of the action that it chose.
+        belief: Each state's probability. For a simulator, its own belief or the mean of its `features`, or
+            else empty.
+        posterior: Each conjecture's probability, by name.
         q: The expected cost of each legal action, by name.
         conjecture: The one that was sampled, or the most probable under `decide = "mix"`.
         critic: The method that valued what follows the lookahead under that conjecture.

@@ -26,7 +26,12 @@ _SAME_LOG_LIKELIHOOD = 1e-9
 
 @dataclass(frozen=True)
 class Results:
-    """`episodes` has one record per seed. `planning` says, by learner, what its planning rested on."""
+    """What `simulate` recorded.
+
+    Attributes:
+        episodes: One record for each seed.
+        planning: For each learner by name, what its planning rested on, such as bounds on its least cost.
+    """
 
     game: AnyGame
     seed: int
@@ -36,7 +41,7 @@ class Results:
     drift: Drift = ()
 
     def summary(self) -> dict[str, Any]:
-        """What `conjectural run --json` prints."""
+        """Each player's costs, action frequencies and posteriors, as `conjectural run --json` prints."""
         return {
             "steps": len(self.episodes[0].states),
             "seeds": len(self.episodes),
@@ -46,15 +51,19 @@ class Results:
         }
 
     def costs(self, player: str | int) -> Floats:
-        """`[seed, step]`."""
+        """`[seed, step]`: the cost that a player paid in each step, undiscounted."""
         return np.array([episode.costs[:, self.game.seat(player)] for episode in self.episodes])
 
     def posteriors(self, player: str) -> Floats:
-        """`[seed, step + 1, conjecture]` of a learner. Entry k follows k observations."""
+        """`[seed, step + 1, conjecture]`: a learner's posteriors. Entry k follows k observations."""
         return np.array([episode.learning[player].posteriors for episode in self.episodes])
 
     def discrepancies(self, player: str, true_filter: bool = False) -> Floats | None:
-        """K as `[seed, step + 1, conjecture]`, or None if it was not measured."""
+        """`[seed, step + 1, conjecture]`: a learner's discrepancies K, or None if they were not measured.
+
+        The truth is predicted from the learner's own belief, as in the paper. With `true_filter` it is
+        predicted from the belief of one who knows the others' strategies.
+        """
         measured = [episode.learning[player].discrepancy for episode in self.episodes]
         series = [one.true_filter if true_filter else one.paper for one in measured if one]
         return np.array(series) if series else None
@@ -114,7 +123,7 @@ class Results:
 
 
 def _mean_of(trees: Sequence[Any]) -> Any:
-    """Of the numbers in nested mappings that have the same keys."""
+    """The mean of each number, over nested mappings that have the same keys."""
     if isinstance(trees[0], dict):
         return {key: _mean_of([one[key] for one in trees]) for key in trees[0]}
     return float(np.mean(trees))
@@ -125,7 +134,7 @@ def _series(values: Floats) -> list[float | None]:
 
 
 def half_width(samples: Floats) -> Floats:
-    """Of Student's 95% interval for the mean over the first axis. It needs two samples."""
+    """Half the width of Student's 95% interval for the mean over the first axis. It needs two samples."""
     count = len(samples)
     return np.asarray(stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count))
 

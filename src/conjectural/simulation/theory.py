@@ -1,4 +1,4 @@
-"""The paper's theory, asked of the agents in a game."""
+"""Equilibria and best responses, for the agents in a game."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -48,7 +48,11 @@ def stage_of(game: Game, agents: Sequence[Agent]) -> Stage:
 
 
 def find_equilibria(game: GameLike, agents: Sequence[Agent]) -> dict[str, Any]:
-    """The Berk-Nash equilibria of a repeated game, as `conjectural equilibrium --json` prints them."""
+    """Find the Berk-Nash equilibria of a repeated game, as `conjectural equilibrium --json` does.
+
+    `agents` has a learner or a `Fixed` agent for each player. The result lists the `equilibria`, and says
+    whether the search was `complete` and whether they form a `continuum`.
+    """
     game = with_tables(game, "an equilibrium")
     stage = stage_of(game, agents)
     found = search(stage)
@@ -69,7 +73,11 @@ def find_equilibria(game: GameLike, agents: Sequence[Agent]) -> dict[str, Any]:
 def verify_equilibrium(
     game: GameLike, agents: Sequence[Agent], strategies: Mapping[str, Mapping[str, Any]]
 ) -> Residuals:
-    """Test `strategies[player][observation][action]` against Definition 1, with the learners' conjectures."""
+    """Measure how far `strategies[player][observation][action]` is from a Berk-Nash equilibrium.
+
+    `agents` supply the conjectures, as in `find_equilibria`. The result has the residuals `optimality` and
+    `consistency` of the paper's Definition 1, and `is_equilibrium`, which is true if both are 0.
+    """
     stage = stage_of(with_tables(game, "an equilibrium"), agents)
     return residuals(stage, stage.profile(strategies))
 
@@ -80,7 +88,8 @@ def best_response(
     """The informed player's exact best response to an agent's present strategy, in a one-sided game.
 
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game
-    that is the same. `nodes` is the most beliefs that stand for the strategy. A controller, which a learner
+    that is the same. `nodes` is the most beliefs that stand for the strategy. The result has each player's
+    discounted `costs` by name, and an `agent` that plays the response. A controller, which a learner
     with `safety` plays too, is answered whole and from the start, with all that it may learn.
     """
     if strategy := controller_of(agent):
@@ -139,7 +148,7 @@ def _counts(stage: Stage, episode: Episode, steps: int) -> list[Floats]:
 
 
 def _profile(counts: Sequence[Floats]) -> Profile:
-    """A type that never came up is taken to play uniformly."""
+    """The strategies that the action counts show. A type that never came up is taken to play uniformly."""
     filled = [np.where(own.any(axis=1, keepdims=True), own, 1) for own in counts]
     return [own / own.sum(axis=1, keepdims=True) for own in filled]
 

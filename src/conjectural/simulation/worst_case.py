@@ -31,7 +31,12 @@ def worst_case(
     nodes: int | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> dict[str, Any]:
-    """What `conjectural exploit --json` prints."""
+    """Play a one-sided game, and find what the uninformed player's last strategy costs at worst.
+
+    The result is what `conjectural exploit --json` prints: the `discounted_cost` of the play, and the
+    `worst_case` against the opponent who exploits that strategy best. `nodes` is as in `best_response`, and
+    the other arguments are as in `simulate`.
+    """
     game = with_tables(game, "a worst case")
     seat = 1 - informed_seat(game)
     agent, name = agents[seat], game.players[seat]

@@ -54,7 +54,7 @@ class Record(NamedTuple):
 
 
 def run_job(key: str, packed: bytes, index: int) -> Record:
-    """`packed` is a `Setup` that the study's own process pickled. It never comes from a file."""
+    """Run one seed. `packed` is a `Setup` that the study's own process pickled, and never a file."""
     if getattr(_unpacked, "key", None) != key:
         _unpacked.setup, _unpacked.key = pickle.loads(packed), key
     setup: Setup = _unpacked.setup
@@ -91,7 +91,7 @@ def save_record(record: Record, path: Path) -> None:
 
 
 def load_record(path: Path) -> Record | None:
-    """None if it is absent or damaged, so that the job is run again."""
+    """A stored record, or None if it is absent or damaged, so that the job is run again."""
     try:
         with np.load(path, allow_pickle=False) as stored:
             return (

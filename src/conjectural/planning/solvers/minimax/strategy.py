@@ -22,7 +22,7 @@ class Lottery(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ControllerStrategy:
-    """Actions are the player's own, and signals are numbered by `SignalReader`.
+    """A controller, with where it starts and its worst case. `SignalReader` numbers its signals.
 
     Attributes:
         vectors: `[node, place in region]`, the worst case from each, in the arena's unit.
@@ -42,17 +42,17 @@ class ControllerStrategy:
         return float(self.first.chances @ self.vectors[self.first.nodes] @ self.arena.start) * self.arena.unit
 
     def actions(self, node: int) -> Ints:
-        """`[slot in region]`: those that are legal at a node."""
+        """`[slot in region]`: the actions that are legal at a node."""
         region, first = self.controller.region[node], self.arena.first_slot
         return self.arena.action[first[region] : first[region + 1]]
 
     def states(self, node: int) -> Ints:
-        """`[place in region]`: those that the game can be in at a node."""
+        """`[place in region]`: the states that the game can be in at a node."""
         region, first = self.controller.region[node], self.arena.first_place
         return self.arena.state[first[region] : first[region + 1]]
 
     def rule(self, node: int, action_count: int) -> Floats:
-        """`[action]`."""
+        """`[action]`: the probability of each at a node."""
         rule, actions = np.zeros(action_count), self.actions(node)
         rule[actions] = self.controller.rule[node, : len(actions)]
         return rule
@@ -94,7 +94,7 @@ class ControllerStrategy:
         return np.asarray((stage.costs + ahead.T @ shares) * self.arena.unit)
 
     def best_reply(self, node: int, state: int) -> int:
-        """Among the opponent's `Choices`."""
+        """The opponent's best reply at a node and a state, as an index of its `Choices`."""
         if (place := _find(self.states(node), state)) is None:
             raise ConjecturalError("this best response must play against the very agent that it answers.")
         first = self.arena.first_reply[self.arena.first_place[self.controller.region[node]] :]

@@ -27,7 +27,10 @@ class Backup(NamedTuple):
 
 
 class Upper:
-    """Only the *active* nodes are offered to a backup. The others are kept while some node links to them."""
+    """The upper bound, as a growing controller.
+
+    Only the *active* nodes are offered to a backup. The others are kept while some node links to them.
+    """
 
     def __init__(self, stages: Stages, first: Controller, precision: float) -> None:
         self._stages, self._arena, self._program = stages, stages.arena, Program()
@@ -62,7 +65,7 @@ class Upper:
         return nodes[costs.argmin(axis=1)], costs.min(axis=1)
 
     def best_after(self, stage: Stage, masses: Floats) -> tuple[Ints, Floats]:
-        """The same for each branch."""
+        """The best node after each branch, and its cost."""
         nodes, costs = np.empty(len(masses), dtype=np.int64), np.empty(len(masses))
         for region, branches in stage.groups:
             nodes[branches], costs[branches] = self.best(region, masses[branches])
