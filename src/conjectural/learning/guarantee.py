@@ -29,7 +29,7 @@ class Guarantee(NamedTuple):
 
 
 def check_safety(setup: Setup) -> Arena:
-    """Refuses a learner for which the setting has no meaning."""
+    """The game's arena for `safety`. Refuses a learner for which that setting has no meaning."""
     game = setup.game
     if len(game.players) == 1:
         raise ConjecturalError("a game of one player has no opponent to be safe from. Leave it out.")
@@ -59,7 +59,7 @@ def _why_not_fixed(model: OpponentModel) -> str:
 
 
 def guarantee_of(setup: Setup, arena: Arena) -> Guarantee:
-    """The promise is measured from what `solve` finds by default, so `solve_budget` has no part in that."""
+    """Find the safe controller. Its limit counts from `solve`'s default result, whatever `solve_budget`."""
     settings, is_close = setup.settings, within_gap(setup.game, setup.seat, DEFAULT_GAP)
     minimax = solve_minimax(arena, DEFAULT_BUDGET, is_close).strategy
     if not settings.safety:
@@ -71,7 +71,7 @@ def guarantee_of(setup: Setup, arena: Arena) -> Guarantee:
 
 
 def _rule(model: OpponentModel) -> Floats:
-    """`[choice of the opponent]`, with the tremble."""
+    """`[choice of the opponent]`: the probability of each under a conjecture, with the tremble."""
     game, other = model.game, 1 - model.standpoint.seat
     rules = [(other, model.bases[other].rules(game.start[None]))]
     rule = np.zeros(len(game.choices[other]))

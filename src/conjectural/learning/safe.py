@@ -34,7 +34,7 @@ class _SavedState(saving.SavedState):
 
 
 class WithSafety(OnTables):
-    """A `FixedPart`. The belief and the posterior are for the user: the controller has its own, as nodes."""
+    """A `FixedPart` that acts by a controller. Its belief and posterior are only for the user."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -88,9 +88,10 @@ def best_response(
     """The informed player's exact best response to an agent's present strategy, in a one-sided game.
 
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game
-    that is the same. `nodes` is the most beliefs that stand for the strategy. The result has each player's
-    discounted `costs` by name, and an `agent` that plays the response. A controller, which a learner
+    that is the same. `nodes` is the most beliefs that stand for the strategy. A controller, which a learner
     with `safety` plays too, is answered whole and from the start, with all that it may learn.
+
+    The result has each player's discounted `costs` by name, and an `agent` that plays the response.
     """
     if strategy := controller_of(agent):
         return respond_to_controller(agent.game, strategy, partial(_node_of, agent))

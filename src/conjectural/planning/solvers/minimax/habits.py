@@ -18,7 +18,7 @@ class Habits(NamedTuple):
 
 
 class WithHabits(NamedTuple):
-    """A region holds its places once for the free opponent, and then once for each habit.
+    """An arena whose regions hold their places once for the free opponent, and once for each habit.
 
     Slots and branches are unchanged, so a controller for this arena also plays the plain one.
     """
@@ -28,7 +28,7 @@ class WithHabits(NamedTuple):
     bound: Floats  # the same against one with a habit
 
     def start(self, share: float) -> Floats:
-        """Where the opponent has a habit with that chance."""
+        """The first belief, where the opponent has a habit with the chance `share`."""
         return (1 - share) * self.free + share * self.bound
 
 

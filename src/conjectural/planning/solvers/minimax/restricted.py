@@ -38,7 +38,7 @@ class _Blend(NamedTuple):
 def restricted_response(
     minimax: ControllerStrategy, habits: Habits, allowance: float, budget: float, is_done: IsDone
 ) -> Restricted:
-    """Its worst case is at most `allowance` above that of `minimax`, whenever it is stopped."""
+    """The best response to the habits. Whenever it stops, it is at worst `allowance` above `minimax`."""
     plain, game = minimax.arena, with_habits(minimax.arena, habits)
     search, unit = Search(game.arena, minimax.controller, budget, _WALKING_SHARE), plain.unit
     limit, lower = (minimax.worst_case + allowance) / unit, -np.inf

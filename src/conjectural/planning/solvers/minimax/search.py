@@ -47,7 +47,7 @@ def solve_minimax(arena: Arena, budget: float, is_done: IsDone) -> Minimax:
 
 
 class Search:
-    """Both bounds, which hold at every belief. The upper one begins with the nodes of `first`.
+    """Narrows both bounds, which hold at every belief. The upper one begins with the nodes of `first`.
 
     `walking_share` of the work goes to walks, for a caller who wants a good strategy more than a narrow gap.
     """
@@ -69,7 +69,7 @@ class Search:
         return min(self._work / self._budget, 1)
 
     def bounds(self, start: Floats) -> tuple[float, float]:
-        """At a belief in the first region, in the arena's unit."""
+        """The lower and the upper bound at a belief in the first region, in the arena's unit."""
         return float(self._lower.at(0, start[None])[0]), float(self.upper.best(0, start[None])[1][0])
 
     def improve(self, start: Floats, needed: Ints) -> Ints:
