@@ -201,7 +201,7 @@ def test_a_line_of_play_with_an_odd_value(attacker, data):
     }
     line = data.draw(st.sampled_from([step, {"reset": True, "belief": [1] + [0] * 10, "state": "0"}]))
     with suppress(ConjecturalError):
-        _take_in(attacker, _parse(json.dumps(with_odd_value(line, data)).encode()))
+        _take_in(attacker, None, _parse(json.dumps(with_odd_value(line, data)).encode()))
         assert attacker.knowledge.belief.sum() == pytest.approx(1)
 
 
