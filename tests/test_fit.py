@@ -21,6 +21,7 @@ from conjectural import (
 )
 from conjectural.analysis import fit
 from conjectural.analysis.fit import FitCheck, fit_report
+from conjectural.experiments.study.jobs import load_record
 
 SCENARIO = """
 steps = 150
@@ -177,11 +178,16 @@ def test_run_and_the_report_say_that_none_fits_and_suggest_learning(command, tmp
     assert not json.loads(result.stdout)["players"]["defender"]["fit"]["fits"]
     assert "defender: none of the conjectures fits" in result.stderr
     assert "learn = true" in result.stderr
-    for name, overrides in (("wrong", {}), ("right", {"players.attacker.strategy": "uniform"})):
-        for _ in ("run", "resume"):
-            summary = run_study(source, tmp_path / name, methods=["col"], overrides=overrides)
-            assert summary["methods"]["col"]["fit"]["fits"] == (name == "right")
-        assert ("none of the" in (tmp_path / name / "report.html").read_text()) == (name == "wrong")
+    summary = run_study(source, tmp_path, methods=["col"])
+    assert not summary["methods"]["col"]["fit"]["fits"]
+    assert "none of the conjectures fits" in (tmp_path / "report.html").read_text()
+    assert all(load_record(path).misfit_at > 0 for path in tmp_path.glob("jobs/*/*.npz"))
+
+
+def test_run_does_not_warn_of_a_learner_who_is_meant_to_suppose_another_s_base(command):
+    result = command("run", "intrusion", "--seeds", 3, "--steps", 30, "--json")
+    assert not json.loads(result.stdout)["players"]["attacker"]["fit"]["fits"]
+    assert "none of the conjectures" not in result.stderr
 
 
 def test_play_warns_once_and_a_restart_changes_nothing(command, tmp_path):

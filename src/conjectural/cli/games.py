@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,9 @@ from conjectural.cli.options import AllowImport, Json, Overrides, Seed, Seeds, S
 from conjectural.cli.output import complain, counting_steps, print_json, print_table, say
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import make_folder, replacing
+
+if TYPE_CHECKING:
+    from conjectural.experiments.scenario import Scenario
 
 
 def run(
@@ -47,7 +50,8 @@ def run(
         print_json(summary)
     else:
         tables.print_run(source, summary)
-    tables.warn_after_run(summary)
+    tables.warn_after_run(summary, _naive_on_purpose(scenario))
+    _point_to_recommended(scenario)
     if out:
         from conjectural.report.folder import save_results
 
@@ -57,6 +61,51 @@ def run(
                 complain(label, str(path))
             else:
                 say(f"{label}: {path}")
+
+
+def _naive_on_purpose(scenario: "Scenario") -> set[str]:
+    """Learners who only suppose that another learner keeps to its base. That it does not is no news."""
+    from conjectural.game.game import Game
+    from conjectural.learning.learner import Learner
+
+    learners = [agent for agent in scenario.agents if isinstance(agent, Learner)]
+    if len(learners) < 2 or not isinstance(scenario.game, Game):
+        return set()
+    return {
+        scenario.game.players[one.seat]
+        for one in learners
+        if len(one.models) == 1
+        and not any((model := one.models[0]).lookaheads)
+        and all(
+            model.bases[other.seat] is model.standpoint.published[other.seat]
+            for other in learners
+            if other is not one
+        )
+    }
+
+
+def _point_to_recommended(scenario: "Scenario") -> None:
+    """For learners that have the paper's settings only because the scenario names none."""
+    from conjectural.learning.defaults import AS_IN_THE_PAPER, RECOMMENDED
+    from conjectural.learning.learner import Learner
+
+    given = scenario.document.get("players", {})
+    names = [
+        name
+        for name, agent in zip(scenario.game.players, scenario.agents, strict=True)
+        if isinstance(agent, Learner)
+        and len(agent.fixed.conjectures) > 1
+        and agent.settings.safety is None
+        and all(getattr(agent.settings, key) == value for key, value in AS_IN_THE_PAPER.items())
+        and not RECOMMENDED.keys() & given.get(name, {}).keys()
+    ]
+    if names:
+        settings = ", ".join(f"{key} = {json.dumps(value)}" for key, value in RECOMMENDED.items())
+        complain(
+            "note",
+            f"{', '.join(names)}: these are the paper's settings. We recommend {settings}. "
+            "`conjectural study` compares the two.",
+        )
 
 
 def inspect(

@@ -10,7 +10,7 @@ import typer
 
 from conjectural.cli import alerts, games, play, solve, study, theory
 from conjectural.cli.output import complain
-from conjectural.support.errors import BeliefWarning, ConjecturalError
+from conjectural.support.errors import BeliefWarning, ClusterWarning, ConjecturalError
 
 BAD_INPUT = 2
 
@@ -59,7 +59,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     show = warnings.showwarning
     warnings.showwarning = lambda message, category, *place: (
-        complain("warning", str(message)) if category is BeliefWarning else show(message, category, *place)
+        complain("warning", str(message))
+        if category in (BeliefWarning, ClusterWarning)
+        else show(message, category, *place)
     )
     try:
         app(prog_name="conjectural")

@@ -1,6 +1,6 @@
 """The readable forms of the JSON documents."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from conjectural.cli.output import complain, print_table, say
@@ -119,9 +119,9 @@ def warn_before_run(name: str, preview: Mapping[str, Any]) -> None:
         complain("warning", f"{name}: no feedback can tell these conjectures apart: {', '.join(group)}.")
 
 
-def warn_after_run(summary: Mapping[str, Any]) -> None:
+def warn_after_run(summary: Mapping[str, Any], known_misfits: Container[str]) -> None:
     for name, one in summary["players"].items():
-        if "fit" in one and not one["fit"]["fits"]:
+        if "fit" in one and not one["fit"]["fits"] and name not in known_misfits:
             complain("warning", f"{name}: {no_fit_in_seeds(one['fit'], summary['seeds'])}")
         for group in one["indistinguishable"]:
             complain(

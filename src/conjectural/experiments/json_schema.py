@@ -22,9 +22,11 @@ def scenario_schema() -> dict[str, Any]:
     }
     conjecture = _table(schema.ConjectureTable, opponents=_named(_table(schema.OpponentTable)), game=changes)
     conjectures = _list({"$ref": "#/definitions/conjecture"})
+    agent, fixed = {"$ref": "#/definitions/agent"}, _table(schema.FixedTable, conjectures=conjectures)
+    baseline = {"anyOf": [fixed | {"required": ["strategy"]}, agent]}
     agents = [
-        _table(schema.LearnerTable, conjectures=conjectures),
-        _table(schema.FixedTable, conjectures=conjectures),
+        _table(schema.LearnerTable, conjectures=conjectures, baselines=_named(baseline)),
+        fixed,
         _table(schema.ScheduleTable, conjectures=conjectures, phases=_list(_table(schema.PhaseTable))),
         _table(schema.ThresholdTable, conjectures=conjectures),
         _table(schema.SavedTable),
@@ -33,10 +35,10 @@ def scenario_schema() -> dict[str, Any]:
         schema.ScenarioTable,
         game={"anyOf": games},
         drift=_list(_table(schema.DriftTable, game=changes)),
-        players=_named({"anyOf": agents}),
+        players=_named(agent),
     )
     about = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A scenario for conjectural"}
-    return about | scenario | {"definitions": {"conjecture": conjecture}}
+    return about | scenario | {"definitions": {"conjecture": conjecture, "agent": {"anyOf": agents}}}
 
 
 def _table(model: type[BaseModel], **nested: dict[str, Any]) -> dict[str, Any]:

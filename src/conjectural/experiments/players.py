@@ -33,25 +33,42 @@ class Seating:
         table = self.scenario.players.get(name, {})
         known = self._known_bases()
         with within("players", name):
-            kind = table.get("agent", "col")
-            with within("agent"):
-                if not isinstance(kind, str) or kind not in schema.AGENT_TABLES:
-                    raise ConjecturalError(unknown("agent", kind, schema.AGENT_TABLES))
-            if kind == "col":
-                return self._learner(name, validate(schema.LearnerTable, table), known, rng)
-            if kind == "fixed":
-                fixed = validate(schema.FixedTable, table)
-                conjectures = self._conjectures(fixed.conjectures)
-                return Fixed(self.game, name, fixed.strategy, conjectures=conjectures, known_bases=known)
-            if kind == "schedule":
-                return self._scheduled(name, validate(schema.ScheduleTable, table), known)
-            if kind == "saved":
-                return self._saved(name, validate(schema.SavedTable, table))
-            rule = validate(schema.ThresholdTable, table)
-            options = rule.model_dump(exclude={"agent", "conjectures"})
-            return Threshold(
-                self.game, name, **options, conjectures=self._conjectures(rule.conjectures), known_bases=known
-            )
+            return self._agent(name, table, known, rng)
+
+    def baselines(self, name: str, rng: np.random.Generator) -> dict[str, Agent]:
+        """By name, the agents that a study puts in a learner's seat. The others' picture of it stays."""
+        agents = {}
+        for label, table in (self.scenario.players.get(name, {}).get("baselines") or {}).items():
+            with within("players", name, "baselines", label):
+                if not label.strip() or label != label.strip() or "," in label:
+                    raise ConjecturalError("needs a name that `--methods` can list, such as my-rule.")
+                if "baselines" in table:
+                    raise ConjecturalError("a baseline has no baselines of its own. List them side by side.")
+                agents[label] = self._agent(name, {"agent": "fixed"} | table, self._known_bases(), rng)
+        return agents
+
+    def _agent(
+        self, name: str, table: Mapping[str, Any], known: Mapping[str, Any], rng: np.random.Generator
+    ) -> Agent:
+        kind = table.get("agent", "col")
+        with within("agent"):
+            if not isinstance(kind, str) or kind not in schema.AGENT_TABLES:
+                raise ConjecturalError(unknown("agent", kind, schema.AGENT_TABLES))
+        if kind == "col":
+            return self._learner(name, validate(schema.LearnerTable, table), known, rng)
+        if kind == "fixed":
+            fixed = validate(schema.FixedTable, table)
+            conjectures = self._conjectures(fixed.conjectures)
+            return Fixed(self.game, name, fixed.strategy, conjectures=conjectures, known_bases=known)
+        if kind == "schedule":
+            return self._scheduled(name, validate(schema.ScheduleTable, table), known)
+        if kind == "saved":
+            return self._saved(name, validate(schema.SavedTable, table))
+        rule = validate(schema.ThresholdTable, table)
+        options = rule.model_dump(exclude={"agent", "conjectures"})
+        return Threshold(
+            self.game, name, **options, conjectures=self._conjectures(rule.conjectures), known_bases=known
+        )
 
     def _known_bases(self) -> dict[str, Any]:
         """A learner's base strategy is known to all. What other agents really play is not."""
@@ -76,7 +93,7 @@ class Seating:
         self, name: str, table: schema.LearnerTable, known: Mapping[str, Any], rng: np.random.Generator
     ) -> Learner:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
-            exclude_unset=True, exclude={"agent", "conjectures"}
+            exclude_unset=True, exclude={"agent", "conjectures", "baselines"}
         )
         with within("safety"):
             if table.safety is not None and self.scenario.drift:

@@ -30,6 +30,7 @@ class Scenario:
         source: The name or path that it was loaded from.
         document: Its tables, with the overrides applied.
         agents: One per player, in the game's order.
+        baselines: For each player, by name, the agents that a study also tries in its seat.
         drift: The versions of the game that are true in turn, for `simulate`.
     """
 
@@ -48,6 +49,9 @@ class Scenario:
         self._seating = Seating(self.game, table, self._version, folder)
         self.agents: list[Agent] = [
             self._seating.agent(name, np.random.default_rng(self.seed)) for name in self.game.players
+        ]
+        self.baselines = [
+            self._seating.baselines(name, np.random.default_rng(self.seed)) for name in self.game.players
         ]
 
     def learner(self, player: str | None = None, *, rng: np.random.Generator) -> Learner:

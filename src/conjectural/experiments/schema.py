@@ -148,6 +148,7 @@ class LearnerTable(Settings):
     agent: Literal["col"] = "col"
     base: Distribution = "solve"
     conjectures: list[Table] | None = None
+    baselines: dict[str, Table] | None = None
 
 
 class FixedTable(_Table):

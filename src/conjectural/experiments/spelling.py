@@ -37,7 +37,11 @@ def _agent(table: Any) -> None:
     if isinstance(kind, str) and kind in schema.AGENT_TABLES:
         conjecture = _table(schema.ConjectureTable, opponents=_each(_table(schema.OpponentTable)), game=_game)
         nested = {"conjectures": _each(conjecture), "phases": _each(_table(schema.PhaseTable))}
-        _table(schema.AGENT_TABLES[kind], **nested)(table)
+        _table(schema.AGENT_TABLES[kind], baselines=_each(_baseline), **nested)(table)
+
+
+def _baseline(table: Any) -> None:
+    _agent({"agent": "fixed"} | table)
 
 
 def _table(model: type[BaseModel], **nested: Check) -> Check:

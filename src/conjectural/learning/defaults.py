@@ -15,7 +15,8 @@ from conjectural.planning.solvers.reply import is_one_sided
 from conjectural.planning.solvers.solver import solve_on_graph
 from conjectural.support.sparse import owners
 
-HEDGING = {"forgetting": 0.02, "beliefs": "per-conjecture", "decide": "mix"}
+AS_IN_THE_PAPER = {"forgetting": 0.0, "beliefs": "shared", "decide": "sample"}
+RECOMMENDED = {"forgetting": 0.02, "beliefs": "per-conjecture", "decide": "mix"}
 _MOST_HABITS = 6
 # At discount 1 a team would have no reason to hurry.
 _TEAM_DISCOUNT = 0.95
@@ -67,7 +68,7 @@ def default_settings(game: Game, seat: int) -> dict[str, object]:
     """The default conjectures are surely wrong, so a learner that has them hedges and keeps an open mind."""
     if len(game.players) == 1:
         return {}
-    settings: dict[str, object] = dict(HEDGING)
+    settings: dict[str, object] = dict(RECOMMENDED)
     is_watched = is_one_sided(game) and "state" not in game.sees[seat]
     if is_watched and game.discount < 1 and not game.moves.costs.sum(axis=0).any():
         settings["temperature"] = "safest"

@@ -9,7 +9,7 @@ from conjectural.game.simulated.game import SimulatedGame, needs_tables
 from conjectural.game.simulated.strategies import base_of, read_strategy
 from conjectural.inference.particle_filter import ParticleFilter
 from conjectural.learning.conjecture import Conjecture
-from conjectural.learning.defaults import HEDGING, habits
+from conjectural.learning.defaults import RECOMMENDED, habits
 from conjectural.learning.sampled_opponents import Followed, SampledStandpoint, sampled_models
 from conjectural.learning.settings import FOR_SIMULATORS, Settings
 from conjectural.support.errors import ConjecturalError, within
@@ -54,7 +54,7 @@ class SampledSetup:
         defaults: dict[str, Any] = {"lookahead": limit("LOOKAHEAD"), "beliefs": "per-conjecture"}
         if conjectures is None:
             conjectures = _default_conjectures(game, seat)
-            defaults |= HEDGING if len(conjectures) > 1 else {}
+            defaults |= RECOMMENDED if len(conjectures) > 1 else {}
         self.game, self.seat = game, seat
         self.settings = own = _checked({**defaults, **getattr(game.simulator, "settings", {}), **settings})
         length = steps if game.discount == 1 and not game.repeated else None

@@ -13,7 +13,13 @@ import numpy as np
 from conjectural.experiments.study.conduct import Conducted, conduct
 from conjectural.experiments.study.methods import METHODS
 from conjectural.experiments.study.plan import plan_study
-from conjectural.experiments.study.summary import FORMAT_VERSION, Outcome, best_settings, summarise
+from conjectural.experiments.study.summary import (
+    FORMAT_VERSION,
+    Outcome,
+    best_settings,
+    notes_on_missing_seeds,
+    summarise,
+)
 from conjectural.report.page import Page, save_csv
 from conjectural.report.study_figures import Curve, curve, save_study_figures
 from conjectural.report.wording import method_table, no_fit_in_seeds
@@ -73,7 +79,7 @@ def run_study(
         "player": first.scenario.game.players[first.learner.seat],
         "methods": summaries,
         "failures": conducted.failures,
-        "notes": [*notes, *misfits],
+        "notes": [*notes, *notes_on_missing_seeds(conducted.outcomes), *misfits],
     }
     write_json(summary, folder / "summary.json")
     best = best_settings(conducted.outcomes)
@@ -126,7 +132,10 @@ def _write_page(
     page.text("p", _READING)
     page.table(
         ["method", "what it is"],
-        [[name, METHODS[name]] for name in dict.fromkeys(one.arm.method for one in best)],
+        [
+            [name, METHODS.get(name, "a baseline of the scenario's own")]
+            for name in dict.fromkeys(one.arm.method for one in best)
+        ],
     )
     points = list(dict.fromkeys(one.arm.point for one in best))
     for number, point in enumerate(points, start=1):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from conjectural.experiments.study.methods import METHODS
 from conjectural.experiments.study.summary import Outcome
 from conjectural.report.drawing import (
     draw_discrepancy,
@@ -85,17 +84,10 @@ def _costs(
     legend: bool,
 ) -> None:
     lines = []
-    for outcome in outcomes:
+    for style, outcome in enumerate(outcomes):
         own = curves[outcome.arm.name]
         shown = own.steps <= last_step
-        lines.append(
-            draw_mean(
-                axes,
-                own.costs[:, shown],
-                getattr(own, across)[shown],
-                list(METHODS).index(outcome.arm.method),
-            )
-        )
+        lines.append(draw_mean(axes, own.costs[:, shown], getattr(own, across)[shown], style))
     # An untrained method can cost a hundred times what the others differ by.
     middle = np.median([np.abs(curves[one.arm.name].costs.mean(axis=0)[-1]) for one in outcomes])
     if max(np.abs(axes.get_ylim())) > 30 * middle > 0:
@@ -105,7 +97,7 @@ def _costs(
     if legend:
         axes.legend(
             lines,
-            [one.arm.method for one in outcomes],
+            [label(one.arm.method) for one in outcomes],
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,

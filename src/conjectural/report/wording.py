@@ -35,6 +35,7 @@ def learned_rows(learned: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iter
 def method_table(methods: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """The headers and rows of a study's summary. A column that no method has is left out."""
     columns = {
+        "variant": ("variant", str),
         "settings": ("best settings", str),
         "seeds": ("seeds", str),
         "cost_per_step": ("cost per step", with_interval),

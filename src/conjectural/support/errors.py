@@ -22,6 +22,10 @@ class BeliefWarning(UserWarning):
     """A belief of particles had to be drawn anew, or rests on too few of them."""
 
 
+class ClusterWarning(UserWarning):
+    """Jobs wait, because a cluster has lost its workers."""
+
+
 class EntryError(ConjecturalError):
     """A wrong entry of a nested definition. `path` holds the keys that lead to it."""
 

@@ -53,10 +53,9 @@ def conduct(
         progress(len(records) + len(errors), len(wanted))
     outcomes = []
     for arm in arms:
-        if own := [
-            records[job] for index in range(arm.point.scenario.seeds) if (job := (arm.key, index)) in records
-        ]:
-            outcomes.append(Outcome(arm, Record(*map(np.array, zip(*own, strict=True)))))
+        if seeds := [index for index in range(arm.point.scenario.seeds) if (arm.key, index) in records]:
+            own = [records[arm.key, index] for index in seeds]
+            outcomes.append(Outcome(arm, seeds, Record(*map(np.array, zip(*own, strict=True)))))
     failures = [
         {"method": arm.name, "settings": arm.settings, "seed": job[1], "error": errors[job]}
         for job, arm in wanted.items()

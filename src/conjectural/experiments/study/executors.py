@@ -1,18 +1,12 @@
 """Where jobs run: in this process, in local processes, or on a Dask cluster."""
 
-from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple, TypeVar
-from uuid import uuid4
+from typing import NamedTuple, TypeVar
 
-from conjectural.support.errors import ConjecturalError
-from conjectural.support.extras import require_extra
+from conjectural.experiments.study.cluster import run_on_cluster
 from conjectural.support.processes import process_pool
-
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
 
 
 class Job(NamedTuple):
@@ -29,7 +23,7 @@ Outcomes = Iterator[tuple[Job, Record | BaseException]]
 def execute(run: Run[Record], jobs: Sequence[Job], workers: int, scheduler: str | None) -> Outcomes[Record]:
     """Each job with its record or its error, as they end."""
     if scheduler and jobs:
-        return run_on_cluster(run, jobs, scheduler)
+        return ((jobs[place], outcome) for place, outcome in run_on_cluster(run, jobs, scheduler))
     return run_in_processes(run, jobs, workers) if workers > 1 else run_here(run, jobs)
 
 
@@ -66,38 +60,3 @@ def _run_in_pool(run: Run[Record], jobs: Sequence[Job], workers: int) -> Outcome
             yield futures[future], future.exception() or future.result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def run_on_cluster(run: Run[Record], jobs: Sequence[Job], address: str) -> Outcomes[Record]:
-    require_extra("cluster", "--scheduler")
-    import distributed
-
-    dask: Any = distributed
-    try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ConjecturalError(
-            f"no Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise ConjecturalError(
-                f"the scheduler at {address} has no worker. Start one with `dask worker`."
-            ) from None
-        # As tasks, and not scattered, the set-ups outlive the worker that held them.
-        batch, setups = uuid4().hex, {job.key: job.packed for job in jobs}
-        sent = {
-            key: client.submit(bytes, packed, key=f"setup-{batch}-{key}") for key, packed in setups.items()
-        }
-        futures = {
-            client.submit(run, job.key, sent[job.key], job.seed_index, key=f"job-{batch}-{i}"): job
-            for i, job in enumerate(jobs)
-        }
-        for future in dask.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except (Exception, CancelledError) as error:
-                outcome = error
-            yield futures[future], outcome

@@ -1,6 +1,6 @@
 """The methods that a study compares, each as a line-up of agents."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,19 +9,20 @@ from conjectural.experiments.scenario import Scenario
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import with_tables
 from conjectural.learning.conjecture import Conjecture, Opponent
-from conjectural.learning.defaults import default_conjectures
+from conjectural.learning.defaults import AS_IN_THE_PAPER, RECOMMENDED, default_conjectures
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.minimax.arena import has_minimax
 from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
 from conjectural.simulation.agents import Agent, Fixed, Threshold
 from conjectural.simulation.observer import Observer
 from conjectural.simulation.solving import solve
-from conjectural.support.errors import ConjecturalError, unknown
+from conjectural.support.errors import ConjecturalError, quote, unknown
 from conjectural.support.extras import has_extra, how_to_install, require_extra
 
 METHODS = {
     "col": "conjectural online learning, with the scenario's settings",
-    "col-paper": "the same without forgetting, with one belief, and against a sampled conjecture",
+    "col-paper": "COL with the paper's settings: no forgetting, one belief, and a sampled conjecture",
+    "col-recommended": "COL with our extensions: forgetting, a belief for each conjecture, and mixing",
     "rollout": "the same rollout without a forecaster: it plans against the prior for ever",
     "base": "in a simulator, the base strategy that the rollout improves",
     "threshold": "the last action while the belief outside the first state is at least a threshold",
@@ -34,7 +35,10 @@ METHODS = {
 }
 _PPO_SETTINGS = ("adam-step", "learning-rate", "library-defaults")
 _THRESHOLDS = ("0.5", "0.25", "0.75", "0.9")
-_PAPER = {"forgetting": 0.0, "beliefs": "shared", "decide": "sample", "safety": None}
+_VARIANTS = {
+    "col-paper": AS_IN_THE_PAPER | {"safety": None},
+    "col-recommended": RECOMMENDED | {"safety": None},
+}
 _PPO_FORGETTING = 0.02
 _SOLVERS = {
     "solved": "a game of one player",
@@ -57,7 +61,7 @@ class Trainee:
 
 
 def is_ppo(method: str) -> bool:
-    return method.startswith("ppo")
+    return method in METHODS and method.startswith("ppo")
 
 
 def settings_of(method: str) -> Sequence[str]:
@@ -69,9 +73,12 @@ def choose_methods(
     scenario: Scenario, learner: Learner, wanted: Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
     """The methods to run, and notes on any that cannot be."""
+    own = list(scenario.baselines[learner.seat])
+    if taken := [name for name in own if name in METHODS]:
+        raise ConjecturalError(f"the baseline {quote(taken[0])} has a built-in method's name. Rename it.")
     for method in wanted or ():
-        if method not in METHODS:
-            raise ConjecturalError(unknown("method", method, METHODS))
+        if method not in METHODS and method not in own:
+            raise ConjecturalError(unknown("method", method, [*own, *METHODS]))
         if is_ppo(method) or method == "threshold":
             with_tables(scenario.game, f"the method {method}")
         if method == "base" and isinstance(scenario.game, Game):
@@ -85,25 +92,43 @@ def choose_methods(
     if wanted:
         return list(dict.fromkeys(wanted)), []
     game, several = scenario.game, sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
-    forecasts = len(learner.fixed.conjectures) > 1 or _learns(learner)
+    forecasts = has_forecaster(learner)
     applies = {
         "col": True,
-        "col-paper": forecasts
-        and any(getattr(learner.settings, key) != value for key, value in _PAPER.items()),
+        **{method: forecasts and not _has(learner, settings) for method, settings in _VARIANTS.items()},
         "rollout": forecasts,
         "base": not isinstance(game, Game),
     }
     if not isinstance(game, Game):
-        return [method for method in applies if applies[method]], []
+        return [method for method in applies if applies[method]] + own, []
     applies |= {method: method == _solver(scenario, learner.seat) for method in _SOLVERS}
     applies |= {
+        "col-recommended": applies["col-recommended"] and learner.settings.safety is None,
         "col-unrestricted": learner.settings.safety is not None,
         "threshold": len(game.actions[learner.seat]) == 2
         and len(game.states) > 1
         and "state" not in game.sees[learner.seat],
     } | {method: has_extra("ppo") and (several or method == "ppo") for method in METHODS if is_ppo(method)}
     notes = [] if has_extra("ppo") else [f"The PPO baselines were left out. {how_to_install('ppo')}"]
-    return [method for method in METHODS if applies[method]], notes
+    return [method for method in METHODS if applies[method]] + own, notes
+
+
+def has_forecaster(learner: Learner) -> bool:
+    """Whether it has anything to learn about the others."""
+    return len(learner.fixed.conjectures) > 1 or _learns(learner)
+
+
+def variant_of(learner: Learner, method: str) -> str | None:
+    """Whose settings a method of COL has: "paper", "recommended" or "own". None for any other method."""
+    if method in _VARIANTS:
+        return method.removeprefix("col-")
+    if method != "col" or not has_forecaster(learner):
+        return None
+    return next((variant_of(learner, name) for name, one in _VARIANTS.items() if _has(learner, one)), "own")
+
+
+def _has(learner: Learner, settings: Mapping[str, object]) -> bool:
+    return all(getattr(learner.settings, key) == value for key, value in settings.items())
 
 
 def _solver(scenario: Scenario, seat: int) -> str | None:
@@ -116,8 +141,10 @@ def _solver(scenario: Scenario, seat: int) -> str | None:
 def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) -> list[Agent | Trainee]:
     agents: list[Agent | Trainee] = list(scenario.agents)
     game, seat = scenario.game, learner.seat
-    if method == "col-paper":
-        agents[seat] = learner.with_settings(**_PAPER)
+    if method not in METHODS:
+        agents[seat] = scenario.baselines[seat][method]
+    elif method in _VARIANTS:
+        agents[seat] = learner.with_settings(**_VARIANTS[method])
     elif method == "rollout":
         agents[seat] = learner.with_settings(forgetting=1.0, beliefs="shared", decide="mix", safety=None)
     elif method == "col-unrestricted":

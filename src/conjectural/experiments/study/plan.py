@@ -17,11 +17,12 @@ from typing import Any
 from conjectural.experiments.loading import load_scenario
 from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Setup
-from conjectural.experiments.study.methods import choose_methods, is_ppo, line_up, settings_of
+from conjectural.experiments.study.methods import METHODS, choose_methods, is_ppo, line_up, settings_of
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import SimulatedGame, with_tables
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.reply import informed_seat
+from conjectural.simulation.agents import Agent
 from conjectural.simulation.controlled import Controlled
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
@@ -45,22 +46,34 @@ class Point:
         described = {
             key: value for key, value in scenario.document.items() if key not in ("seeds", "description")
         }
+        if "players" in described:
+            # A baseline is part of its own arm's key alone, so adding one repeats no other job.
+            described["players"] = {
+                name: {key: value for key, value in table.items() if key != "baselines"}
+                for name, table in described["players"].items()
+            }
         # Players' order is part of a game, so keys are not sorted.
-        digest = sha256(
-            json.dumps([version("conjectural"), described, self.learner.seat], default=str).encode()
-        )
+        text = json.dumps([version("conjectural"), described, self.learner.seat], default=str)
+        return sha256(text.encode() + self._from_files(scenario.agents)).hexdigest()
+
+    def baseline_fingerprint(self, name: str) -> str:
+        scenario, seat = self.scenario, self.learner.seat
+        table = scenario.document["players"][scenario.game.players[seat]]["baselines"][name]
+        text = json.dumps(table, default=str)
+        return sha256(text.encode() + self._from_files([scenario.baselines[seat][name]])).hexdigest()
+
+    def _from_files(self, agents: Sequence[Agent]) -> bytes:
+        """What the game and these agents may have read from outside the scenario's text."""
+        scenario = self.scenario
         if not isinstance(scenario.game, Game):
-            digest.update(_code(scenario.game, self.learner))
-            return digest.hexdigest()
-        conjectured = [
-            one.game for agent in scenario.agents if isinstance(agent, Learner) for one in agent.models
-        ]
-        for game in dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)]):
-            digest.update(_arrays(with_tables(game, "this")))
-        for agent in scenario.agents:
+            return _code(scenario.game, self.learner)
+        conjectured = [one.game for agent in agents if isinstance(agent, Learner) for one in agent.models]
+        games = dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)])
+        parts = [_arrays(with_tables(game, "this")) for game in games]
+        for agent in agents:
             if isinstance(agent, Controlled):
-                digest.update(b"".join(one.tobytes() for one in agent.strategy.controller))
-        return digest.hexdigest()
+                parts += [one.tobytes() for one in agent.strategy.controller]
+        return b"".join(parts)
 
 
 def _code(game: SimulatedGame, learner: Learner) -> bytes:
@@ -99,7 +112,10 @@ class Arm:
         """Names the folder of its results, so that those of another scenario are never taken for them."""
         described = f"{self.point.fingerprint} {self.method} {self.settings} {self.episodes}"
         described += " exploited" * self.exploited
-        return f"{self.method}-{sha256(described.encode()).hexdigest()[:16]}"
+        kind = self.method
+        if kind not in METHODS:
+            kind, described = "baseline", described + self.point.baseline_fingerprint(self.method)
+        return f"{kind}-{sha256(described.encode()).hexdigest()[:16]}"
 
     def pack(self) -> bytes:
         """Solves what is to be solved, once for all seeds."""

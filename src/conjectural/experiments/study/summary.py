@@ -1,6 +1,6 @@
 """What a study's records come to. Nothing here depends on time or on the order in which jobs ended."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from conjectural.analysis.fit import fit_report
 from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Record
+from conjectural.experiments.study.methods import variant_of
 from conjectural.experiments.study.plan import Arm
 from conjectural.simulation.agents import Scheduled
 from conjectural.simulation.results import estimate
@@ -25,6 +26,7 @@ class Outcome:
     """An arm's finished seeds, with each array of `Record` stacked as `[seed, ...]`."""
 
     arm: Arm
+    seeds: Sequence[int]
     stacked: Record
 
     @property
@@ -33,13 +35,46 @@ class Outcome:
         return np.asarray(self.stacked.costs[:, -max(1, self.arm.episodes // 4) :].mean(axis=1))
 
 
+def _contest(outcomes: Sequence[Outcome], name: str) -> dict[str, Floats]:
+    """By a method's settings, `[seed]`: the final cost, on the seeds that all of them finished.
+
+    Settings that would leave fewer than half as many seeds as the most complete have take no part.
+    """
+    tried = [one for one in outcomes if one.arm.name == name]
+    fullest, *rest = sorted(tried, key=lambda one: -len(one.seeds))
+    common = set(fullest.seeds)
+    for one in rest:
+        if 2 * len(fewer := common.intersection(one.seeds)) >= len(fullest.seeds):
+            common = fewer
+    return {
+        one.arm.settings: one.trained_costs[np.isin(one.seeds, list(common))].mean(axis=1)
+        for one in tried
+        if common.issubset(one.seeds)
+    }
+
+
 def best_settings(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """For each method, the settings under which the studied player ends with the least cost."""
-    names = dict.fromkeys(one.arm.name for one in outcomes)
-    return [
-        min((one for one in outcomes if one.arm.name == name), key=lambda one: one.trained_costs.mean())
-        for name in names
-    ]
+    by_settings = {(one.arm.name, one.arm.settings): one for one in outcomes}
+    best = []
+    for name in dict.fromkeys(one.arm.name for one in outcomes):
+        means = {settings: costs.mean() for settings, costs in _contest(outcomes, name).items()}
+        best.append(by_settings[name, min(means, key=means.__getitem__)])
+    return best
+
+
+def notes_on_missing_seeds(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """What failed jobs did to the comparisons."""
+    for best in best_settings(outcomes):
+        name, wanted = best.arm.name, best.arm.point.scenario.seeds
+        contest = _contest(outcomes, name)
+        if len(best.seeds) < wanted:
+            yield f"{name} has only {len(best.seeds)} of {wanted} seeds, so its figures are less sure."
+        if len(contest) > 1 and (common := len(contest[best.arm.settings])) < wanted:
+            yield f"{name}: its settings were compared on the {common} of {wanted} seeds that they share."
+        for one in outcomes:
+            if one.arm.name == name and one.arm.settings not in contest:
+                yield f"{name}: the settings {one.arm.settings} finished too few seeds to be compared."
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -64,11 +99,12 @@ def _method(outcome: Outcome, everything: Sequence[Outcome], peers: Sequence[Out
     if np.isfinite(outcome.stacked.worst_case).all():
         summary["worst_case"] = estimate(outcome.stacked.worst_case)
     if arm.settings:
-        tried = [one for one in everything if one.arm.name == arm.name]
         summary["settings"] = arm.settings
         summary["settings_tried"] = {
-            one.arm.settings: estimate(one.trained_costs.mean(axis=1)) for one in tried
+            settings: estimate(final) for settings, final in _contest(everything, arm.name).items()
         }
+    if variant := variant_of(arm.point.learner, arm.method):
+        summary["variant"] = variant
     if arm.episodes > 1:
         summary["trained_cost_per_step"] = estimate(outcome.trained_costs.mean(axis=1))
         if arm.method == "ppo" and (col := next((one for one in peers if one.arm.method == "col"), None)):
