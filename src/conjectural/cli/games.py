@@ -27,7 +27,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Save the per-step results and a figure.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes. [default: all cores, for a long run]")
+        int | None, typer.Option(min=1, help="How many processes. [default: all cores, for a long run]")
     ] = None,
     overrides: Overrides = None,
     allow_import: AllowImport = False,

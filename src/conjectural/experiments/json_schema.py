@@ -8,7 +8,7 @@ from conjectural.experiments import schema
 
 
 def scenario_schema() -> dict[str, Any]:
-    """It checks keys and types. Names, shapes and sums are checked only on loading."""
+    """The JSON Schema. It covers keys and types: names, shapes and sums are checked only on loading."""
     seat = _table(
         schema.SeatTable,
         cost=_entries(schema.CostEntry),
@@ -49,7 +49,7 @@ def _table(model: type[BaseModel], **nested: dict[str, Any]) -> dict[str, Any]:
 
 
 def _without_null(field: dict[str, Any]) -> dict[str, Any]:
-    """TOML has none. Such a key is left out."""
+    """A field's schema without null. TOML has no null, so such a key is simply left out."""
     kept = {key: value for key, value in field.items() if key not in ("title", "anyOf") and value is not None}
     forms = [form for form in field.get("anyOf", [{}]) if form != {"type": "null"}]
     return kept | (forms[0] if len(forms) == 1 else {"anyOf": forms})

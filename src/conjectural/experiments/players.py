@@ -22,7 +22,7 @@ from conjectural.support.validation import validate
 
 @dataclass(frozen=True)
 class Seating:
-    """`version` builds the game with some keys of its table changed."""
+    """Builds a scenario's agents. `version` builds the game with some keys of its table changed."""
 
     game: AnyGame
     scenario: schema.ScenarioTable
@@ -71,7 +71,7 @@ class Seating:
         )
 
     def _known_bases(self) -> dict[str, Any]:
-        """A learner's base strategy is known to all. What other agents really play is not."""
+        """The learners' base strategies, which all know. What other agents really play stays hidden."""
         known: dict[str, Any] = {}
         game = self.game
         for name, table in self.scenario.players.items():

@@ -55,13 +55,13 @@ class Scenario:
         ]
 
     def learner(self, player: str | None = None, *, rng: np.random.Generator) -> Learner:
-        """A new learner for a seat, by default the first that holds one."""
+        """A new learner with a player's settings. By default the first player who is a learner."""
         learner = self.seated_learner(player).with_settings()
         learner.reset(rng)
         return learner
 
     def seated_learner(self, player: str | None = None) -> Learner:
-        """The one of `agents` in that seat."""
+        """The learner among `agents` for a player, by default the first that there is."""
         agents = self.agents if player is None else [self.agents[self.game.seat(player)]]
         if learners := [agent for agent in agents if isinstance(agent, Learner)]:
             return learners[0]
@@ -75,7 +75,7 @@ class Scenario:
         workers: int | None = 1,
         progress: Callable[[int], object] | None = None,
     ) -> Results:
-        """Play all its seeds. The arguments are those of `simulate`."""
+        """Play all the seeds, and return the results. The arguments are those of `simulate`."""
         return simulate(
             self.game,
             self.agents,

@@ -60,7 +60,7 @@ def _check(keys: Collection[str], nested: Mapping[str, Check], table: Any) -> No
 
 
 def _each(check: Check) -> Check:
-    """For the entries of a list, or of a table of names."""
+    """A check that applies `check` to each entry of a list, or of a table of names."""
 
     def check_each(entries: Any) -> None:
         places = enumerate(entries) if isinstance(entries, list) else ()

@@ -23,7 +23,7 @@ _TEAM_DISCOUNT = 0.95
 
 
 def default_conjectures(game: Game, seat: int) -> list[Conjecture]:
-    """The others keep to their base strategies, or do one of the things that suit the kind of game."""
+    """Conjectures that the others keep to their base strategies, work as a team, or repeat one action."""
     if len(game.players) == 1:
         return [Conjecture("model")]
     is_team = bool((game.moves.costs == game.moves.costs[0]).all())
@@ -31,7 +31,7 @@ def default_conjectures(game: Game, seat: int) -> list[Conjecture]:
 
 
 def _teamwork(game: Game, seat: int) -> Conjecture:
-    """The others play their parts in the best joint plan for a team that sees the state."""
+    """The conjecture that the others play their parts in the best plan of a team that sees the state."""
     moves, states = game.moves, len(game.states)
     taken, action = np.unique(moves.joint, return_inverse=True)
     shape, move = (states, len(taken)), owners(moves.first_edge)
@@ -55,7 +55,7 @@ def _teamwork(game: Game, seat: int) -> Conjecture:
 
 
 def habits(game: AnyGame, seat: int) -> Iterator[Conjecture]:
-    """The others all repeat their first action, or their second, and so on."""
+    """The conjectures that the others all repeat their first action, or their second, and so on."""
     others = {name: game.actions[other] for other, name in enumerate(game.players) if other != seat}
     most = max(map(len, others.values()))
     for index in range(most if 1 < most <= _MOST_HABITS else 0):
@@ -65,7 +65,7 @@ def habits(game: AnyGame, seat: int) -> Iterator[Conjecture]:
 
 
 def default_settings(game: Game, seat: int) -> dict[str, object]:
-    """The default conjectures are surely wrong, so a learner that has them hedges and keeps an open mind."""
+    """Settings for the default conjectures. Those are surely wrong, so the learner hedges and forgets."""
     if len(game.players) == 1:
         return {}
     settings: dict[str, object] = dict(RECOMMENDED)

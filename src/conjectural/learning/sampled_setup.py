@@ -38,7 +38,7 @@ class SampledMemory(NamedTuple):
 
 
 class SampledSetup:
-    """As `Setup`. A simulator may bring default `settings` and `conjectures`."""
+    """`Setup` for a simulator, which may bring default `settings` and `conjectures`."""
 
     def __init__(
         self,

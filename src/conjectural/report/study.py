@@ -105,7 +105,7 @@ def run_study(
 
 
 def _set_up_seconds(conducted: Conducted, folder: Path) -> dict[str, float]:
-    """Kept beside the jobs, since a study that resumes sets up only what it still has to run."""
+    """Each arm's set-up time. It is kept on disk, since a resumed study sets up only what is left."""
     seconds = {}
     for outcome in conducted.outcomes:
         key = outcome.arm.key

@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 
 def curve(outcome: Outcome, set_up: float) -> Curve:
-    """Even stretches in the first episode, and then whole episodes in growing groups."""
+    """A method's costs, over even stretches of the first episode and then growing groups of episodes."""
     seeds, episodes, steps = outcome.stacked.costs.shape
     within_first = np.linspace(0, steps, min(_BINS_PER_EPISODE, max(steps // 10, 1)) + 1)
     edges = np.unique(

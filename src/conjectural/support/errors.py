@@ -11,15 +11,15 @@ _QUOTED_LENGTH = 60
 
 
 class ConjecturalError(ValueError):
-    """Bad input. The message names the place, the cause and, where there is one, the remedy."""
+    """Raised for bad input. The message names the place, the cause and, if there is one, the remedy."""
 
 
 class ImpossibleFeedbackError(ConjecturalError):
-    """Feedback that has probability zero under every conjecture."""
+    """Raised for feedback that has probability zero under every conjecture."""
 
 
 class BeliefWarning(UserWarning):
-    """A belief of particles had to be drawn anew, or rests on too few of them."""
+    """Warns that a belief's particles had to be drawn anew, or that too few of them explain the feedback."""
 
 
 class ClusterWarning(UserWarning):

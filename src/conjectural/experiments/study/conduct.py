@@ -28,7 +28,7 @@ def conduct(
     scheduler: str | None,
     progress: Callable[[int, int], object],
 ) -> Conducted:
-    """`progress` is told the number of jobs that are over, and of all jobs."""
+    """Run a study's jobs. `progress` is called with the number that are done, and the total."""
 
     def path(key: str, index: int) -> Path:
         return folder / "jobs" / key / f"{index}.npz"

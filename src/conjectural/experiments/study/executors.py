@@ -37,7 +37,7 @@ def run_here(run: Run[Record], jobs: Sequence[Job]) -> Outcomes[Record]:
 
 
 def run_in_processes(run: Run[Record], jobs: Sequence[Job], workers: int) -> Outcomes[Record]:
-    """A worker that dies takes the pool with it. The jobs that were under way are then tried alone."""
+    """Run jobs in a pool. If a worker dies the pool does too, and the jobs under way are tried alone."""
     waiting = list(jobs)
     while waiting:
         lost = []

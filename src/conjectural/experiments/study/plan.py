@@ -41,7 +41,7 @@ class Point:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Covers the arrays too, since a model file can change under the same name."""
+        """A digest of the scenario and of its arrays, since a model file can change under the same name."""
         scenario = self.scenario
         described = {
             key: value for key, value in scenario.document.items() if key not in ("seeds", "description")
@@ -118,7 +118,7 @@ class Arm:
         return f"{kind}-{sha256(described.encode()).hexdigest()[:16]}"
 
     def pack(self) -> bytes:
-        """Solves what is to be solved, once for all seeds."""
+        """The arm's `Setup`, pickled for the workers. Solving is done here, once for all seeds."""
         scenario, learner = self.point.scenario, self.point.learner
         agents = line_up(scenario, learner, self.method, self.settings)
         for agent in agents:
