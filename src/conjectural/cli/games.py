@@ -64,7 +64,7 @@ def run(
 
 
 def _naive_on_purpose(scenario: "Scenario") -> set[str]:
-    """Learners who only suppose that another learner keeps to its base. That it does not is no news."""
+    """The learners whose only conjecture is that another learner keeps to its base. It never fits."""
     from conjectural.game.game import Game
     from conjectural.learning.learner import Learner
 
@@ -85,7 +85,7 @@ def _naive_on_purpose(scenario: "Scenario") -> set[str]:
 
 
 def _point_to_recommended(scenario: "Scenario") -> None:
-    """For learners that have the paper's settings only because the scenario names none."""
+    """Suggest the recommended settings for learners that have the paper's only by default."""
     from conjectural.learning.defaults import AS_IN_THE_PAPER, RECOMMENDED
     from conjectural.learning.learner import Learner
 

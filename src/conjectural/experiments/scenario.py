@@ -24,7 +24,7 @@ from conjectural.support.validation import validate
 
 
 class Scenario:
-    """Made by `load_scenario`, and checked throughout by then.
+    """A game, an agent for each player, and how long they play. `load_scenario` makes and checks one.
 
     Attributes:
         source: The name or path that it was loaded from.

@@ -56,10 +56,20 @@ def run_study(
     allow_import: bool = False,
     exploit: bool = False,
 ) -> dict[str, Any]:
-    """Compare methods over seeds, write the report into `out`, and return what `summary.json` holds.
+    """Compare COL with baselines over many seeds, write a report, and return what `summary.json` holds.
 
-    Jobs that `out` already holds are not run again. `progress` is told how many are over, and of how many.
-    With `exploit` each method also gets its `worst_case`.
+    Args:
+        source: A scenario. It, `overrides` and `allow_import` are as in `load_scenario`.
+        out: The report's folder. Jobs that it already holds are not run again.
+        sweep: By dotted key, values for each of which the study is repeated.
+        player: Whose cost is compared. By default the first learner's.
+        methods: Their names, as in docs/study.md. By default all that apply.
+        ppo_steps: For how many steps PPO goes on learning.
+        quick: Play three short seeds, to see that all works.
+        workers: How many local processes to use.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with the number of jobs that are done, and the total.
+        exploit: Also find each method's `worst_case`, in a one-sided game.
     """
     arms, notes = plan_study(
         source, overrides or {}, sweep or {}, player, methods, ppo_steps, quick, allow_import, exploit

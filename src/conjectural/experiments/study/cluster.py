@@ -44,7 +44,7 @@ def run_on_cluster(
 
 
 def _for_workers(module: str, name: str, ours: str) -> tuple[Callable[[], str], Callable[..., Any]]:
-    """Local functions travel as code, so they also run where this package is older or absent."""
+    """The functions to send to workers. Being local they travel as code, and need no package there."""
 
     def release_there() -> str:
         from importlib import import_module, metadata
@@ -110,7 +110,7 @@ def _wait_for_worker(client: Any, address: str) -> None:
 
 @contextmanager
 def _without_dask_log() -> Iterator[None]:
-    """It logs a traceback for each connection that breaks. What matters is reported here."""
+    """Silence Dask, which logs a traceback for each broken connection. We report what matters."""
     levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
     for log in levels:
         log.setLevel(logging.CRITICAL + 1)
