@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo quick test lint docs bench
 
 demo: .venv/installed
 	$(BIN)/conjectural run intrusion --out results/demo
 
+# The tests of each package that start no process and play no long game.
+QUICK := game model_files inference learner planning solve simulator_faults logs log_layers hosts twin \
+	watch_clock watch_state interface
+
+quick: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(QUICK:%=tests/test_%.py)
+
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

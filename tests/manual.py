@@ -10,6 +10,8 @@ _BLOCK = re.compile(
     re.MULTILINE,
 )
 _FILE_NAME = re.compile(r"# ([\w-]+\.\w+)\n")
+# Whether progress is printed depends on the machine's speed.
+_PROGRESS = re.compile(r"^(\w+: \d+%|solving: .*)\n", re.MULTILINE)
 _DECIMAL = r"-?\d+\.\d+"
 LEFT_OUT = "..."
 
@@ -46,7 +48,7 @@ def agrees(shown, printed):
         ".*?" if part == LEFT_OUT else f"({_DECIMAL})" if index % 2 else re.escape(part).replace(r"\ ", " ?")
         for index, part in enumerate(parts)
     )
-    found = re.fullmatch(pattern, _tidy(printed))
+    found = re.fullmatch(pattern, _tidy(as_shown(printed)))
     decimals = [float(part) for part in parts[1::2] if part != LEFT_OUT]
     return bool(found) and all(
         math.isclose(one, float(other), rel_tol=0.005)
@@ -55,7 +57,7 @@ def agrees(shown, printed):
 
 
 def as_shown(printed):
-    lines = [line.rstrip() for line in printed.splitlines()]
+    lines = [line.rstrip() for line in _PROGRESS.sub("", printed).splitlines()]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip("\n") + "\n"
 
 

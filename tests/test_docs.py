@@ -31,8 +31,7 @@ def run(snippet, names, capfd):
     else:
         done = subprocess.run(["bash", "-euo", "pipefail", "-c", snippet.code], stderr=subprocess.STDOUT)
         assert done.returncode == 0 or "error: " in (snippet.shown or ""), capfd.readouterr().out
-    # Whether progress is printed depends on the machine's speed.
-    return re.sub(r"(?m)^(\w+: \d+%|solving: .*)\n", "", capfd.readouterr().out)
+    return capfd.readouterr().out
 
 
 @pytest.mark.parametrize(

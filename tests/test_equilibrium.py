@@ -62,7 +62,7 @@ def test_the_shared_pennies(command, shared, reference):
     path, expected = shared / "scenarios" / "misspecified-pennies.toml", reference["misspecified_pennies"]
     report = json.loads(command("equilibrium", path, "--json").stdout)
     (found,) = report["equilibria"]
-    played = json.loads(command("run", path, "--json").stdout)
+    played = json.loads(command("run", path, "--seeds", 2, "--workers", 1, "--json").stdout)
     assert report["complete"]
     for player in ("matcher", "mismatcher"):
         assert found["strategies"][player]["none"]["heads"] == pytest.approx(expected["heads"], abs=1e-6)

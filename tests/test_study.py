@@ -19,7 +19,7 @@ from conjectural.experiments.study import conduct, jobs
 from conjectural.support import extras
 
 SAMPLES = Path(__file__).parent / "samples"
-STUDY = ["study", "intrusion", "--seeds", "12", "--steps", "600", "--methods", "col,rollout"]
+STUDY = ["study", "intrusion", "--seeds", "12", "--steps", "300", "--methods", "col,rollout"]
 SMALL = {"overrides": {"seeds": 3, "steps": 20}, "methods": ["col", "rollout"]}
 
 

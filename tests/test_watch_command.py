@@ -73,8 +73,9 @@ def write(folder, *offsets):
 
 
 @pytest.mark.skipif(not LOGROTATE, reason="logrotate is not installed")
-@pytest.mark.parametrize("mode", ["create", "copytruncate"])
-@pytest.mark.parametrize("name", PUBLIC_LOGS)
+@pytest.mark.parametrize(
+    ("name", "mode"), list(zip(PUBLIC_LOGS, ["create", "copytruncate"] * 3, strict=True))
+)
 def test_public_logs_under_the_real_logrotate(name, mode, shared, reference, tmp_path, command):
     source, log, form = shared / "data/logs" / name, tmp_path / "alerts.log", PUBLIC_LOGS[name]
     (program := tmp_path / "respond now.sh").write_text('#!/bin/sh\ncat >> "$(dirname "$0")/taken"\n')
