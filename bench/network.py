@@ -8,8 +8,8 @@ from bench.tools import cpu_timed, duration, mean_and_interval, table, verdict
 from conjectural import Fixed, load_scenario, simulate
 from conjectural.catalog.network import ALERTS, SPREADS
 
-_STEPS, _SEEDS, _TUNING_SEEDS = 300, 5, 60
-_HAZARDS, _THRESHOLDS = (0.001, 0.002, 0.004, 0.008, 0.016), (0.1, 0.2, 0.3, 0.4, 0.55)
+_STEPS, _SEEDS, _TUNING_SEEDS, _MANY_SEEDS = 300, 5, 100, 1000
+_HAZARDS, _THRESHOLDS = (0.002, 0.008, 0.016, 0.032, 0.064, 0.128), (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9)
 
 
 class EachServer:
@@ -40,26 +40,60 @@ class EachServer:
         self.update(np.array([feedback.action]), feedback.observation)
 
 
-def _tuning_cost(simulator, rule):
-    rng, total = np.random.default_rng(1), 0.0
-    states = simulator.start(_TUNING_SEEDS, rng)
-    rule.reset(copies=_TUNING_SEEDS)
+class Base:
+    """The simulator's base, for many episodes at once."""
+
+    def __init__(self, simulator):
+        self.simulator = simulator
+
+    def reset(self, *, copies):
+        self.beliefs = self.simulator.first_memory(0)[None].repeat(copies, axis=0)
+
+    def actions(self):
+        return self.simulator.base(0, self.beliefs)
+
+    def update(self, actions, alerts):
+        self.beliefs = self.simulator.remember(0, self.beliefs, actions, alerts)
+
+
+def _costs(simulator, rule, episodes, seed):
+    """`[episode]`: the cost a step."""
+    rng, total = np.random.default_rng(seed), np.zeros(episodes)
+    states = simulator.start(episodes, rng)
+    rule.reset(copies=episodes)
     for _ in range(_STEPS):
         actions = rule.actions()
         states, (alerts,), costs = simulator.step(states, actions[:, None], rng.random(states.shape))
         rule.update(actions, alerts)
-        total += costs.sum()
-    return total
+        total += costs[:, 0]
+    return total / _STEPS
+
+
+def at_length(simulator, rule):
+    """A threshold loses the network now and then, so it takes many episodes to know its mean."""
+    base, plain = (_costs(simulator, one, _MANY_SEEDS, 2) for one in (Base(simulator), rule))
+    row = [*map(mean_and_interval, (base, plain, plain - base)), f"{(base < plain).sum()} of {_MANY_SEEDS}"]
+    table("Without planning", ["base, told the spread", "best threshold", "saved", "cheaper in"], [row])
 
 
 def run():
     # The three ways differ only in the servers' numbers, so one tuning serves all.
     simulator = load_scenario("network-intrusion").game.simulator
     rules = [EachServer(*pair) for pair in product(_HAZARDS, _THRESHOLDS)]
-    rule = min(rules, key=lambda one: _tuning_cost(simulator, one))
-    headers = ["spread", "found in", "learner", "best threshold", "saved", "base, told the spread", "a step"]
+    rule = min(rules, key=lambda one: _costs(simulator, one, _TUNING_SEEDS, 1).mean())
+    headers = [
+        "spread",
+        "found in",
+        "learner",
+        "best threshold",
+        "saved",
+        "cheaper in",
+        "base, told the spread",
+        "a step",
+    ]
     title = f"Cost a step on 64 servers. The best threshold is {rule.threshold}, at a hazard of {rule.hazard}"
     table(title, [*headers, "target"], _rows(rule))
+    at_length(simulator, rule)
 
 
 def _rows(rule):
@@ -97,6 +131,7 @@ def _row(name, played):
         f"{ours.mean():.2f}",
         f"{plain.mean():.2f}",
         mean_and_interval(plain - ours),
+        f"{(ours < plain).sum()} of {len(ours)}",
         f"{told.mean():.2f}",
         duration(seconds.mean()),
         verdict("found, cheaper, 100 ms", met),

@@ -81,6 +81,19 @@ def test_a_plain_simulator_of_the_tiger_acts_as_the_tables_do():
     assert ours.action == "right"
 
 
+def test_without_a_base_it_finds_one_that_spares_it_the_tiger():
+    """Uniform play would cost 30 a step, and to listen for ever costs 1."""
+    decision = Learner(Tiger(), 0, rng=rng_of(0)).decide()
+    assert (decision.action, decision.q["listen"] < 5) == ("listen", True)
+
+
+def test_only_what_is_worth_trying_is_valued():
+    (tiger := WeighedTiger()).worth_trying = lambda seat, heard: ["right"] * (heard == "left")
+    learner = Learner(tiger, 0, rng=rng_of(0), budget=2000)
+    assert list(learner.decide().q) == ["listen"]
+    assert list(learner.step("left").q) == ["listen", "right"]
+
+
 def test_real_numbers_are_filtered_as_by_kalman():
     learner, mean, variance = Learner(Walk(), 0, rng=rng_of(0), particles=20_000, budget=1), 0.0, 1.0
     for seen in (0.5, 2.5, 2.0, 5.0):

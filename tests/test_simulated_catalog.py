@@ -80,6 +80,46 @@ def test_the_rover_earns_far_more_than_by_leaving_at_once():
     assert plans > 2 * leaves
 
 
+def base_costs(game, states, steps):
+    """`[step, row]`."""
+    rng, costs = rng_of(0), np.zeros((steps, len(states)))
+    memories, rows = game.first_memory(0)[None].repeat(len(states), axis=0), np.arange(len(states))
+    for t in range(steps):
+        actions = game.base(0, memories)
+        states, (seen,), paid = game.step(states, actions[:, None], rng.random((len(rows), game.draws)))
+        memories, costs[t, rows] = game.remember(0, memories, actions, seen), paid[:, 0]
+        goes_on = ~game.ended(states) if hasattr(game, "ended") else slice(None)
+        states, memories, rows = states[goes_on], memories[goes_on], rows[goes_on]
+    return costs
+
+
+@pytest.mark.parametrize(
+    ("game", "least"),
+    [
+        (lambda: rocksample(3, 0), 10 * 0.95**2),
+        # It checks the rock under it, samples it if it is good, and leaves.
+        (lambda: rocksample(1, 1), 10 * 0.95 + 5 * 0.95**2 - 0.1),
+        # SARSOP's, which no fixed order of the rocks reaches.
+        (rocksample, 21.39),
+    ],
+)
+def test_the_rovers_base_earns_what_is_known(game, least):
+    costs = base_costs(made := game(), made.start(20_000, rng_of(1)), 100)
+    assert -(0.95 ** np.arange(100)) @ costs.mean(axis=1) >= least - 1e-9
+
+
+def test_a_small_budget_does_not_lead_away_from_a_good_base():
+    game = rocksample()
+    rovers = Fixed(game, 0, "base"), Learner(game, 0, rng=rng_of(0), budget=1000)
+    episodes = (simulate(game, [one], steps=50, seeds=10).episodes for one in rovers)
+    assert sum((one.actions == other.actions).all() for one, other in zip(*episodes, strict=True)) >= 7
+
+
+def test_the_defenders_base_wins_back_a_lost_network():
+    costs = base_costs(network_intrusion(), np.ones((10, 64), dtype=np.int8), 400)
+    assert costs[-50:].mean() < 10
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [

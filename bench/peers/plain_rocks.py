@@ -7,19 +7,20 @@ _CERTAIN, _PER_UNIT, _EVEN = 1e6, 4, 24
 
 
 class PlainRocks:
-    """A state is `(x, y, a bit for each good rock)`, and a memory `(x, y, each rock's log odds)`."""
+    """A state is `(x, y, a bit for each good rock)`, and a memory `(x, y, each rock's log odds, stage)`."""
 
     discount = 0.95
 
-    def __init__(self, first, rock_at, evidence, order, tour):
-        self.first, self.rock_at, self.evidence = first.tolist(), rock_at.tolist(), evidence.tolist()
-        self.size, self.order, self.tour = len(rock_at), order.tolist(), tour.tolist()
-        self.checks = {f"check-{rock}": rock for rock in range(len(order))}
+    def __init__(self, first, rock_at, evidence, rocks, actions, following):
+        *self.first, self.first_stage = first.tolist()
+        self.size, self.rock_at, self.evidence = len(rock_at), rock_at.tolist(), evidence.tolist()
+        self.rocks, self.tour, self.following = rocks.tolist(), actions.tolist(), following.tolist()
+        self.checks = {f"check-{rock}": rock for rock in range(evidence.shape[2])}
         self.names = [*MOVES, "sample", *self.checks]
         self.actions, self.observations = {"rover": self.names}, {"rover": ["none", "good", "bad"]}
 
     def start(self, rng):
-        return (*self.first, int(rng.random() * 2 ** len(self.order)))
+        return (*self.first, int(rng.random() * 2 ** len(self.checks)))
 
     def step(self, state, actions, rng):
         (x, y, good), action = state, actions[0]
@@ -43,23 +44,25 @@ class PlainRocks:
         return state[0] == self.size
 
     def first_memory(self, seat):
-        return (*self.first, (0.0,) * len(self.order))
+        return (*self.first, (0.0,) * len(self.checks), self.first_stage)
 
     def remember(self, seat, memory, action, observation):
-        x, y, odds = memory
+        x, y, odds, stage = memory
         if action in MOVES:
-            return (*self.moved(x, y, action), odds)
-        if action in self.checks:
+            x, y = self.moved(x, y, action)
+        elif action in self.checks:
             rock = self.checks[action]
             new = odds[rock] + self.evidence[x][y][rock] * (1 if observation == "good" else -1)
-        else:
-            rock, new = self.rock_at[x][y], -_CERTAIN
-        return memory if rock < 0 else (x, y, (*odds[:rock], new, *odds[rock + 1 :]))
+            odds = (*odds[:rock], new, *odds[rock + 1 :])
+        elif (rock := self.rock_at[x][y]) >= 0:
+            odds = (*odds[:rock], -_CERTAIN, *odds[rock + 1 :])
+        while stage >= 0 and x < self.size and self.planned(x, y, odds, stage) < 0:
+            stage = self.following[stage][x][y]
+        return x, y, odds, stage
+
+    def planned(self, x, y, odds, stage):
+        level = odds[self.rocks[stage]] * _PER_UNIT + _EVEN + 0.5
+        return self.tour[stage][x][y][0 if level < 0 else int(level) if level < 2 * _EVEN else -1]
 
     def base(self, seat, memory):
-        x, y, odds = memory
-        for rock, by_level in zip(self.order, self.tour[x][y], strict=True):
-            level = odds[rock] * _PER_UNIT + _EVEN + 0.5
-            if level >= 1 and (action := by_level[int(level) if level < 2 * _EVEN else -1]) >= 0:
-                return self.names[action]
-        return "east"
+        return "east" if memory[3] < 0 else self.names[self.planned(*memory)]

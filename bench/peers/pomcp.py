@@ -69,7 +69,9 @@ class Rewards(pomdp_py.RewardModel):
 
 class Policy(pomdp_py.RolloutPolicy):
     def rollout(self, world, history=None):
-        return ACTIONS["east" if world is OVER or game.ended(world.state) else game.base(0, world.memory)]
+        if world is OVER or game.ended(world.state):
+            return ACTIONS["east"]
+        return ACTIONS[game.base(0, world.memory) if request["base"] == "base" else request["base"]]
 
     def get_all_actions(self, state=None, history=None):
         if state is OVER or game.ended(state.state):
@@ -80,7 +82,7 @@ class Policy(pomdp_py.RolloutPolicy):
 
 
 def particles(memory):
-    x, y, odds = memory
+    x, y, odds, _ = memory
     chances = list(enumerate((1 + tanh(one / 2)) / 2 for one in odds))
     drawn = (sum((random.random() < good) << rock for rock, good in chances) for _ in range(2000))
     return pomdp_py.Particles([World((x, y, bits), memory) for bits in drawn])

@@ -14,7 +14,9 @@ SPREADS = ("rack", "role", "account")
 # [compromised or not, the count of a server's alerts in one step]
 ALERTS = np.array([[0.80, 0.15, 0.04, 0.01], [0.35, 0.30, 0.22, 0.13]])
 _AT_MOST = ALERTS.cumsum(axis=1)
-_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.3
+_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.25
+# The base takes this from a server's chance for each other one of its group that it believes compromised.
+_FUTILITY = 0.1
 _MOST_SUSPECTS, _SUSPECT = 3, 0.05
 # The filter is right to first order in the rate. This keeps it a probability where the rate is large.
 _LEAST_BLAME = 0.1
@@ -27,7 +29,7 @@ def network_intrusion(
     spread: str = "rack",
     *,
     rate: float = 0.15,
-    entry: float = 0.001,
+    entry: float = 0.002,
     discount: float = 0.95,
 ) -> Simulator:
     """A simulator in which a "defender" recovers servers while an intruder spreads among them.
@@ -82,9 +84,7 @@ class _Network:
         return memories
 
     def base(self, seat: int, memories: Floats) -> Ints:
-        """Recover the likeliest server, if it is likely enough."""
-        likeliest = memories.argmax(axis=1)
-        return np.where(memories[np.arange(len(memories)), likeliest] >= _BASE_THRESHOLD, 1 + likeliest, 0)
+        return _recover(memories, self._attack[0])
 
     def worth_trying(self, seat: int, memories: Floats) -> Bools:
         """`[row, action]`: to continue, or to recover one of the likeliest servers that is suspect."""
@@ -136,6 +136,22 @@ def _step(
                 (noise > _AT_MOST[bit, 0]) + (noise > _AT_MOST[bit, 1]) + (noise > _AT_MOST[bit, 2])
             )
     return alerts, costs
+
+
+@compiled
+def _recover(beliefs: Floats, groups: Ints) -> Ints:
+    """A likely server, and rather one of a group that can be cleared: in a full one it soon falls again."""
+    actions, inside = np.zeros(len(beliefs), dtype=np.int64), np.empty(groups.max() + 1)
+    for i in range(len(beliefs)):
+        inside[:], best = 0, -np.inf
+        for server in range(len(groups)):
+            inside[groups[server]] += beliefs[i, server]
+        for server in range(len(groups)):
+            chance = beliefs[i, server]
+            score = chance - _FUTILITY * (inside[groups[server]] - chance)
+            if chance >= _BASE_THRESHOLD and score > best:
+                actions[i], best = 1 + server, score
+    return actions
 
 
 @compiled

@@ -1,14 +1,17 @@
-"""The rover's base strategy: it takes the rocks in a fixed order, and minds one at a time.
+"""The rover's base strategy: it minds one rock at a time.
 
-For the rock in hand it solves a small problem exactly: move closer, check, sample, or give it up for the
-next. That problem knows only the cell and this rock's log odds, and takes the later rocks as unchecked.
+For the rock in hand it solves a small problem exactly: move closer, check, sample, or give it up. That
+problem knows only the cell and this rock's log odds, and takes the later rocks as unchecked. Which rock comes
+next depends on the cell. On a large map it is one of the first few that remain in a fixed order.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from conjectural.game.simulated.values import Batch
 from conjectural.support.arrays import Floats, Ints
-from conjectural.support.jit import compiled
+from conjectural.support.jit import compiled, inlined
 
 NORTH, SOUTH, EAST, WEST, SAMPLE, CHECK = range(6)
 PRIZE = 10.0
@@ -17,35 +20,90 @@ _GIVE_UP = -1
 _PER_UNIT, _REACH = 4, 6
 _EVEN = _PER_UNIT * _REACH
 _SWEEPS = 6
+_MOST_ENTRIES = 4_000_000
+_LEAVING = -1
+
+
+class Tour(NamedTuple):
+    """A stage is a rock in hand, with a set of rocks still to come."""
+
+    rocks: Ints  # [stage]
+    actions: Batch  # [stage, x, y, level]
+    following: Ints  # [stage, x, y] the next stage, if the rock is done with there
 
 
 def plan_tour(
     rocks: Ints, first: tuple[int, int], accuracy: Floats, evidence: Floats, discount: float
-) -> tuple[Ints, Batch]:
-    """The order of the rocks, and the action for each `[x, y, place in that order, level]`."""
-    size = len(accuracy)
-    order = _best_order(np.vstack([rocks, first]), size, discount)
-    actions = np.empty((size, size, len(order), 2 * _EVEN + 1), dtype=np.int8)
+) -> tuple[Tour, int]:
+    """The tour, and its first stage."""
+    size, levels = len(accuracy), 2 * _EVEN + 1
+    order = _best_order(np.vstack([rocks, first]), size, discount).tolist()
     x, y = np.indices((size, size))
-    afterwards = PRIZE * discount ** (size - 1.0 - x)
-    for place, rock in reversed(list(enumerate(order.tolist()))):
-        nearest_first = np.argsort((abs(x - rocks[rock, 0]) + abs(y - rocks[rock, 1])).ravel(), kind="stable")
-        sensor = accuracy[:, :, rock].copy(), evidence[:, :, rock].copy()
-        afterwards, actions[:, :, place] = _solve(rock, nearest_first, afterwards, *sensor, discount)
-    return order, actions
+    cells = [np.argsort((abs(x - to_x) + abs(y - to_y)).ravel(), kind="stable") for to_x, to_y in rocks]
+    accuracy, evidence = (one.transpose(2, 0, 1).copy() for one in (accuracy, evidence))
+    # By the places in the order that remain: `[x, y]` their value, and the stage to take them up with.
+    solved = {frozenset[int](): (PRIZE * discount ** (size - 1.0 - x), np.full((size, size), _LEAVING))}
+    in_hand, actions, following = [], [], []
+    for remaining, places in _choices(len(order), _MOST_ENTRIES // (size**2 * levels)).items():
+        values = []
+        for place in places:
+            (afterwards, then), rock = solved[remaining - {place}], order[place]
+            value, own = _solve(rock, cells[rock], afterwards, accuracy[rock], evidence[rock], discount)
+            values.append(value)
+            in_hand.append(rock)
+            actions.append(own)
+            following.append(then)
+        solved[remaining] = np.max(values, axis=0), len(in_hand) - len(places) + np.argmax(values, axis=0)
+    tour = Tour(
+        np.array(in_hand, dtype=np.int64),
+        np.array(actions, dtype=np.int8).reshape(-1, size, size, levels),
+        np.array(following, dtype=np.int64).reshape(-1, size, size),
+    )
+    return tour, int(solved[frozenset(range(len(order)))][1][first])
+
+
+def _choices(count: int, most_stages: int) -> dict[frozenset[int], list[int]]:
+    """For each set of places that may remain, smallest first, those that may come next."""
+    widest: dict[frozenset[int], list[int]] = {}
+    for width in range(1, count + 1):
+        choices: dict[frozenset[int], list[int]] = {}
+        sets = {frozenset(range(count))}
+        for _ in range(count):
+            layer = {one: [at for at in sorted(one) if at < min(one) + width] for one in sets}
+            choices |= layer
+            sets = {one - {place} for one, places in layer.items() for place in places}
+        if widest and sum(len(places) for places in choices.values()) > most_stages:
+            break
+        widest = dict(reversed(choices.items()))
+    return widest
 
 
 @compiled
-def follow_tour(memories: Batch, order: Ints, actions: Batch) -> Ints:
+def follow_tour(memories: Batch, rocks: Ints, actions: Batch) -> Ints:
     chosen = np.full(len(memories), EAST)
     for i in range(len(memories)):
-        x, y = int(memories[i, 0]), int(memories[i, 1])
-        for place in range(len(order)):
-            level = min(memories[i, 2 + order[place]] * _PER_UNIT + _EVEN + 0.5, 2.0 * _EVEN)
-            if level >= 1 and actions[x, y, place, int(level)] != _GIVE_UP:
-                chosen[i] = actions[x, y, place, int(level)]
-                break
+        stage = int(memories[i, -1])
+        if stage != _LEAVING:
+            level = _level(memories[i, 2 + rocks[stage]])
+            chosen[i] = actions[stage, int(memories[i, 0]), int(memories[i, 1]), level]
     return chosen
+
+
+@compiled
+def move_on(memories: Batch, rocks: Ints, actions: Batch, following: Ints) -> None:
+    """Bring each memory's stage to a rock that is not given up."""
+    for i in range(len(memories)):
+        x, y, stage = int(memories[i, 0]), int(memories[i, 1]), int(memories[i, -1])
+        if x == actions.shape[1]:
+            stage = _LEAVING
+        while stage != _LEAVING and actions[stage, x, y, _level(memories[i, 2 + rocks[stage]])] == _GIVE_UP:
+            stage = following[stage, x, y]
+        memories[i, -1] = stage
+
+
+@inlined
+def _level(odds: float) -> int:
+    return int(max(min(odds * _PER_UNIT + _EVEN + 0.5, 2.0 * _EVEN), 0.0))
 
 
 @compiled

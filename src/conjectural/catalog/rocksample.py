@@ -15,6 +15,7 @@ from conjectural.catalog.rock_tour import (
     SOUTH,
     WEST,
     follow_tour,
+    move_on,
     plan_tour,
 )
 from conjectural.game.simulated.protocol import Simulator
@@ -70,7 +71,7 @@ def _cell(given: Any, size: int) -> tuple[int, int]:
 
 
 class _RockSample:
-    """A state is `[x, y, a bit for each good rock]`, and a memory `[x, y, each rock's log odds]`."""
+    """A state is `[x, y, a bit for each good rock]`, and a memory `[x, y, each rock's log odds, stage]`."""
 
     batched, draws = True, 1
 
@@ -87,7 +88,7 @@ class _RockSample:
         self._accuracy = (1 + 2 ** (-distances / _HALVING_DISTANCE)) / 2  # [x, y, rock]
         with np.errstate(divide="ignore"):
             self._evidence = np.minimum(np.log(self._accuracy / (1 - self._accuracy)), _CERTAIN)
-        self._tour = plan_tour(rocks, first, self._accuracy, self._evidence, discount)
+        self._tour, self._first_stage = plan_tour(rocks, first, self._accuracy, self._evidence, discount)
 
     def start(self, count: int, rng: np.random.Generator) -> Ints:
         return self.draw_states(0, self.first_belief(0), count, rng)
@@ -100,14 +101,17 @@ class _RockSample:
         return np.asarray(states[:, 0] == self._size)
 
     def first_memory(self, seat: int) -> Batch:
-        return np.array([*self._first, *[0] * self._count], dtype=np.float32)
+        memory = np.array([*self._first, *[0] * self._count, self._first_stage], dtype=np.float32)
+        move_on(memory[None], *self._tour)
+        return memory
 
     def remember(self, seat: int, memories: Batch, actions: Ints, observations: Ints) -> Batch:
         _remember(memories, actions, observations, self._rock_at, self._evidence)
+        move_on(memories, *self._tour)
         return memories
 
     def base(self, seat: int, memories: Batch) -> Ints:
-        return follow_tour(memories, *self._tour)
+        return follow_tour(memories, self._tour.rocks, self._tour.actions)
 
     def _wander(self, seat: int, memories: Batch) -> Floats:
         """Uniform over the actions that carry no penalty."""

@@ -55,8 +55,8 @@ class SampledProblem:
 def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> Floats:
     """`[belief, action]`, from about `budget` steps of the simulator. Infinite for an action never tried.
 
-    Where the base has one action, each cost includes its standard error, so that noise alone does not
-    lead away from the base.
+    Where the base has one action, each other's cost includes as many standard errors as the luckiest of them
+    may be off by, so that noise alone does not lead away from the base.
     """
     roots, actions = problem.beliefs, len(problem.game.actions[problem.seat])
     tree, labels, base_costs = Tree(roots, actions, problem.game.discount), Labels(), np.zeros((2, roots))
@@ -80,7 +80,8 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
         found = Estimates(*(part[:roots] for part in tree.estimate()))
         if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(found)):
             depth_share, used = _DEEP, _DEEP / 2
-    caution = found.is_base.max(axis=1, keepdims=True)
+    rivals = np.maximum((found.advantage < np.inf).sum(axis=1) - 1, 2)
+    caution = (found.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals)))[:, None]
     return np.asarray(
         (base_costs[1] / np.maximum(base_costs[0], 1))[:, None] + found.advantage + caution * found.error
     )
