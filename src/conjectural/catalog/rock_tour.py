@@ -110,7 +110,7 @@ def _level(odds: float) -> int:
 def _solve(
     rock: int, cells: Ints, afterwards: Floats, accuracy: Floats, evidence: Floats, discount: float
 ) -> tuple[Floats, Batch]:
-    """`[x, y]`: the value with the rock unchecked, and `[x, y, level]`: the actions. It is at `cells[0]`."""
+    """Solve for the rock at `cells[0]`: the value `[x, y]` while unchecked, and actions `[x, y, level]`."""
     size, levels = len(afterwards), 2 * _EVEN + 1
     values, actions = np.empty((size, size, levels)), np.full((size, size, levels), _GIVE_UP, dtype=np.int8)
     good = 1 / (1 + np.exp((_EVEN - np.arange(levels)) / _PER_UNIT))
@@ -146,7 +146,10 @@ def _solve(
 
 @compiled
 def _best_order(places: Ints, size: int, discount: float) -> Ints:
-    """From west to east, improved by moving or reversing a stretch. The last of `places` is the start."""
+    """Order the rocks west to east, then improve by moving or reversing stretches.
+
+    The last of `places` is the start.
+    """
     count = len(places) - 1
     fading = np.empty((count + 1, count + 1))
     for i in range(count + 1):

@@ -39,11 +39,14 @@ def rocksample(
     discount: float = 0.95,
     map_seed: int = 0,
 ) -> Simulator:
-    """A simulator of one player, "rover". Its belief is `[x, y, the chance that each rock is good]`.
+    """The RockSample benchmark as a simulator: a "rover" samples the good rocks and leaves by the east.
+
+    The belief is `[x, y, the chance that each rock is good]`.
 
     Args:
+        size: The side of the square grid.
         rocks: Their cells `[x, y]`, or how many to place at random by `map_seed`.
-        start: By default the middle of the west edge.
+        start: The rover's first cell. By default the middle of the west edge.
     """
     with within("size"):
         if not 1 <= size <= _LARGEST_SIZE:
@@ -127,7 +130,7 @@ class _RockSample:
     def update_belief(
         self, seat: int, belief: Floats, action: int, observation: int, _: Any
     ) -> tuple[Floats, float]:
-        """It is exact, since the rocks stay independent."""
+        """The next belief and the log likelihood. Both are exact, since the rocks stay independent."""
         (x, y), good = belief[:2].round().astype(np.int64), belief[2:]
         if (action >= CHECK) == (observation == _NONE):
             return belief, -inf

@@ -92,7 +92,7 @@ def _pays_to_look_further(found: Estimates) -> bool:
 
 
 class _Forks(NamedTuple):
-    """Each is `[fork]`."""
+    """The forks that were made at one depth. Each array is `[fork]`."""
 
     edges: Ints
     futures: Ints
@@ -102,7 +102,7 @@ class _Forks(NamedTuple):
 
 
 class _Round:
-    """A row is one line of play. The first rows follow the base throughout, one for each future."""
+    """One batch of futures. A row is one line of play. The first rows, one a future, follow the base."""
 
     def __init__(
         self, problem: SampledProblem, tree: Tree, labels: Labels, count: int, rng: np.random.Generator
