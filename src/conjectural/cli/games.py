@@ -64,7 +64,7 @@ def run(
 
 
 def _naive_on_purpose(scenario: "Scenario") -> set[str]:
-    """The learners whose only conjecture is that another learner keeps to its base. It never fits."""
+    """The learners who only conjecture that another learner keeps to its base. A misfit there is no news."""
     from conjectural.game.game import Game
     from conjectural.learning.learner import Learner
 
