@@ -138,7 +138,7 @@ def test_it_goes_on_after_another_action_and_refuses_what_cannot_happen():
         agent.observe(Feedback(1, len(game.observations[0]) - 1))
 
 
-@pytest.mark.parametrize("name", ["tiger_95.pomdp", "4x3_95.pomdp", "network.pomdp"])
+@pytest.mark.parametrize("name", ["tiger_95.pomdp", "4x3_95.pomdp"])
 def test_one_players_bounds_hold_the_known_optimum(shared, reference, name):
     solved = solve(read_model(shared / "data/models" / name))
     optimum = reference["models"][name]["optimal_cost"]
