@@ -74,7 +74,10 @@ def _cell(given: Any, size: int) -> tuple[int, int]:
 
 
 class _RockSample:
-    """A state is `[x, y, a bit for each good rock]`, and a memory `[x, y, each rock's log odds, stage]`."""
+    """RockSample as a batched simulator.
+
+    A state is `[x, y, a bit for each good rock]`, and a memory `[x, y, each rock's log odds, stage]`.
+    """
 
     batched, draws = True, 1
 

@@ -53,7 +53,7 @@ class SampledProblem:
 
 
 def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> Floats:
-    """`[belief, action]`, from about `budget` steps of the simulator. Infinite for an action never tried.
+    """`[belief, action]`: Q from about `budget` steps of the simulator. Infinite if never tried.
 
     Where the base has one action, each other's cost includes as many standard errors as the luckiest of them
     may be off by, so that noise alone does not lead away from the base.
