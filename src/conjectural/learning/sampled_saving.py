@@ -86,7 +86,10 @@ def restored_state(setup: SampledSetup, saved: SavedState) -> tuple[LearnerState
         SampledMemory(seed, tuple(None if place is None else pool[place] for place in followed))
         for seed, followed in whole["memories"]
     ]
-    choice = whole["choice"] and Choice._make([*decode(whole["choice"]), (), ()])
+    choice = None
+    if whole["choice"]:
+        action, rule, q, conjecture, critic = decode(whole["choice"])
+        choice = Choice(action, rule, q, conjecture, critic, (), ())
     return LearnerState(whole["t"], known, memories, ()), choice
 
 
