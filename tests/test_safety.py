@@ -166,6 +166,12 @@ def test_a_scenario_where_it_has_no_meaning_is_refused_with_the_reason(source, o
         load_scenario(source, overrides)
 
 
+def test_so_is_a_drift_that_only_simulate_is_given():
+    scenario = load_scenario("intrusion", {"players.defender.safety": 0})
+    with pytest.raises(ConjecturalError, match="drifts"):
+        simulate(scenario.game, scenario.agents, steps=2, drift=[(2, scenario.game)])
+
+
 def test_so_is_a_learner():
     rng = np.random.default_rng(0)
     game, by_belief = hidden(rng).game(), Conjecture("sly", lambda beliefs: np.full((len(beliefs), 2), 0.5))

@@ -2,14 +2,17 @@
 
 import random
 from math import nan
+from typing import ClassVar
 
 import numpy as np
 import pytest
 from small_simulators import EncodedTiger, Room, Tiger, TigerInARoom, Walk, WeighedTiger
 
 from conjectural import (
+    BeliefWarning,
     ConjecturalError,
     Conjecture,
+    Feedback,
     Fixed,
     Learner,
     Threshold,
@@ -22,6 +25,7 @@ from conjectural import (
     simulate,
     worst_case,
 )
+from conjectural.inference.surprise import surprise
 
 
 def changed(kind, **members):
@@ -139,3 +143,43 @@ def test_what_needs_a_simulator_says_so():
         Learner(game, 0, rng=np.random.default_rng(0), particles=10)
     with pytest.raises(ConjecturalError, match="same form"):
         simulate(game, [learner_of(as_simulator(game)), Fixed(game, 1, "stop")], steps=1, seeds=1)
+
+
+class RarelyBroken:
+    """One machine in a thousand is broken. Its alarm then rings 9 times in 10, and otherwise once."""
+
+    actions: ClassVar = {"owner": ["run"]}
+
+    def start(self, rng):
+        return int(rng.random() < 0.001)
+
+    def step(self, broken, actions, rng):
+        return broken, [rng.random() < (0.9 if broken else 0.1)], [broken]
+
+    def features(self, broken):
+        return [broken]
+
+
+@pytest.mark.parametrize("weighed", [False, True])
+def test_a_rare_state_that_no_particle_holds_is_found_from_a_run_of_plausible_observations(weighed):
+    def likelihood(seat, rings, actions, broken):
+        return 0.9 if rings == broken else 0.1
+
+    machine = changed(RarelyBroken, likelihood=likelihood) if weighed else RarelyBroken()
+    learner = learner_of(machine, particles=400)
+    assert learner.decide().belief == [0]
+    with pytest.warns(BeliefWarning, match="missed a rare state"):
+        beliefs = [learner.step(True).belief[0] for _ in range(25)]
+    assert beliefs[-1] == pytest.approx(1)
+
+
+def test_the_bet_on_a_surprise_is_fair_where_the_belief_is_right():
+    learner, rng = learner_of(RarelyBroken()), np.random.default_rng(1)
+    (model,), (belief,) = learner.fixed._setup.models, learner.knowledge.beliefs
+
+    def mean_return(rings):
+        bets = (surprise(model.kind, belief, Feedback(0, rings), [model.own_base], rng) for _ in range(400))
+        return np.exp(list(bets)).mean()
+
+    assert 0.1 * (if_rings := mean_return(True)) + 0.9 * mean_return(False) == pytest.approx(1, abs=0.05)
+    assert if_rings > 3

@@ -13,6 +13,7 @@ from conjectural.game.feedback import Feedback
 from conjectural.game.simulated.strategies import MemoryStrategy
 from conjectural.inference.forecaster import Forecaster, forecast, forget, normalised
 from conjectural.inference.particles import LOST, Belief, OwnBeliefs, ParticleBeliefs, Update, effective_size
+from conjectural.inference.surprise import surprise
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import BeliefWarning, ImpossibleFeedbackError, quote
 
@@ -22,6 +23,8 @@ _LONGEST_HISTORY, _EFFORTS = 128, (4, 16)
 _PLAUSIBLE = 0.05
 # A belief that rests on fewer particles than this cannot be trusted.
 _THIN = 4.0
+# A right belief piles up this much surprise about once in a million steps, or less often.
+_MOST_SURPRISE = log(1e6)
 
 Strategies = Sequence[MemoryStrategy]  # [player]
 
@@ -31,6 +34,7 @@ class History(NamedTuple):
 
     origins: Sequence[Belief] | None  # [conjecture] before the feedback, or None for the start of a play
     feedback: tuple[Feedback, ...] = ()
+    surprise: float = 0.0  # summed over the latest run of unlikely feedback, or −inf once that is answered
 
 
 class SampledKnowledge(NamedTuple):
@@ -85,6 +89,8 @@ class ParticleFilter:
     ) -> SampledKnowledge:
         """The knowledge after one more feedback. `expected[conjecture]` is how all play in that step."""
         updates = self._updates(known, feedback, expected, rng)
+        if (surprised := self._surprise(known, feedback, expected, rng)) > _MOST_SURPRISE:
+            updates, surprised = self._start_over(updates, known, feedback, expected, rng), -inf
         logs = np.array([one.log_likelihood for one in updates])
         explains = logs > -inf
         # Half a particle's worth: what the conjecture could have had, and shown none.
@@ -95,11 +101,11 @@ class ParticleFilter:
         log_posterior = forget(learned, self._log_prior, self.forgetting) if self.forgetting else learned
         leading = None if self.separate or sampled is None else updates[sampled].belief
         beliefs = [leading] * len(logs) if leading else self._carry_over(updates, learned, log_posterior, rng)
-        history = History(known.history.origins, (*known.history.feedback, feedback))
+        history = History(known.history.origins, (*known.history.feedback, feedback), surprised)
         if all(one.is_new_play for one in updates if one.belief):
-            history = History(beliefs if "remember" in self.kinds[0].game.has else None)
+            history = History(beliefs if "remember" in self.kinds[0].game.has else None, (), surprised)
         elif len(history.feedback) >= _LONGEST_HISTORY:
-            history = History(beliefs)
+            history = History(beliefs, (), max(surprised, 0.0))
         return self.knowledge(beliefs, log_posterior, logs, history)
 
     def _updates(
@@ -141,6 +147,42 @@ class ParticleFilter:
             self._warn("too few particles explained the feedback, so new ones were drawn from the history.")
         return updates
 
+    def _surprise(
+        self,
+        known: SampledKnowledge,
+        feedback: Feedback,
+        expected: Sequence[Strategies],
+        rng: np.random.Generator,
+    ) -> float:
+        """The history's surprise after this feedback, under the leading conjecture."""
+        leading, so_far = int(known.posterior.argmax()), known.history.surprise
+        kind, belief = self.kinds[leading], known.beliefs[leading]
+        if so_far == -inf or isinstance(kind, OwnBeliefs) or feedback.state is not None or belief.is_over:
+            return so_far
+        return max(so_far + surprise(kind, belief, feedback, expected[leading], rng.spawn(1)[0]), 0.0)
+
+    def _start_over(
+        self,
+        updates: Sequence[Update],
+        known: SampledKnowledge,
+        feedback: Feedback,
+        expected: Sequence[Strategies],
+        rng: np.random.Generator,
+    ) -> list[Update]:
+        """The updates, with those of the plausible conjectures made again from the most particles."""
+        self._warn(
+            "the feedback has for some time been too unlikely for chance, so new particles were drawn from "
+            "the history. Either they had missed a rare state, or no conjecture fits. Raise `particles`, or "
+            "add conjectures."
+        )
+        again = [
+            self._replay(i, known.history, feedback, expected[i], rng, _EFFORTS[-1:])
+            if weight >= _PLAUSIBLE
+            else LOST
+            for i, weight in enumerate(known.posterior)
+        ]
+        return [new if new.belief else old for new, old in zip(again, updates, strict=True)]
+
     def _replay(
         self,
         conjecture: int,
@@ -148,10 +190,11 @@ class ParticleFilter:
         feedback: Feedback,
         strategies: Strategies,
         rng: np.random.Generator,
+        efforts: Sequence[int] = _EFFORTS,
     ) -> Update:
         """Filter the history again with more particles, taking all to have played as they do now."""
         kind, best = self.kinds[conjecture], LOST
-        for effort in () if isinstance(kind, OwnBeliefs) else _EFFORTS:
+        for effort in () if isinstance(kind, OwnBeliefs) else efforts:
             first = history.origins[conjecture] if history.origins else kind.first(None, rng, effort)
             update = Update(first, 0.0, effective_size(first.weights))
             for one in (*history.feedback, feedback):

@@ -51,6 +51,7 @@ def saved_state(
         "beliefs": [places[id(one)] for one in known.beliefs],
         "logs": encode([known.log_posterior, known.log_likelihood]),
         "origins": None if origins is None else [places[id(one)] for one in origins],
+        "surprise": encode(np.array([known.history.surprise])),
         "feedback": [
             [
                 encode(tuple(one._replace(state=None))),
@@ -77,7 +78,11 @@ def restored_state(setup: SampledSetup, saved: SavedState) -> tuple[LearnerState
         Feedback(*decode(rest))._replace(state=state and decode_states(game, state)[0])
         for rest, state in whole["feedback"]
     )
-    history = History(whole["origins"] and [pool[place] for place in whole["origins"]], feedback)
+    history = History(
+        whole["origins"] and [pool[place] for place in whole["origins"]],
+        feedback,
+        float(decode(whole["surprise"])[0]),
+    )
     log_posterior, log_likelihood = decode(whole["logs"])
     known: Any = setup.filter.knowledge(
         [pool[i] for i in whole["beliefs"]], log_posterior, log_likelihood, history

@@ -5,12 +5,14 @@ from time import perf_counter
 
 from conjectural.game.game import Game
 from conjectural.game.simulated.game import GameLike
+from conjectural.learning.learner import Learner
 from conjectural.simulation.agents import Agent
 from conjectural.simulation.episode import Episode, Match
 from conjectural.simulation.results import Results, base_report
 from conjectural.simulation.simulated_episode import match_for
 from conjectural.simulation.theory import empirical_report
 from conjectural.simulation.world import Drift
+from conjectural.support.errors import ConjecturalError
 from conjectural.support.processes import cores, process_pool
 
 # Starting workers takes a second or two, so less work than this stays in one process.
@@ -45,6 +47,8 @@ def simulate(
     """
     kind, game = match_for(game)
     match = kind(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
+    if drift and any(isinstance(one, Learner) and one.settings.safety is not None for one in agents):
+        raise ConjecturalError("`safety` is a promise about one game, and this one drifts. Leave one out.")
     episodes: list[Episode] = []
     while len(episodes) < seeds:
         began = perf_counter()
