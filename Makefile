@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test lint docs bench
+.PHONY: demo quick test lint docs bench pictures
 
 demo: .venv/installed
 	$(BIN)/conjectural run intrusion --out results/demo
@@ -29,6 +29,9 @@ docs: .venv/installed-docs
 
 bench: .venv/installed .venv-peers/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench $(PARTS)
+
+pictures: .venv/installed-ppo
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.pictures
 
 # The peers are no dependency of ours. The authors' packages import without their own many dependencies.
 .venv-peers/installed:
