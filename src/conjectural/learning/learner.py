@@ -203,7 +203,7 @@ class Learner:
     def setup(self) -> Setup:
         """The fixed part for a game in tables. In a simulator this raises a clear error."""
         if not isinstance(self.fixed, OnTables):
-            raise needs_tables("this")
+            raise needs_tables("reading a learner's rule or its tables")
         return self.fixed.setup
 
     @property

@@ -111,11 +111,11 @@ class Scheduled:
 
     @property
     def game(self) -> Game:
-        return with_tables(self._game, "this")
+        return with_tables(self._game, "reading an agent's rule")
 
     def _on_tables(self) -> TableMind:
         if not isinstance(self._mind, TableMind):
-            raise needs_tables("this")
+            raise needs_tables("reading an agent's rule")
         return self._mind
 
     def act(self, legal: Bools) -> int:
