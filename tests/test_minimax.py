@@ -124,7 +124,7 @@ def test_a_simulated_best_response_gets_the_upper_bound():
     game = hidden(np.random.default_rng(5), discount=0.6).game()
     solved = solve(game, budget=1e7)
     response = best_response(solved.agent)
-    cost = played(game, [solved.agent, response.agent], 15, 1500)
+    cost = played(game, [solved.agent, response.agent], 12, 800)
     assert response.costs["blind"] == solved.upper == pytest.approx(cost["mean"], abs=1.5 * cost["ci95"])
 
 

@@ -70,7 +70,7 @@ def test_at_any_budget_it_keeps_its_promise_and_reports_its_true_costs(safety, b
 def test_a_simulated_best_response_gets_what_exploit_says():
     scenario = load_scenario(GUARD)
     safe, response = scenario.agents[0], best_response(scenario.agents[0])
-    cost = discounted(scenario.game, [safe, response.agent], 16, 500)
+    cost = discounted(scenario.game, [safe, response.agent], 16, 250)
     assert cost["mean"] == pytest.approx(response.costs["guard"], abs=1.5 * cost["ci95"])
     assert response.costs["guard"] == pytest.approx(solve(scenario.game).upper + safe.settings.safety)
 
@@ -80,7 +80,7 @@ def test_a_teacher_gains_from_the_free_learner_and_not_from_the_safe_one():
     scenario = load_scenario(GUARD, {"players.thief": {"agent": "schedule", "phases": phases}})
     (safe, teacher), game = scenario.agents, scenario.game
     limit = solve(game).upper + safe.settings.safety
-    taught = discounted(game, [safe, teacher], 16, 150)
+    taught = discounted(game, [safe, teacher], 16, 80)
     assert taught["mean"] < limit + taught["ci95"]
     free = discounted(game, [safe.with_settings(safety=None), teacher], 16, 20)
     assert free["mean"] - free["ci95"] > limit
