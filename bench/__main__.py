@@ -22,6 +22,7 @@ from bench import (
     speed,
     teams,
     tiger,
+    twin,
     watch,
 )
 
@@ -48,6 +49,7 @@ PARTS = {
     "logs": logs.run,
     "watch": watch.run,
     "hosts": hosts.run,
+    "twin": twin.run,
 }
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ _LIVE = 1_750_032_000
 _ALERTS = 1_500_000
 _RATE, _MEMORY = 50_000, 1e9
 _SUSPECT = 77
-# In seconds: one step before the flood and two after it. Only all three call for a response.
+# In seconds: one step before the flood and two after it. No single one calls for a response.
 _STEPS, _FLOOD_BEGINS, _FLOOD_SECONDS = (0, 600, 660), 60, 180
 _EVE = (
     '{{"timestamp":"{}.000000+0000","flow_id":{},"event_type":"alert","src_ip":"198.51.100.7",'

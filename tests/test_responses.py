@@ -3,8 +3,6 @@
 import csv
 import html
 import json
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import numpy as np
 import pytest
 from made_up_days import DAY, LIVE, intrusion, log_of, responses
 
+from bench import sites
 from conjectural import (
     ConjecturalError,
     fit_site,
@@ -175,14 +174,10 @@ def test_fit_takes_incidents_and_never_writes_over_its_input(command, folder, tm
 
 
 def test_the_public_sites_attacks_are_all_caught(shared):
-    words = [
-        sys.executable,
-        shared / "tools/score_responses.py",
-        Path(sys.executable).with_name("conjectural"),
-    ]
-    total = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])
-    assert {total[f"caught{form}"] for form in ("", "_quiet", "_slow", "_masked")} == {total["sites"]}
-    assert total["false_per_day"] < 0.1
+    public = [sites.load_site(path.parent) for path in shared.glob("data/sites/*/phases.csv")]
+    minutes, false = sites.outcome(public, sites.learner)
+    assert np.isfinite(minutes).sum() == 4 * len(public) > 0
+    assert false.sum() <= 1
 
 
 def test_the_timeline_lists_the_most_suspect_hosts_as_text(site, tmp_path):

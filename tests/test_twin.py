@@ -110,6 +110,31 @@ def test_replay_of_all_the_twins_alerts_gives_the_rehearsed_responses(hosts, cos
     assert episode.outcome().attacks == outcome.attacks
 
 
+def test_skipping_familiar_alerts_changes_no_score_on_a_host_that_is_hardly_known():
+    """Its one familiar signature makes it better known, and so what is new on it counts for more."""
+    alerts = [*background(START, LIVE, HOSTS, every=120), (LIVE - 1, "usual 0", HOSTS[0])]
+    alerts += [(time, "usual 0", "calm") for time in range(START, LIVE, 2 * HOUR)]
+    alerts += intrusion(HELD_OUT + 15 * HOUR, "calm", name="usual", gap=0)
+    twin = Twin(log_of(alerts), days=1, profiles=[])
+    draw = twin.draw(0, 0)
+
+    def findings(whole):
+        episode, defence = Episode(twin, draw), Defence(draw.site)
+        found = [defence.examine(episode.advance(one, whole=whole)).findings for one in range(twin.windows)]
+        return [one["calm"].score for one in found if "calm" in one]
+
+    assert findings(whole=False) == findings(whole=True) != []
+
+
+def test_an_attack_makes_no_host_better_known_that_it_does_not_touch():
+    def occasions(draw, hosts):
+        return sum(one.occasions for one in draw.site.seen if one.host in hosts)
+
+    attacked = lively(days=1, profiles=["quiet"]).draw(0, 0)
+    spared = set(HOSTS) - {act.kind.host for plan in attacked.plans for act in plan.acts}
+    assert occasions(attacked, spared) == occasions(lively(days=1, profiles=[]).draw(0, 0), spared) > 0
+
+
 def test_a_recordings_alerts_add_to_the_load_of_the_everyday_ones():
     """Neither is a flood by itself."""
     steady = [(time, "usual", "a") for time in range(START, LIVE, 60) for _ in range(15)]

@@ -66,7 +66,7 @@ def test_the_stored_sample_of_a_state_of_format_1_loses_no_alert_and_no_response
     watch.log.write_text(text)
     site = load_site(SAMPLES / "site-1.json")
     lines = decisions(watch.to_end(site=site, on_response=taker(tmp_path)))
-    expected = replayed(tmp_path, text)[-len(lines) :]
+    expected = replayed(tmp_path, text, site=site)[-len(lines) :]
     assert [(one["time"], one["alerts"]) for one in lines] == [
         (one["time"], one["alerts"]) for one in expected
     ]

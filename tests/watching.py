@@ -32,10 +32,10 @@ class Watch:
         return sum(words in warning for warning in self.warnings)
 
 
-def replayed(folder, text, *more):
+def replayed(folder, text, *more, site=SITE):
     (folder / "whole.txt").write_text(text)
     return [
-        one.as_json() for one in replay(read_logs([folder / "whole.txt", *more], year=2025), SITE).verdicts
+        one.as_json() for one in replay(read_logs([folder / "whole.txt", *more], year=2025), site).verdicts
     ]
 
 

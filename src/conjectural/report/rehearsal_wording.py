@@ -93,7 +93,7 @@ def defender_table(summary: Summary) -> Table:
     rows = [
         [
             name,
-            _DEFENDERS[name].format(**one["setting"]),
+            _described(name, one["setting"]),
             with_interval(one["cost_per_day"]),
             *_catches(one),
             _rate(one["false_per_day"]),
@@ -111,6 +111,11 @@ def profile_table(summary: Summary) -> Table:
     ]
     headers = [f"{header}, {which}" for which in ("as set", "recommended") for header in _HEADERS]
     return ["attacker", "", "attacks", *headers], rows
+
+
+def _described(name: str, setting: Summary) -> str:
+    most = setting.get("most_a_window")
+    return _DEFENDERS[name].format(**setting) + (f", with at most {most:g} a window" if most else "")
 
 
 def _result(one: Summary, days: float) -> str:

@@ -13,7 +13,6 @@ _DEFAULTS = {
     "LINE_BYTES": 16 * 2**20,
     "WINDOWS": 5_000_000,
     "HOSTS": 10_000,
-    "CLONED_ALERTS": 50_000_000,
     "SEEDS": 10_000,
     "SWEEP": 1000,
     "NESTING": 100,

@@ -21,7 +21,7 @@ from conjectural.alerts.windows import Pair, Window, named_part
 _FLOOD_DOUBLINGS = 3
 _SCORE_A_DOUBLING = 0.75
 # A flood is remembered as a signature of its own, so one that comes every night grows familiar.
-_FLOOD_OF = "A flood of: "
+FLOOD_OF = "A flood of: "
 
 
 class Clue(Struct, array_like=True, gc=False):
@@ -38,7 +38,7 @@ class Clue(Struct, array_like=True, gc=False):
     @property
     def name(self) -> str:
         """What the memory knows it by."""
-        return _FLOOD_OF + self.signature if self.is_flood else self.signature
+        return FLOOD_OF + self.signature if self.is_flood else self.signature
 
     def as_json(self, host: str) -> dict[str, Any]:
         return {
@@ -123,4 +123,4 @@ def _floods(
             rank = count * severity[kind.grade], kind.signature, kind.grade
             if kind.host not in heaviest or rank > heaviest[kind.host][0]:
                 heaviest[kind.host] = rank, kind
-    return {(_FLOOD_OF + kind.signature, host): kind for host, (_, kind) in heaviest.items()}
+    return {(FLOOD_OF + kind.signature, host): kind for host, (_, kind) in heaviest.items()}

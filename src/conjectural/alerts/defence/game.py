@@ -26,13 +26,14 @@ _HANDLING_SECONDS = 900
 _MEMORY_SECONDS = DAY // 2
 
 # Each choice has its value and its prior. The attacks are those on the whole site.
-_DAYS_BETWEEN_ATTACKS = {"rare": (2000, 0.8), "frequent": (180, 0.2)}
-_SECONDS_BETWEEN_SIGNS = {"stealthy": (1800, 0.7), "loud": (900, 0.3)}
+_DAYS_BETWEEN_ATTACKS = {"rare": (2500, 0.8), "frequent": (200, 0.2)}
+_SECONDS_BETWEEN_SIGNS = {"stealthy": (1800, 0.5), "loud": (900, 0.5)}
 ATTACKS_A_DAY = fsum(prior / days for days, prior in _DAYS_BETWEEN_ATTACKS.values())
 # Half of a site's everyday findings are on the few hosts that are busy, as with an administrator's work.
 _MOST_BUSY_HOSTS = 0.2
-# An intruder's findings have a far heavier tail than everyday ones. That prior counts for so many labels.
-_INTRUDER_TAIL = 1.25
+# An intruder's findings have a far heavier tail than everyday ones. A stealthy one still shows mostly one or
+# two things at a time, and a loud one any number alike. That prior counts for so many labels.
+_INTRUDER_TAILS = {"stealthy": 2.25, "loud": 0.0}
 _PRIOR_FINDINGS = 20
 # Handling shows a little more often than the intruder, so it stays the better explanation.
 _HANDLED_EDGE = 1.15
@@ -44,7 +45,7 @@ def site_game(site: Site, noise: str = "stealthy", load: str = "usual") -> Game:
     quiet = _mixed(
         np.eye(SCORE_LEVELS)[0], level_chances(site.findings_tail), site, DAY / _loads(site)[load][0]
     )
-    between, showing = _SECONDS_BETWEEN_SIGNS[noise][0], _showing(site)
+    between, showing = _SECONDS_BETWEEN_SIGNS[noise][0], _showing(site, noise)
     handled = between / _HANDLED_EDGE
     levels = np.array([quiet, _mixed(quiet, showing, site, between), _mixed(quiet, showing, site, handled)])
     names = [f"count-{count}/score-{score}" for count in range(COUNT_LEVELS) for score in range(SCORE_LEVELS)]
@@ -147,9 +148,9 @@ def _mixed(usual: Floats, other: Floats, site: Site, seconds_between: float) -> 
     return (1 - share) * usual + share * other
 
 
-def _showing(site: Site) -> Floats:
+def _showing(site: Site, noise: str) -> Floats:
     """`[score level]` of an intruder's finding: the stated prior, and the labelled incidents."""
-    counts = _PRIOR_FINDINGS * level_chances(_INTRUDER_TAIL)
+    counts = _PRIOR_FINDINGS * level_chances(_INTRUDER_TAILS[noise])
     for _, level in site.incident_levels:
         counts[level] += level > 0
     return np.asarray(counts / counts.sum())

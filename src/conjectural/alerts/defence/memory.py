@@ -16,7 +16,7 @@ from conjectural.alerts.windows import Pair
 OCCASION_SECONDS = 600
 _FAMILIAR_OCCASIONS = 9
 # A host with fewer occasions than this has not yet shown much of what it usually does.
-_OCCASIONS_TO_KNOW_A_HOST = 30
+OCCASIONS_TO_KNOW_A_HOST = 30
 # Evidence lasts about so long. A signature that comes again sooner only tops up what has faded.
 _FADING_SECONDS = 7200
 # What reaches several hosts within about this time is news about the site, and they share its evidence.
@@ -176,7 +176,7 @@ class Memory:
         self._arrivals |= dict.fromkeys(arriving, end)
         crowding, novelties = max(len(arriving) / _USUAL_ARRIVALS, 1), []
         known = {
-            host: min(self.acquaintance(host, end), self._hosts[host] / _OCCASIONS_TO_KNOW_A_HOST)
+            host: min(self.acquaintance(host, end), self._hosts[host] / OCCASIONS_TO_KNOW_A_HOST)
             for host in hosts
         }
         for pair, seen in rare:

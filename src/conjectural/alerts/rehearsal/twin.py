@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 from typing import Annotated, Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import structs
 from pydantic import BaseModel, ConfigDict, Field
 
+from conjectural.alerts.defence.evidence import FLOOD_OF
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WAITING_COST, fit_site
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.reader import Log
@@ -59,6 +60,11 @@ class _Known(NamedTuple):
     signature: str
     occasions: int
     latest: int
+
+    def on(self, host: str, edition: str) -> SeenPair:
+        return SeenPair(
+            signature=self.signature + edition, host=host, occasions=self.occasions, latest=self.latest
+        )
 
 
 class Twin:
@@ -121,20 +127,15 @@ class Twin:
             self._plan(self._profile_in(index * self.attacks + number), number, first, hostile)
             for number in range(self.attacks)
         ]
-        seen = [
-            SeenPair(signature=signature + edition, host=name, occasions=occasions, latest=latest)
-            for edition, hosts in self._editions(plans)
-            for name in hosts
-            for signature, occasions, latest in self._known.get(self._origins[name], ())
-        ]
+        seen = list(self._seen_in_laps())
+        for number, plan in enumerate(plans):
+            seen += self._seen_of_attack(plan, attack_edition(number))
         background = Background(self.held_out, self._copies, self.windows, everyday)
         return Draw(self.site.model_copy(update={"seen": seen}), background, plans)
 
     def _fit(self, split: Split, weights: Mapping[str, float] | None) -> None:
-        """Every copy has the same past. Only the first copy's part of what was seen is kept."""
-        added = (len(self._copies) - 1) * len(split.fitted.seconds)
-        check_limit("CLONED_ALERTS", added, "the alerts that the clones add to the history")
-        past = _cloned(split.fitted, self._copies)
+        """On one copy. Clones have the same past, so fitting on all would count its accidents many times."""
+        past = on_hosts(split.fitted, self._copies[0])
         if not len(past.seconds):
             raise ConjecturalError("the history is empty on so few hosts. Rehearse with more of them.")
         site = fit_site(
@@ -146,9 +147,10 @@ class Twin:
         ).site
         self._known: dict[str, list[_Known]] = defaultdict(list)
         for one in site.seen:
-            if one.host in self._copies[0]:
-                self._known[one.host].append(_Known(original(one.signature), one.occasions, one.latest))
-        self.site = site.model_copy(update={"seen": []})
+            self._known[one.host].append(_Known(one.signature, one.occasions, one.latest))
+        growth = len(self.hosts) / len(self._copies[0])
+        sizes = {"hosts": round(site.hosts * growth), "findings_per_day": site.findings_per_day * growth}
+        self.site = site.model_copy(update=sizes | {"seen": []})
 
     def _hold_out(self, split: Split) -> None:
         length, weights, held_out = (
@@ -197,18 +199,23 @@ class Twin:
         start = first + number * self.attack_seconds
         return Plan(name, start, start + self.attack_seconds, profile.slowing, acts)
 
-    def _editions(self, plans: Sequence[Plan]) -> Iterator[tuple[str, list[str]]]:
-        """Each with the hosts that know it. For an attack: those that it touches, and the rest of a site."""
+    def _seen_in_laps(self) -> Iterator[SeenPair]:
         for copy, names in enumerate(self._copies):
             for lap in range(self.held_out.laps_in(self.windows)):
-                yield lap_edition(copy, lap), list(names.values())
-        for number, plan in enumerate(plans):
-            touched = dict.fromkeys(act.kind.host for act in plan.acts)
-            stood_for = {self._origins[name] for name in touched}
-            yield (
-                attack_edition(number),
-                [*touched, *(one for one in self._copies[0] if one not in stood_for)],
-            )
+                for host, name in names.items():
+                    yield from (one.on(name, lap_edition(copy, lap)) for one in self._known.get(host, ()))
+
+    def _seen_of_attack(self, plan: Plan, edition: str) -> Iterator[SeenPair]:
+        """Its signatures are as usual as the originals, on the hosts that it touches and on a whole site.
+
+        The rest of that site has names of its own, or each attack would make all hosts look better known.
+        """
+        used = {original(act.kind.signature) for act in plan.acts}
+        used |= {FLOOD_OF + signature for signature in used}
+        origins = {act.kind.host: self._origins[act.kind.host] for act in plan.acts}
+        origins |= {host + edition: host for host in self._copies[0] if host not in origins.values()}
+        for name, host in origins.items():
+            yield from (one.on(name, edition) for one in self._known.get(host, ()) if one.signature in used)
 
 
 def _profiles(
@@ -222,18 +229,3 @@ def _profiles(
         if name not in offered:
             raise ConjecturalError(unknown("profile", name, offered))
     return offered if names is None else {name: offered[name] for name in names}, notes
-
-
-def _cloned(log: Log, copies: Sequence[Mapping[str, str]]) -> Log:
-    parts = [on_hosts(log, names) for names in copies]
-    kinds = [
-        Kind(kind.signature + lap_edition(copy, 0), names.get(kind.host, ""), kind.priority, kind.grade)
-        for copy, names in enumerate(copies)
-        for kind in log.kinds
-    ]
-    return replace(
-        log,
-        seconds=np.concatenate([part.seconds for part in parts]),
-        kind=np.concatenate([part.kind + copy * len(log.kinds) for copy, part in enumerate(parts)]),
-        kinds=kinds,
-    )

@@ -1,6 +1,6 @@
 """Tune the defenders on some seeds, and compare them on others."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from conjectural.alerts.rehearsal.defenders import Col, FadingSum, Never, Oracle, Setting
@@ -33,7 +33,7 @@ def conduct(runner: Runner) -> Rehearsal:
     sums = sorted(
         one
         for one in tuned.tried
-        if isinstance(one, FadingSum) and one.fading_hours == tuned.threshold.fading_hours
+        if isinstance(one, FadingSum) and replace(one, threshold=tuned.threshold.threshold) == tuned.threshold
     )
     curves: dict[str, list[Setting]] = {"col": [*costs], "threshold": [*sums]}
     summary = {
