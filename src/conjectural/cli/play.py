@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -48,6 +49,9 @@ def play(
     if state:
         state = Path(os.path.realpath(state)) if state.is_symlink() else state
         _resume(learner, check, state)
+    if os.name == "posix":
+        # Polars, once imported, has a read go on after Ctrl-C.
+        signal.siginterrupt(signal.SIGINT, True)
     _show(learner, check, state)
     for line in sys.stdin.buffer:
         try:
