@@ -235,9 +235,18 @@ def test_a_closed_pipe_is_no_cause_for_a_message(arguments):
 def test_ctrl_c_exits_with_130():
     with started("play", "intrusion") as process:
         process.stdout.readline()
-        time.sleep(0.5)  # Python misses a signal that comes just as it begins to read.
+        time.sleep(0.5)  # It must be waiting for a line by then.
         process.send_signal(signal.SIGINT)
         assert (process.wait(timeout=60), process.stderr.read().strip()) == (130, b"")
+
+
+def test_so_does_ctrl_c_while_a_log_is_awaited():
+    with started("alerts", "count", "-") as process:
+        process.stdin.write(b"\n" * 2**18)  # more than a pipe holds, so it has begun to read
+        process.stdin.flush()
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 130
 
 
 def test_version_and_completion(command):

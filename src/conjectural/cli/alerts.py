@@ -199,7 +199,7 @@ def replay(
 def _print_response(response: dict[str, Any]) -> None:
     say(
         f"{response['time']}: respond on {response['host']}. The belief in an intruder is "
-        f"{response['compromised']:.2f} ({response['conjecture']})."
+        f"{response['compromised']:.2g} ({response['conjecture']})."
     )
     keys = {"signature": "signature", "alerts": "alerts", "seen before": "seen_before", "since": "time"}
     print_table(list(keys), [[str(reason[key]) for key in keys.values()] for reason in response["why"]])

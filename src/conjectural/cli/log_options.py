@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from conjectural.cli.interrupts import heed_ctrl_c
 from conjectural.cli.output import complain, print_notes
 from conjectural.support.files import check_exists
 
@@ -69,6 +70,7 @@ def read_aloud(logs: list[Path], reading: dict[str, Any]) -> "Log":
     """Read the logs, and say what was skipped or assumed."""
     from conjectural.alerts.logs.reader import read_logs
 
+    heed_ctrl_c()
     log = read_logs(logs, **reading)
     for problem in log.problems:
         complain("skipped", problem)

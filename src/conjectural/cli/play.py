@@ -2,13 +2,13 @@
 
 import json
 import os
-import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from conjectural.cli.interrupts import heed_ctrl_c
 from conjectural.cli.options import AllowImport, Overrides, Seed, Source, Steps, load
 from conjectural.cli.output import complain, print_json
 from conjectural.report.wording import no_fit
@@ -49,9 +49,7 @@ def play(
     if state:
         state = Path(os.path.realpath(state)) if state.is_symlink() else state
         _resume(learner, check, state)
-    if os.name == "posix":
-        # Polars, once imported, has a read go on after Ctrl-C.
-        signal.siginterrupt(signal.SIGINT, True)
+    heed_ctrl_c()
     _show(learner, check, state)
     for line in sys.stdin.buffer:
         try:

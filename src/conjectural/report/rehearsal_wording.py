@@ -23,19 +23,37 @@ _DEFENDERS = {
     "never": "does not respond",
     "oracle": "is told the truth",
 }
+_ENOUGH_ATTACKS = 20
 _HEADERS = ["hosts caught", "minutes to respond"]
 
 
 def findings(summary: Summary) -> list[str]:
     ours, as_set = summary["defenders"]["col"], summary["defenders"]["col-as-set"]
-    cost, waiting = summary["recommended_response_cost"], summary["waiting_cost"]
-    days = summary["seeds"] * summary["days"]
-    flags = f"--response-cost {cost:g}" + f" --waiting-cost {waiting:g}" * (waiting != 1)
+    cost, days = summary["recommended_response_cost"], summary["seeds"] * summary["days"]
     return [
         f"At the site's response cost of {summary['response_cost']:g}, the defender {_result(as_set, days)}",
         f"The recommended response cost is {cost:g}. With it the defender {_result(ours, days)}",
-        f"To use it on a site of {_some(summary['hosts'], 'host')}, run `alerts fit` with {flags}.",
+        _advice(summary),
     ]
+
+
+def _advice(summary: Summary) -> str:
+    ours, as_set = summary["defenders"]["col"], summary["defenders"]["col-as-set"]
+    if not ours["noticed"]:
+        return (
+            "Do not use that cost: it only avoids false responses. These attacks leave too little that is "
+            "unusual for the site, at any cost that would be worth it."
+        )
+    if ours["cost_per_day"]["mean"] >= as_set["cost_per_day"]["mean"]:
+        return "On the seeds that it was not tuned on, it does no better than the site's cost. Keep that."
+    cost, waiting = summary["recommended_response_cost"], summary["waiting_cost"]
+    flags = f"--response-cost {cost:g}" + f" --waiting-cost {waiting:g}" * (waiting != 1)
+    few = f" It rests on only {_some(ours['attacks'], 'attack')}, so first try more seeds."
+    return (
+        f"To use it on a site of {_some(summary['hosts'], 'host')}, run `alerts fit` with {flags}."
+        f"{few * (ours['attacks'] < _ENOUGH_ATTACKS)} When you rehearse with that site model, give "
+        f"--response-cost {summary['response_cost']:g}, which is still what a response costs you."
+    )
 
 
 def scope(summary: Summary) -> str:
@@ -119,7 +137,9 @@ def _described(name: str, setting: Summary) -> str:
 
 
 def _result(one: Summary, days: float) -> str:
-    false = f"It would make {_rate(one['false_per_day'])} false responses a day."
+    false = (
+        f"It would make {(rate := _rate(one['false_per_day']))} false response{'s' * (rate != '1')} a day."
+    )
     if not one["false_per_day"]:
         false = f"It made no false response in {_some(days, 'day')}."
     if one["minutes_to_respond"] is None:
