@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from conjectural import ConjecturalError, Twin, fit_site, read_logs, rehearse
 from conjectural.cli.main import app
 from conjectural.experiments.rehearsal import jobs
+from conjectural.report.rehearsal_wording import findings
 
 MARKUP = "<img src=x onerror=console.error(1)><b>$\\bold$</b>"
 HEADER = "time,name,host,severity\n"
@@ -117,3 +118,20 @@ def test_the_page_makes_no_request_and_shows_hostile_names_as_text(summary, fold
     assert f"{MARKUP}0\t{MARKUP} 0" in text
     assert f"The recommended response cost is {summary['recommended_response_cost']:g}." in text
     assert "What a rehearsal cannot show" in text
+
+
+@pytest.mark.parametrize(
+    ("ours", "words"),
+    [
+        ({"noticed": 0}, "Do not use"),
+        ({"cost_per_day": {"mean": 2}}, "no better"),
+        ({"attacks": 3}, "only 3 attacks (loud)"),
+        ({}, "0.1 to alerts fit. When you rehearse with that site model, give --response-cost 1.25"),
+    ],
+)
+def test_a_recommendation_says_how_far_it_holds(ours, words):
+    catches = {"attacks": 50, "noticed": 1, "hosts_taken": 200, "caught": 1, "minutes_to_respond": 3}
+    as_set = catches | {"false_per_day": 0, "cost_per_day": {"mean": 2}, "profiles": {"loud": {}}}
+    terms = {"response_cost": 1.25, "recommended_response_cost": 0.1, "waiting_cost": 1}
+    defenders = {"col-as-set": as_set, "col": as_set | {"cost_per_day": {"mean": 1}} | ours}
+    assert words in findings(terms | {"hosts": 9, "seeds": 10, "days": 3, "defenders": defenders})[-1]

@@ -216,3 +216,9 @@ def test_a_long_history_gives_the_wanted_rate_and_foretells_it(wanted):
     assert (fitted.is_bound, fitted.notes) == (False, [])
     assert 0.5 < len(later) / days / wanted < 1.5
     assert 0.5 < len(later) / days / fitted.false_per_day < 2
+
+
+@pytest.mark.parametrize(("cost", "is_said"), [(50, False), (106, True)])
+def test_fit_says_when_a_cost_switches_the_defender_off(folder, cost, is_said):
+    notes = fit_site(read_logs(folder / "history.log"), response_cost=cost).notes
+    assert any("never responds" in note for note in notes) == is_said

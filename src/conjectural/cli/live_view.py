@@ -11,7 +11,7 @@ from rich.text import Text
 
 from conjectural.cli.output import text_table
 from conjectural.report.wording import response_table
-from conjectural.support.text import printable
+from conjectural.support.text import percent, printable
 
 _SHOWN_WINDOWS = 8
 _HEADERS = ("window ending", "alerts", "late", "unusualness", "host", "compromised", "advice")
@@ -44,7 +44,8 @@ def live_view(status: Callable[[], Mapping[str, float]]) -> Iterator[Callable[[d
         # A line that is still owed from before an upgrade is its own response.
         for response in line.get("responses", [line] * (line["action"] == "stop")):
             headers, reasons = response_table([response])
-            title = f"Respond on {reasons[0][3]}: {response['id']}, compromised {response['compromised']:.0%}"
+            belief = percent(response["compromised"])
+            title = f"Respond on {reasons[0][3]}: {response['id']}, compromised {belief}"
             live.console.print(
                 Text(printable(title), style="bold red"),
                 text_table(headers[4:], [row[4:] for row in reasons]),

@@ -19,6 +19,7 @@ _HEAD = """<!doctype html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
+td { overflow-wrap: anywhere; }
 th, td { padding: 0.3rem 0.8rem; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top; }
 img { max-width: 100%; }
 figure { margin: 1.5rem 0; }

@@ -42,15 +42,17 @@ def _advice(summary: Summary) -> str:
     if not ours["noticed"]:
         return (
             "Do not use that cost: it only avoids false responses. These attacks leave too little that is "
-            "unusual for the site, at any cost that would be worth it."
+            "unusual for the site. If they are recorded ones, check that the file holds just the incident."
         )
     if ours["cost_per_day"]["mean"] >= as_set["cost_per_day"]["mean"]:
         return "On the seeds that it was not tuned on, it does no better than the site's cost. Keep that."
     cost, waiting = summary["recommended_response_cost"], summary["waiting_cost"]
     flags = f"--response-cost {cost:g}" + f" --waiting-cost {waiting:g}" * (waiting != 1)
-    few = f" It rests on only {_some(ours['attacks'], 'attack')}, so first try more seeds."
+    few = (
+        f" It rests on only {_some(ours['attacks'], 'attack')} ({', '.join(ours['profiles'])}), so try more."
+    )
     return (
-        f"To use it on a site of {_some(summary['hosts'], 'host')}, run `alerts fit` with {flags}."
+        f"To use it on a site of {_some(summary['hosts'], 'host')}, give {flags} to alerts fit."
         f"{few * (ours['attacks'] < _ENOUGH_ATTACKS)} When you rehearse with that site model, give "
         f"--response-cost {summary['response_cost']:g}, which is still what a response costs you."
     )
@@ -137,13 +139,12 @@ def _described(name: str, setting: Summary) -> str:
 
 
 def _result(one: Summary, days: float) -> str:
-    false = (
-        f"It would make {(rate := _rate(one['false_per_day']))} false response{'s' * (rate != '1')} a day."
-    )
+    rate = _rate(one["false_per_day"])
+    false = f"It would make {rate} false response{'s' * (rate != '1')} a day."
     if not one["false_per_day"]:
         false = f"It made no false response in {_some(days, 'day')}."
     if one["minutes_to_respond"] is None:
-        return f"would notice none of the {_some(one['attacks'], 'attack')}. {false}"
+        return f"would notice 0 of {_some(one['attacks'], 'attack')}. {false}"
     return (
         f"would notice {round(one['noticed'] * one['attacks']):,} of {_some(one['attacks'], 'attack')}, "
         f"and name {round(one['caught'] * one['hosts_taken']):,} of the {one['hosts_taken']:,} hosts taken, "

@@ -28,8 +28,9 @@ from conjectural.support.files import make_folder, write_json
 
 _PACKAGES = ("conjectural", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 _CAPTIONS = (
-    "The paper's three panels. Lines are means over seeds, and bands are 95% intervals.",
-    "PPO plays episode after episode and keeps what it has learned. The other methods play one. "
+    "The first episode. Lines are means over seeds, and bands are 95% intervals. "
+    "Each point of a cost is the mean over a stretch of steps.",
+    "The cost against the effort. Only a method that trains goes on past one episode. "
     "Seconds cover all players, the simulator and the set-up.",
 )
 _READING = (

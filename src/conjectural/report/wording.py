@@ -62,7 +62,7 @@ def response_table(responses: Sequence[Mapping[str, Any]]) -> tuple[list[str], l
     """A row for each reason of each response."""
     rows = [
         [
-            *([one["time"], f"{one['compromised']:.2f}", one["conjecture"]] if index == 0 else ["", "", ""]),
+            *([one["time"], f"{one['compromised']:.2g}", one["conjecture"]] if index == 0 else ["", "", ""]),
             str(reason.get("host", one.get("host", ""))),
             *(str(reason.get(key, "")) for key in ("signature", "alerts", "seen_before", "time")),
         ]

@@ -11,3 +11,8 @@ def printable(text: str) -> str:
 def finite(value: float) -> float | None:
     """The value, or None if it is not finite, since JSON has no infinity."""
     return value if isfinite(value) else None
+
+
+def percent(share: float) -> str:
+    """A share to two digits, so that a small one does not read as 0%."""
+    return f"{float(f'{100 * share:.2g}'):g}%"

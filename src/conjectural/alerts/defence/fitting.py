@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import ceil
 
 from conjectural.alerts.defence.forecast import Forecast, Trial
+from conjectural.alerts.defence.game import cost_of_ignoring
 from conjectural.alerts.defence.history import History
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import checked_weights
@@ -104,6 +105,11 @@ def fit_site(
         notes.append(
             f"Even at this cost the history has {forecast.responses:,} responses. If some are true ones, "
             "give them as incidents."
+        )
+    if site.response_cost >= cost_of_ignoring(site):
+        notes.append(
+            f"At this response cost it never responds, since to ignore an intrusion costs only "
+            f"{cost_of_ignoring(site):.4g}. Lower it, or raise the waiting cost."
         )
     if forecast.is_bound:
         notes.append(

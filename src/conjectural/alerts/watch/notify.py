@@ -14,7 +14,7 @@ from typing import Any
 
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.extras import require_extra
-from conjectural.support.text import printable
+from conjectural.support.text import percent, printable
 
 URL_VARIABLE = "CONJECTURAL_NOTIFY"
 # Without -P, a file in the working directory could pose as a library.
@@ -40,7 +40,7 @@ def message(response: Mapping[str, Any]) -> tuple[str, str]:
     why = response["why"]
     lines = [
         f"Respond on host: {_short(response['host'])}",
-        f"Compromised: {response['compromised']:.0%}, at {response['time']}",
+        f"Compromised: {percent(response['compromised'])}, at {response['time']}",
         f"Id: {response['id']}",
         *(f"- {one['time']} {_short(one['signature'])} ({one['alerts']:,})" for one in why[:_MOST_REASONS]),
     ]
