@@ -37,7 +37,7 @@ class Clue(Struct, array_like=True, gc=False):
 
     @property
     def name(self) -> str:
-        """What the memory knows it by."""
+        """The name under which the memory keeps it."""
         return FLOOD_OF + self.signature if self.is_flood else self.signature
 
     def as_json(self, host: str) -> dict[str, Any]:

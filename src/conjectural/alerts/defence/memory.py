@@ -1,4 +1,7 @@
-"""What a site has seen, and so how novel a signature is on a host."""
+"""What a site has seen, and so how novel a signature is on a host.
+
+A *pair* is a signature with a host. An *occasion* is a pair's alerts within ten minutes of the first.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -149,7 +152,7 @@ class Memory:
         return min(abs(end - arrival) / DAY, 1.0)
 
     def answer(self, pair: Pair, seen_before: int) -> None:
-        """Its later occasions led to a response. They must not make it usual for other hosts."""
+        """Mark a pair's later occasions as the cause of a response, so no other host finds them usual."""
         if (seen := self.seen.get(pair)) and not seen.is_answered:
             seen.is_answered = True
             self._count_as_ordinary(seen, -min(max(seen.occasions - seen_before, 0), seen.ordinary))
@@ -158,14 +161,14 @@ class Memory:
                 news.hosts, news.answered = news.hosts - share, news.answered + _NEWS_OF_A_RESPONSE * share
 
     def pardon(self, pair: Pair) -> None:
-        """The operator knows the signature to be harmless."""
+        """Mark a signature as harmless, on the operator's word."""
         self.benign.add(pair[0])
         if seen := self.seen.get(pair):
             seen.is_answered = False
             self._count_as_ordinary(seen, seen.occasions - seen.ordinary)
 
     def forget_the_answered(self) -> None:
-        """What led to a response is new again, on its own host too."""
+        """Forget the occasions that led to a response, so that they are new on their own host too."""
         for seen in self.seen.values():
             seen.occasions = seen.ordinary
 
@@ -217,8 +220,10 @@ class Memory:
         self._on_site[seen.signature] = self._on_site.get(seen.signature, 0) + occasions
 
     def _forget(self) -> None:
-        """The stalest go. Each occasion counts as a week later, and coming in a crowd as a week earlier for
-        each power of ten. So a flood of novelty goes before the rare things that it found there.
+        """Make room by dropping the stalest pairs.
+
+        Each occasion counts as a week later, and coming in a crowd as a week earlier for each power of ten.
+        So a flood of novelty goes before the rare things that it found there.
         """
         pairs = sorted(self.seen)
         seen = [self.seen[pair] for pair in pairs]

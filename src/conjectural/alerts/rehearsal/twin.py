@@ -68,15 +68,19 @@ class _Known(NamedTuple):
 
 
 class Twin:
-    """A site with the wanted number of hosts, its defender's model, and its attackers.
+    """A simulated copy of a site, with attackers, for `rehearse` and `TwinEnv`.
+
+    The defender is fitted on the history's earlier part, and its later part gives the everyday alerts.
 
     Args:
-        history: By default the sample site's, at 64 hosts.
+        history: Two days or more of alerts, from `read_logs`. By default the sample site's, at 64 hosts.
         site: A model whose window, weights and costs are taken. All else is fitted anew.
         attack: The alerts of one incident, which become the profile "recorded".
-        profiles: By default the recorded one, or without it all the built-in ones. With none, nobody attacks.
-        incidents: Starts and ends in epoch seconds, of what is no part of the everyday background.
-        terms: Those of `Terms`.
+        profiles: The attackers' names. By default the recorded one, or without it all the built-in ones. With
+            an empty list, nobody attacks.
+        incidents: Starts and ends in epoch seconds, of what is no part of the everyday alerts.
+        terms: `hosts`, `days`, `response_cost`, `waiting_cost`, `delay_minutes` and `days_between_attacks`,
+            as in docs/rehearse.md.
     """
 
     def __init__(
@@ -117,7 +121,7 @@ class Twin:
 
     @property
     def attacks(self) -> int:
-        """In each seed. They follow one another, from a random time on."""
+        """How many attacks a seed has. They follow one another, from a random time on."""
         return (self.windows * self.window_seconds // self.attack_seconds - 1) * bool(self.profiles)
 
     def draw(self, seed: int, index: int, for_tuning: bool = False) -> Draw:
@@ -183,7 +187,7 @@ class Twin:
         }
 
     def _profile_in(self, turn: int) -> str:
-        """Each round has every profile once, and starts one further, so that none keeps to a time of day."""
+        """The profile whose turn it is. Each round starts one further, so none keeps to a time of day."""
         names = list(self.profiles)
         return names[(turn + turn // len(names)) % len(names)]
 

@@ -51,7 +51,7 @@ def tune(runner: Runner) -> Tuned:
 
 
 def cheapest(twin: Twin, tried: Played, kind: type[Tunable]) -> Tunable:
-    """Of equals, the one that is slowest to respond: a real site has more surprises than its twin."""
+    """The cheapest setting. Of equals, the slowest to respond: a real site has more surprises."""
     settings = sorted((one for one in tried if isinstance(one, kind)), reverse=True)
     return min(settings, key=lambda one: float(daily_costs(twin, tried[one]).mean()))
 
