@@ -1,7 +1,7 @@
 """Sparse games: time and memory as they grow, and the cost beside the plainest rule."""
 
 import json
-import resource
+import re
 import subprocess
 import sys
 from functools import partial
@@ -85,11 +85,16 @@ class Qmdp:
         self._belief = belief / belief.sum()
 
 
+def _peak_bytes():
+    """Of this program alone. `getrusage` would also count the parent's peak, from before the fork."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
 def _measured(name, states, seeds):
     game = _GAMES[name](states)
     learner = Learner(game, 0, rng=np.random.default_rng(0))
     simulate(game, [learner], steps=50, seeds=4, beliefs=False)
-    seconds, peak = process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    seconds, peak = process_time(), _peak_bytes()
     played = (simulate(game, [one], steps=90, seeds=seeds, beliefs=False) for one in (learner, Qmdp(game)))
     ours, plain = (one.costs(0) @ game.discount ** np.arange(90) for one in played)
     (solution,) = learner.setup.base.solutions.values()
