@@ -266,7 +266,7 @@ def test_a_pipe_is_judged_as_it_comes_and_its_end_ends_the_watcher(watch, pipe):
 
 
 @pytest.mark.parametrize(
-    ("data", "words"), [(gzip.compress(b"{}"), "zcat"), (b"hello\n", "first line is 'hello'")]
+    ("data", "words"), [(gzip.compress(b"{}", mtime=0), "zcat"), (b"hello\n", "first line is 'hello'")]
 )
 def test_a_pipe_that_holds_no_log_is_refused(data, words, watch, pipe):
     pipe.write(data)
