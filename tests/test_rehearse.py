@@ -126,7 +126,7 @@ def test_the_page_makes_no_request_and_shows_hostile_names_as_text(summary, fold
         ({"noticed": 0}, "Do not use"),
         ({"cost_per_day": {"mean": 2}}, "no better"),
         ({"attacks": 3}, "only 3 attacks (loud)"),
-        ({}, "0.1 to alerts fit. When you rehearse with that site model, give --response-cost 1.25"),
+        ({}, "--response-cost 0.1. When you rehearse with that site model, give --response-cost 1.25"),
     ],
 )
 def test_a_recommendation_says_how_far_it_holds(ours, words):

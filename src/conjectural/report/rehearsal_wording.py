@@ -52,7 +52,7 @@ def _advice(summary: Summary) -> str:
         f" It rests on only {_some(ours['attacks'], 'attack')} ({', '.join(ours['profiles'])}), so try more."
     )
     return (
-        f"To use it on a site of {_some(summary['hosts'], 'host')}, give {flags} to alerts fit."
+        f"To use it on a site of {_some(summary['hosts'], 'host')}, run alerts fit with {flags}."
         f"{few * (ours['attacks'] < _ENOUGH_ATTACKS)} When you rehearse with that site model, give "
         f"--response-cost {summary['response_cost']:g}, which is still what a response costs you."
     )
