@@ -5,6 +5,7 @@ from copy import copy
 
 import numpy as np
 import pytest
+from learned_cases import mixed, rng
 from plain import STRUCTURES, random_game
 
 from conjectural import (
@@ -36,14 +37,6 @@ conjectures = [{ name = "half", strategy = "uniform" }]
 agent = "fixed"
 strategy = { stop = 0.05, continue = 0.95 }
 """
-
-
-def rng(seed=0):
-    return np.random.default_rng(seed)
-
-
-def mixed(rate):
-    return [1 - rate, rate]
 
 
 def watcher(game, strategies, **settings):
