@@ -2,29 +2,10 @@ import os
 import platform
 import sys
 
-from bench import (
-    convergence,
-    findings,
-    growth,
-    hosts,
-    large,
-    learned,
-    logs,
-    minimax,
-    network,
-    poker,
-    quality,
-    recommended,
-    rocks,
-    safety,
-    sites,
-    small_sites,
-    speed,
-    teams,
-    tiger,
-    twin,
-    watch,
-)
+from bench.alerts import hosts, logs, sites, small_sites, watch
+from bench.learning import findings, growth, learned, recommended, safety, speed, teams
+from bench.planning import convergence, large, minimax, network, poker, quality, rocks, tiger
+from bench.rehearsal import twin
 
 PARTS = {
     "speed": speed.run,

@@ -10,13 +10,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from bench.learned import PACES, PHASE, attacks
+from bench.learning.learned import PACES, PHASE, attacks
 from bench.tools import ROOT, table
 from conjectural import load_scenario, run_study
-from conjectural.experiments.study.conduct import conduct
 from conjectural.experiments.study.plan import plan_study
+from conjectural.experiments.study.run import conduct
 from conjectural.experiments.study.summary import best_settings, summarise
-from conjectural.learning.defaults import RECOMMENDED
+from conjectural.learning.conjectures.defaults import RECOMMENDED
 from conjectural.report.drawing import COLOURS, figure_at
 from conjectural.report.wording import method_table
 from conjectural.simulation.results import half_width

@@ -65,7 +65,7 @@ def seconds_per_call(function, calls, rounds=7):
 
 def forget_plans(learner):
     """Leave the learner no cached graph, value or decision."""
-    learner.setup.planner.memo.clear()
+    learner.table_planner.standpoint.actor_critic.memo.clear()
 
 
 def ask_peer(script, request, arrays, timeout):

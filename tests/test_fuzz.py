@@ -8,7 +8,6 @@ import os
 import tomllib
 from contextlib import suppress
 from copy import deepcopy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from live_logs import BEGINS, FORMATS, HEADERS, append, burst
 from log_layers import CONTAINERS, ENVELOPES, EXPORTS, RECORDS, Made, written
-from test_exploitability import LOOKING, ROOMS, WAITING
+from places import SAMPLES
+from rooms import LOOKING, ROOMS, WAITING
 
 from conjectural import (
     ConjecturalError,
@@ -33,7 +33,6 @@ from conjectural.alerts.logs.collector import LogOptions
 from conjectural.catalog.builtin import scenario_names, scenario_text
 from conjectural.cli.play import _parse, _take_in
 
-SAMPLES = Path(__file__).parent / "samples"
 fuzz = settings(max_examples=int(os.environ.get("FUZZ", "120")))
 ODD_VALUES = [
     *(0, -1, 1, 2, 10**30, 0.5, -0.5, 1e308, 1e-320, float("nan"), float("inf"), True, None),

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from conjectural.analysis.feedback_model import FeedbackModel, feedback_model
 from conjectural.game.feedback import describe, reveal
-from conjectural.game.game import Game
+from conjectural.game.tables.game import Game
 from conjectural.learning.learner import Learner
-from conjectural.learning.opponents import OpponentModel, Prediction
+from conjectural.learning.opponents.fixed import OpponentModel, Prediction
 from conjectural.support.arrays import Bools, Floats
 from conjectural.support.errors import quote
 

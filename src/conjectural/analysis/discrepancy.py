@@ -8,8 +8,8 @@ from scipy.special import rel_entr
 
 from conjectural.analysis.feedback_model import FeedbackModel
 from conjectural.game.feedback import Feedback
-from conjectural.game.game import Game
-from conjectural.inference.belief import update_belief
+from conjectural.game.tables.game import Game
+from conjectural.inference.exact.belief import update_belief
 from conjectural.learning.learner import Learner
 from conjectural.support.arrays import Bools, Floats
 

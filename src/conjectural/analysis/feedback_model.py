@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.classes import observation_classes, stacked
-from conjectural.game.game import Game
+from conjectural.game.tables.classes import observation_classes, stacked
+from conjectural.game.tables.game import Game
 from conjectural.support.arrays import Ints
 
 # Past this many entries the analysis would cost far more than the run that it explains.

@@ -12,12 +12,12 @@ from msgspec import Meta, Struct
 from scipy.special import bdtrc
 
 from conjectural.game.feedback import Feedback, flat_feedback
-from conjectural.game.game import Game
-from conjectural.inference.bets import Events, Hypotheses, bet, events_of, no_wealth
+from conjectural.game.kinds import has_tables
+from conjectural.inference.exact.e_process import Events, Hypotheses, bet, events_of, no_wealth
 from conjectural.learning.learner import Learner
-from conjectural.learning.opponents import Prediction
+from conjectural.learning.opponents.fixed import Prediction
+from conjectural.learning.saving.format import STATE
 from conjectural.support.arrays import Floats
-from conjectural.support.errors import ConjecturalError
 from conjectural.support.sparse import starts
 
 FALSE_ALARMS = 0.01
@@ -57,7 +57,15 @@ class FitCheck:
         self._wealth = no_wealth(self._events, tests)
         self._rejected_at = np.zeros(len(self._wealth), dtype=np.int64)
         self._steps, self._is_over = 0, False
+        self._last_step = learner.state.last_step
         self._waiting: list[tuple[Sequence[Prediction], Feedback]] = []
+
+    def catch_up(self) -> None:
+        """Take in the learner's last step, unless that has been done."""
+        last_step = self._learner.state.last_step
+        if last_step is not None and last_step is not self._last_step:
+            self._last_step = last_step
+            self.note(last_step.predictions, last_step.feedback)
 
     def note(self, predictions: Sequence[Prediction], feedback: Feedback) -> None:
         """Take in one step: what the learner predicted, and the feedback that followed."""
@@ -114,10 +122,7 @@ class FitCheck:
             wealth = np.zeros(self._wealth.shape)
             wealth[rejected_at == 0] = _masses(state.wealth, wealth[rejected_at == 0].shape)
         except (msgspec.ValidationError, ValueError):
-            raise ConjecturalError(
-                "the saved state is damaged: the check of fit is not this learner's. "
-                "Restore a copy, or start afresh without it."
-            ) from None
+            raise STATE.damaged("the check of fit is not this learner's") from None
         self._steps, self._rejected_at, self._beliefs, self._wealth = (
             state.steps,
             rejected_at,
@@ -129,7 +134,7 @@ class FitCheck:
 
 def can_check(learner: Learner) -> bool:
     """Whether fit can be checked. It needs exact chances (so tables), and no learned conjecture."""
-    return isinstance(learner.fixed.game, Game) and not any(one.learns for one in learner.models)
+    return has_tables(learner.fixed.game) and not any(one.learns for one in learner.models)
 
 
 def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:

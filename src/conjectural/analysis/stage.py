@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.checks import Axis
 from conjectural.game.feedback import Steps
-from conjectural.game.game import Game, distribution_over
 from conjectural.game.names import Names
-from conjectural.game.strategy import ObservationTable, Strategy
-from conjectural.inference.tracks import rule_track
+from conjectural.game.tables.checks import Axis
+from conjectural.game.tables.game import Game, distribution_over
+from conjectural.game.tables.strategy import ObservationTable, Strategy
+from conjectural.inference.exact.tracks import rule_track
 from conjectural.learning.learner import Learner
-from conjectural.learning.opponents import OpponentModel
+from conjectural.learning.opponents.fixed import OpponentModel
 from conjectural.support.arrays import Bools, Floats, Ints, sums_by
 from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.limits import check_limit

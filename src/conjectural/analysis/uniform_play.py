@@ -5,10 +5,10 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from conjectural.game.game import Game
-from conjectural.inference.belief import uniform_weights
-from conjectural.inference.signals import signals_of
-from conjectural.planning.critic.chain import Chain, chain_of
+from conjectural.game.tables.game import Game
+from conjectural.inference.exact.belief import uniform_weights
+from conjectural.inference.exact.signals import signals_of
+from conjectural.planning.exact.critic.chain import Chain, chain_of
 
 # Steps whose discounted weight is below this change no digit of the result.
 _NO_WEIGHT = 1e-20

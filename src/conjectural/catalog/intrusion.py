@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.game import SIGHTS, Game, Player
+from conjectural.game.tables.game import SIGHTS, Game, Player
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, within
 from conjectural.support.limits import check_limit

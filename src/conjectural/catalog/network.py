@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.simulated.protocol import Simulator
-from conjectural.game.simulated.values import Batch
+from conjectural.game.simulator.protocol import Simulator
+from conjectural.game.simulator.values import Batch
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, unknown, within
 from conjectural.support.jit import compiled

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjectural.game.simulated.values import Batch
+from conjectural.game.simulator.values import Batch
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.jit import compiled, inlined
 

@@ -18,8 +18,8 @@ from conjectural.catalog.rock_tour import (
     move_on,
     plan_tour,
 )
-from conjectural.game.simulated.protocol import Simulator
-from conjectural.game.simulated.values import Batch
+from conjectural.game.simulator.protocol import Simulator
+from conjectural.game.simulator.values import Batch
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.jit import compiled

@@ -177,7 +177,7 @@ def replay(
 ) -> None:
     """Go through past logs as if live, and say when to respond, on which host, and why."""
     from conjectural.alerts.defence.replay import replay as replay_log
-    from conjectural.alerts.site import load_site
+    from conjectural.alerts.defence.site import load_site
 
     model = load_site(site)
     log = read_aloud(logs, reading | {"home_net": reading["home_net"] or model.home_net})

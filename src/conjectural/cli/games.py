@@ -36,7 +36,7 @@ def run(
     """Play a scenario over many seeds, and report costs and posteriors."""
     scenario = load(source, overrides, allow_import, seeds=seeds, steps=steps, seed=seed)
     from conjectural.learning.learner import Learner
-    from conjectural.simulation.inspection import preview
+    from conjectural.solving.inspection import preview
 
     for name, agent in zip(scenario.game.players, scenario.agents, strict=True):
         if isinstance(agent, Learner):
@@ -65,11 +65,11 @@ def run(
 
 def _naive_on_purpose(scenario: "Scenario") -> set[str]:
     """The learners who only conjecture that another learner keeps to its base. A misfit there is no news."""
-    from conjectural.game.game import Game
+    from conjectural.game.kinds import has_tables
     from conjectural.learning.learner import Learner
 
     learners = [agent for agent in scenario.agents if isinstance(agent, Learner)]
-    if len(learners) < 2 or not isinstance(scenario.game, Game):
+    if len(learners) < 2 or not has_tables(scenario.game):
         return set()
     return {
         scenario.game.players[one.seat]
@@ -86,7 +86,7 @@ def _naive_on_purpose(scenario: "Scenario") -> set[str]:
 
 def _point_to_recommended(scenario: "Scenario") -> None:
     """Suggest the recommended settings for learners that have the paper's only by default."""
-    from conjectural.learning.defaults import AS_IN_THE_PAPER, RECOMMENDED
+    from conjectural.learning.conjectures.defaults import AS_IN_THE_PAPER, RECOMMENDED
     from conjectural.learning.learner import Learner
 
     given = scenario.document.get("players", {})
@@ -113,7 +113,7 @@ def inspect(
 ) -> None:
     """Check a scenario or a model file, and show its sizes."""
     scenario = load(source, overrides, allow_import)
-    from conjectural.simulation import inspection
+    from conjectural.solving import inspection
 
     report = inspection.inspect(scenario.game, scenario.agents, drift=scenario.drift)
     if as_json:

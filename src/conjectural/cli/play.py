@@ -108,17 +108,17 @@ def _take_in(learner: "Learner", check: "FitCheck | None", message: dict[str, An
         if key in ("actions", "observations") and not isinstance(value, dict | None):
             raise ConjecturalError(f"`{key}` must be an object, keyed by player.")
     if message.get("state") is not None:
-        from conjectural.game.simulated.feedback import decoded
+        from conjectural.game.kinds import decoded
 
         message["state"] = decoded(learner.fixed.game, message["state"])
     if resets:
         learner.reset(**message)
         if check:
             check.reset()
-    elif check:
-        choice = learner.choice()
-        learner.observe(feedback := learner.fixed.read_feedback(choice.action, *map(message.get, _STEP_KEYS)))
-        check.note(choice.predictions, feedback)
-        learner.decide()
-    else:
+        return
+    try:
         learner.step(**message)
+    finally:
+        # The feedback may have been taken in, even if the next decision fails.
+        if check:
+            check.catch_up()

@@ -8,7 +8,7 @@ import typer
 from conjectural.cli.log_options import read_aloud, reads_logs
 from conjectural.cli.options import Json, Scheduler, Workers, local_workers
 from conjectural.cli.output import complain, print_json, print_notes, print_table, progress_bar, say
-from conjectural.report import rehearsal_wording as wording
+from conjectural.rehearsal.report import wording
 from conjectural.support.errors import about
 
 if TYPE_CHECKING:
@@ -62,11 +62,11 @@ def rehearse(
     as_json: Json = False,
 ) -> None:
     """Play attacks on a simulated copy of the site: what would be caught, how soon, and at what cost."""
+    from conjectural.alerts.defence.site import load_site
     from conjectural.alerts.incidents import read_incidents
     from conjectural.alerts.logs.collector import LogOptions
-    from conjectural.alerts.rehearsal.twin import Twin
-    from conjectural.alerts.site import load_site
-    from conjectural.report import rehearsal
+    from conjectural.rehearsal.report import page as rehearsal
+    from conjectural.rehearsal.twin.twin import Twin
 
     workers, model = local_workers(workers, scheduler), load_site(site) if site else None
     if model:
@@ -101,7 +101,7 @@ def rehearse(
 
 
 def _read_attack(path: Path, reading: dict[str, Any]) -> "Log":
-    from conjectural.alerts.rehearsal.recording import check_attack
+    from conjectural.rehearsal.attackers.recording import check_attack
 
     log = read_aloud([path], reading)
     with about(path):

@@ -18,7 +18,7 @@ from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import make_folder
 
 if TYPE_CHECKING:
-    from conjectural.game.game import Game
+    from conjectural.game.tables.game import Game
 
 _SECONDS_BETWEEN_LINES = 2
 _INTERRUPTED = 130
@@ -39,9 +39,9 @@ def solve(
 ) -> None:
     """Find the best strategy, and bounds on its cost, in a one-player or zero-sum one-sided game."""
     scenario = load(source, overrides, steps=steps)
-    from conjectural.game.simulated.game import with_tables
+    from conjectural.game.kinds import with_tables
     from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
-    from conjectural.simulation import solving
+    from conjectural.solving import solve as solving
 
     if scenario.drift:
         raise ConjecturalError(f"{source}: `solve` needs a game that does not drift.")

@@ -59,7 +59,7 @@ def study(
 
     given, swept = gather(overrides, seeds=seeds, steps=steps, seed=seed), dict(map(parse_sweep, sweep or []))
     check_source(source, given | {key: values[0] for key, values in swept.items() if values})
-    from conjectural.report.study import run_study
+    from conjectural.report.study.page import run_study
 
     workers = local_workers(workers, scheduler)
     with progress_bar("jobs") as show:

@@ -34,7 +34,7 @@ def equilibrium(
     if verify:
         check_exists(verify)
     scenario = load(source, overrides)
-    from conjectural.simulation.theory import find_equilibria
+    from conjectural.solving.theory import find_equilibria
 
     report = _verify(scenario, verify) if verify else find_equilibria(scenario.game, scenario.agents)
     if as_json:
@@ -54,7 +54,7 @@ def equilibrium(
 
 
 def _verify(scenario: "Scenario", path: Path) -> dict[str, Any]:
-    from conjectural.simulation.theory import verify_equilibrium
+    from conjectural.solving.theory import verify_equilibrium
 
     text = read_text(path)
     with about(path):
@@ -118,7 +118,7 @@ def exploit(
 ) -> None:
     """Play a one-sided game, then find the worst case of what the uninformed player has learned."""
     scenario = load(source, overrides, seeds=seeds, steps=steps, seed=seed)
-    from conjectural.simulation.worst_case import far_safer, worst_case
+    from conjectural.solving.worst_case import far_safer, worst_case
 
     if scenario.drift:
         raise ConjecturalError(f"{source}: a worst case needs a game that does not drift.")
@@ -146,7 +146,7 @@ def exploit(
 
 
 def _print_worst_case(source: str, report: Mapping[str, Any], agent: object) -> None:
-    from conjectural.simulation.theory import controller_of
+    from conjectural.solving.theory import controller_of
 
     columns = {
         "player": report["player"],

@@ -76,7 +76,7 @@ def watch(
 ) -> None:
     """Follow live logs, and advise when and where to respond as each window of time closes."""
     with _stopped_by_signals() as stop_with, ExitStack() as stack:
-        from conjectural.alerts.site import load_site
+        from conjectural.alerts.defence.site import load_site
         from conjectural.alerts.watch.metrics import serving_metrics
         from conjectural.alerts.watch.watcher import Watcher
         from conjectural.cli.live_view import live_view

@@ -9,18 +9,18 @@ import numpy as np
 from pydantic import BaseModel
 
 from conjectural.alerts.defence.game import site_game
-from conjectural.alerts.site import load_site
+from conjectural.alerts.defence.site import load_site
 from conjectural.catalog.intrusion import intrusion_game
 from conjectural.catalog.network import network_intrusion
 from conjectural.catalog.rocksample import rocksample
 from conjectural.experiments import schema
 from conjectural.experiments.importing import import_simulator
 from conjectural.formats.models import read_model
-from conjectural.game.checks import Axis
-from conjectural.game.game import NO_OBSERVATION, Game, Player, distribution_over
+from conjectural.game.kinds import AnyGame, GameLike, any_game
 from conjectural.game.names import Names, make_names
-from conjectural.game.notation import known_base
-from conjectural.game.simulated.game import AnyGame, GameLike, any_game
+from conjectural.game.tables.checks import Axis
+from conjectural.game.tables.game import NO_OBSERVATION, Game, Player, distribution_over
+from conjectural.game.tables.notation import known_base
 from conjectural.interop.open_spiel import open_spiel_game
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import EntryError, unknown, within

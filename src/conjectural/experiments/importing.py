@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from conjectural.game.simulated.calls import call
+from conjectural.game.simulator.calls import call
 from conjectural.support.errors import ConjecturalError, quote, unknown
 
 

@@ -2,48 +2,52 @@
 
 from typing import Any
 
-from pydantic import BaseModel
-
 from conjectural.experiments import schema
+from conjectural.experiments.nesting import GAME_KEYS, NESTING, Nested, Table
+
+_AGENT = {"$ref": "#/definitions/agent"}
+_CONJECTURE = {"$ref": "#/definitions/conjecture"}
 
 
 def scenario_schema() -> dict[str, Any]:
     """The JSON Schema. It covers keys and types: names, shapes and sums are checked only on loading."""
-    seat = _table(
-        schema.SeatTable,
-        cost=_entries(schema.CostEntry),
-        observation_kernel=_entries(schema.ObservationEntry),
-    )
-    written_out = _table(schema.GameTable, players=_named(seat), transition=_entries(schema.TransitionEntry))
-    games = [written_out if kind is schema.GameTable else _table(kind) for kind in schema.GAME_TABLES]
-    changes = {
-        "type": "object",
-        "propertyNames": {"enum": sorted({key for one in games for key in one["properties"]})},
-    }
-    conjecture = _table(schema.ConjectureTable, opponents=_named(_table(schema.OpponentTable)), game=changes)
-    conjectures = _list({"$ref": "#/definitions/conjecture"})
-    agent, fixed = {"$ref": "#/definitions/agent"}, _table(schema.FixedTable, conjectures=conjectures)
-    baseline = {"anyOf": [fixed | {"required": ["strategy"]}, agent]}
-    agents = [
-        _table(schema.LearnerTable, conjectures=conjectures, baselines=_named(baseline)),
-        fixed,
-        _table(schema.ScheduleTable, conjectures=conjectures, phases=_list(_table(schema.PhaseTable))),
-        _table(schema.ThresholdTable, conjectures=conjectures),
-        _table(schema.SavedTable),
-    ]
-    scenario = _table(
-        schema.ScenarioTable,
-        game={"anyOf": games},
-        drift=_list(_table(schema.DriftTable, game=changes)),
-        players=_named(agent),
-    )
     about = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A scenario for conjectural"}
-    return about | scenario | {"definitions": {"conjecture": conjecture, "agent": {"anyOf": agents}}}
+    agents = [_table(table) for table in schema.AGENT_TABLES.values()]
+    definitions = {"conjecture": _table(schema.ConjectureTable), "agent": {"anyOf": agents}}
+    return about | _table(schema.ScenarioTable) | {"definitions": definitions}
 
 
-def _table(model: type[BaseModel], **nested: dict[str, Any]) -> dict[str, Any]:
-    made = model.model_json_schema()
-    properties = {key: _without_null(one) for key, one in made["properties"].items()} | nested
+def _nested(nested: Nested) -> dict[str, Any]:
+    inner = _held(nested)
+    match nested.layout:
+        case "single":
+            return inner
+        case "list":
+            return {"type": "array", "items": inner}
+        case "named":
+            return {"type": "object", "additionalProperties": inner}
+        case "entries":
+            return {"type": "array", "items": {"anyOf": [inner, {"type": ["array", "number"]}]}}
+
+
+def _held(nested: Nested) -> dict[str, Any]:
+    match nested.holds:
+        case "game":
+            return {"anyOf": [_table(table) for table in schema.GAME_TABLES]}
+        case "changes":
+            return {"type": "object", "propertyNames": {"enum": sorted(set(GAME_KEYS))}}
+        case "agent":
+            return _AGENT
+        case "baseline":
+            return {"anyOf": [_table(schema.FixedTable) | {"required": ["strategy"]}, _AGENT]}
+        case table:
+            return _CONJECTURE if table is schema.ConjectureTable else _table(table)
+
+
+def _table(table: Table) -> dict[str, Any]:
+    made = table.model_json_schema()
+    properties = {key: _without_null(field) for key, field in made["properties"].items()}
+    properties |= {key: _nested(nested) for key, nested in NESTING.get(table, {}).items()}
     required = {"required": made["required"]} if "required" in made else {}
     return {"type": "object", "properties": properties, **required, "additionalProperties": False}
 
@@ -53,15 +57,3 @@ def _without_null(field: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in field.items() if key not in ("title", "anyOf") and value is not None}
     forms = [form for form in field.get("anyOf", [{}]) if form != {"type": "null"}]
     return kept | (forms[0] if len(forms) == 1 else {"anyOf": forms})
-
-
-def _list(item: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "array", "items": item}
-
-
-def _named(item: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "object", "additionalProperties": item}
-
-
-def _entries(model: type[BaseModel]) -> dict[str, Any]:
-    return _list({"anyOf": [_table(model), {"type": ["array", "number"]}]})

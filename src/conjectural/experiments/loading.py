@@ -68,8 +68,8 @@ def _reading(origin: str, overrides: Mapping[str, Any]) -> Iterator[dict[str, An
 def _site_document(path: Path) -> dict[str, Any]:
     """A day on one host of a fitted site, with the defender that `alerts replay` uses."""
     from conjectural.alerts.defence.game import defender_table, simulated_attack
+    from conjectural.alerts.defence.site import load_site
     from conjectural.alerts.logs.times import DAY
-    from conjectural.alerts.site import load_site
 
     site = load_site(path)
     players = {

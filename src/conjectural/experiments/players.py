@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from conjectural.experiments import schema
-from conjectural.game.game import Game
-from conjectural.game.notation import as_strategy
-from conjectural.game.simulated.game import AnyGame
-from conjectural.game.simulated.strategies import read_strategy
-from conjectural.learning.conjecture import Conjecture, Opponent
+from conjectural.game.kinds import AnyGame, read_any_strategy
+from conjectural.learning.conjectures.conjecture import Conjecture, Opponent
 from conjectural.learning.learner import Learner
-from conjectural.simulation.agents import Agent, Fixed, Scheduled, Threshold
-from conjectural.simulation.strategy_file import load_strategy
+from conjectural.simulation.agents.protocol import Agent
+from conjectural.simulation.agents.scheduled import Fixed, Scheduled, Threshold
+from conjectural.solving.strategy_file import load_strategy
 from conjectural.support.errors import ConjecturalError, quote, unknown, within
 from conjectural.support.validation import validate
 
@@ -82,11 +80,7 @@ class Seating:
                     and (base := validate(schema.LearnerTable, table).base) != "solve"
                 ):
                     with within("base"):
-                        known[name] = (
-                            as_strategy(base, game, seat)
-                            if isinstance(game, Game)
-                            else read_strategy(base, game, seat)
-                        )
+                        known[name] = read_any_strategy(base, game, seat)
         return known
 
     def _learner(

@@ -10,13 +10,10 @@ from conjectural.experiments import schema
 from conjectural.experiments.document import merged
 from conjectural.experiments.games import build_game
 from conjectural.experiments.players import Seating
-from conjectural.experiments.spelling import check_spelling
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import AnyGame
-from conjectural.learning.conjecture import check_same_shape
+from conjectural.game.kinds import AnyGame
+from conjectural.game.versions import any_version_of
 from conjectural.learning.learner import Learner
-from conjectural.learning.sampled_opponents import version_of
-from conjectural.simulation.agents import Agent
+from conjectural.simulation.agents.protocol import Agent
 from conjectural.simulation.results import Results
 from conjectural.simulation.runner import simulate
 from conjectural.support.errors import ConjecturalError, quote, within
@@ -39,7 +36,6 @@ class Scenario:
     ) -> None:
         self._allow_import = allow_import
         self.source, self.document, self._folder = source, document, folder
-        check_spelling(document)
         table = validate(schema.ScenarioTable, document)
         self.steps, self.seeds, self.seed = table.steps, table.seeds, table.seed
         with within("game"):
@@ -99,8 +95,4 @@ class Scenario:
         with within("drift", index):
             phase = validate(schema.DriftTable, given)
             with within("game"):
-                version, game = self._version(phase.game), self.game
-                version = (
-                    check_same_shape(version, game) if isinstance(game, Game) else version_of(version, game)
-                )
-        return phase.steps, version
+                return phase.steps, any_version_of(self._version(phase.game), self.game)

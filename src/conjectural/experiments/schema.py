@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from conjectural.learning.settings import Count, Settings, Share, Ties
+from conjectural.support.stored import StoredFormat
 
-FORMAT_VERSION = 1
+SCENARIO = StoredFormat("the scenario", 1, "Leave `format` out.")
 
 Table = dict[str, Any]
 Names = int | list[str | int]
@@ -18,7 +19,7 @@ class _Table(BaseModel):
 
 
 class ScenarioTable(_Table):
-    format: Count = FORMAT_VERSION
+    format: Count = SCENARIO.version
     description: str = ""
     steps: Count = 200
     seeds: Count = 20

@@ -13,13 +13,15 @@ import polars as pl
 
 from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.experiments.scenario import Scenario
-from conjectural.game.game import Game
+from conjectural.game.kinds import state_names
 from conjectural.simulation.results import Results
 from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError
+from conjectural.support.errors import about as about_file
 from conjectural.support.files import replacing
+from conjectural.support.stored import StoredFormat
 
-FORMAT_VERSION = 1
+RESULTS = StoredFormat("the file", 1, "Restore a copy, or run the scenario again.")
 STEPS_FILE = "steps.parquet"
 _METADATA_KEY = "conjectural"
 
@@ -34,12 +36,12 @@ class SavedRun:
 
 def describe_run(results: Results, scenario: Scenario | None) -> dict[str, Any]:
     return {
-        "format": FORMAT_VERSION,
+        "format": RESULTS.version,
         "conjectural": version("conjectural"),
         "source": scenario.source if scenario else None,
         "scenario": scenario.document if scenario else None,
         "seed": results.seed,
-        "states": list(_states(results)),
+        "states": list(state_names(results.game)),
         "conjectures": {name: list(one.conjectures) for name, one in results.episodes[0].learning.items()},
         "summary": results.summary(),
     }
@@ -63,23 +65,17 @@ def load_results(path: str | PathLike[str]) -> SavedRun:
     scenario and the summary.
     """
     file = Path(path) / STEPS_FILE if Path(path).is_dir() else Path(path)
-    try:
-        with file.open("rb") as opened:
-            about = json.loads(pl.read_parquet_metadata(opened)[_METADATA_KEY])
-            if about["format"] > FORMAT_VERSION:
-                raise ConjecturalError(
-                    f"{file}: format {about['format']} is from a later release. Upgrade conjectural."
-                )
-            opened.seek(0)
-            return SavedRun(pl.read_parquet(opened), about)
-    except OSError as error:
-        raise ConjecturalError(f"{file}: cannot be read: {error.strerror or error}.") from None
-    except (pl.exceptions.PolarsError, KeyError, TypeError, json.JSONDecodeError):
-        raise ConjecturalError(f"{file}: this is damaged, or is not the results of a run.") from None
-
-
-def _states(results: Results) -> Sequence[str]:
-    return results.game.states if isinstance(results.game, Game) else ()
+    with about_file(file):
+        try:
+            with file.open("rb") as opened:
+                about = json.loads(pl.read_parquet_metadata(opened)[_METADATA_KEY])
+                RESULTS.check_version(about["format"])
+                opened.seek(0)
+                return SavedRun(pl.read_parquet(opened), about)
+        except OSError as error:
+            raise ConjecturalError(f"cannot be read: {error.strerror or error}.") from None
+        except (pl.exceptions.PolarsError, KeyError, TypeError, json.JSONDecodeError):
+            raise RESULTS.damaged("it does not hold the results of a run") from None
 
 
 def _named(names: Sequence[str], indices: Sequence[Ints]) -> pl.Series:
@@ -94,7 +90,7 @@ def _player_steps(results: Results, seat: int) -> pl.DataFrame:
         "seed": pl.Series(np.arange(len(episodes)).repeat(steps)),
         "t": pl.Series(np.tile(np.arange(1, steps + 1), len(episodes))),
         "player": pl.repeat(name, steps * len(episodes), eager=True),
-        "state": _named(_states(results), [one.states for one in episodes]),
+        "state": _named(state_names(results.game), [one.states for one in episodes]),
         "action": _named(game.actions[seat], [one.actions[:, seat] for one in episodes]),
         "cost": pl.Series(results.costs(seat).ravel()),
         "observation": _named(game.observations[seat], [one.observations[:, seat] for one in episodes]),

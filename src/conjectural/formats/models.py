@@ -7,7 +7,7 @@ from conjectural.formats.osposg import read_osposg
 from conjectural.formats.pomdp import read_pomdp
 from conjectural.formats.suffixes import MODEL_SUFFIXES
 from conjectural.formats.tokens import LineError
-from conjectural.game.game import Game
+from conjectural.game.tables.game import Game
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import extension, read_text
 

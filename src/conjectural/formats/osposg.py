@@ -9,9 +9,9 @@ from scipy.sparse import coo_array, csr_array
 
 from conjectural.formats.tables import held_kernel
 from conjectural.formats.tokens import LineError, is_whole, naming_line, on_line, to_number
-from conjectural.game.checks import Axis, distributions, only_rows, sparse_distributions
-from conjectural.game.dynamics import check_numbering
-from conjectural.game.game import SIGHTS, Game, Player
+from conjectural.game.tables.checks import Axis, distributions, only_rows, sparse_distributions
+from conjectural.game.tables.dynamics import check_numbering
+from conjectural.game.tables.game import SIGHTS, Game, Player
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.limits import check_limit

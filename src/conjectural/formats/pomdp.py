@@ -14,10 +14,10 @@ from conjectural.formats.preamble import STATEMENTS, Preamble, find, read_preamb
 from conjectural.formats.rewards import ANY, Rewards
 from conjectural.formats.tables import Table, held_kernel
 from conjectural.formats.tokens import LineError, Tokens, is_number, is_whole, naming_line, on_line
-from conjectural.game.checks import Axis, sparse_distributions
-from conjectural.game.dynamics import check_numbering
-from conjectural.game.game import Game, Player
 from conjectural.game.names import Names
+from conjectural.game.tables.checks import Axis, sparse_distributions
+from conjectural.game.tables.dynamics import check_numbering
+from conjectural.game.tables.game import Game, Player
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
 

@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from conjectural.formats.tokens import Tokens, is_number, is_whole, on_line, to_number, with_sign
-from conjectural.game.checks import Axis, distributions
 from conjectural.game.names import Names, make_names
+from conjectural.game.tables.checks import Axis, distributions
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote, unknown
 

@@ -7,7 +7,7 @@ from sys import intern
 
 import numpy as np
 
-from conjectural.game.checks import RowSumError
+from conjectural.game.tables.checks import RowSumError
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conjectural.game.game import SIGHTS, Game
+from conjectural.game.kinds import AnyGame
 from conjectural.game.names import Names
-from conjectural.game.simulated.game import AnyGame
+from conjectural.game.tables.game import SIGHTS, Game
 from conjectural.support.arrays import Bools, Ints
 from conjectural.support.errors import ConjecturalError, quote
 
@@ -82,15 +82,19 @@ def flat_feedback(game: Game, seat: int, feedback: Feedback) -> tuple[int, int]:
     Compiled loops rely on this check, since they do not test their indices.
     """
     sees = game.sees[seat]
+    action, observation, state, actions, observations = feedback
+    is_plain = not sees and state is None and actions is None and observations is None
+    if is_plain and 0 <= action < len(game.actions[seat]) and 0 <= observation < len(game.observations[seat]):
+        return action, observation
     if (
-        ("actions" in sees) != (feedback.actions is not None)
-        or ("observations" in sees) != (feedback.observations is not None)
-        or not 0 <= (feedback.state or 0) < len(game.states)
+        ("actions" in sees) != (actions is not None)
+        or ("observations" in sees) != (observations is not None)
+        or not 0 <= (state or 0) < len(game.states)
     ):
         raise ConjecturalError(f"{feedback} is not what {quote(game.players[seat])} sees.")
     return (
-        _flat("action", game.actions, seat, feedback.action, feedback.actions),
-        _flat("observation", game.observations, seat, feedback.observation, feedback.observations),
+        _flat("action", game.actions, seat, action, actions),
+        _flat("observation", game.observations, seat, observation, observations),
     )
 
 
@@ -101,6 +105,11 @@ def _flat(kind: str, spaces: Sequence[Names], seat: int, own: int, everyone: tup
             raise ConjecturalError(f"the feedback's {kind} is out of range: {index}.")
         flat = flat * len(names) + index
     return flat
+
+
+def check_sees_state(game: AnyGame, seat: int) -> None:
+    if "state" not in game.sees[seat]:
+        raise ConjecturalError(f"player {quote(game.players[seat])} does not see the state.")
 
 
 def checked_legal(game: AnyGame, seat: int, legal: ArrayLike) -> Bools:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from conjectural.game.feedback import Feedback
-from conjectural.game.game import Game
-from conjectural.game.notation import Batched
-from conjectural.game.simulated.game import GameLike, with_tables
-from conjectural.game.simulated.values import frozen
+from conjectural.game.kinds import GameLike, state_names, with_tables
+from conjectural.game.simulator.values import frozen
+from conjectural.game.tables.notation import Batched
 from conjectural.learning.learner import Learner
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError
@@ -35,9 +34,8 @@ class EnvPlayer:
         seen: dict[str, Any] = {key: frozen(value) for key, value in observation.items()}
         if seen["action"] == len(game.actions[self.learner.seat]):
             state = seen.get("state")
-            self.learner.reset(
-                state=game.states[state] if isinstance(game, Game) and state is not None else state
-            )
+            names = state_names(game)
+            self.learner.reset(state=names[state] if names and state is not None else state)
         else:
             self.learner.observe(Feedback(**seen))
         return self.learner.act()

@@ -20,8 +20,8 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 
 from conjectural.game.feedback import Feedback, Name
 from conjectural.interop.views import BeliefView
-from conjectural.simulation.legality import legal_instead
-from conjectural.simulation.observer import Observer
+from conjectural.simulation.agents.belief_tracker import BeliefTracker
+from conjectural.simulation.world.offers import legal_instead
 from conjectural.support.arrays import Bools, draw
 
 # The paper's table. It gives no rollout length: a short one suits learning online.
@@ -46,12 +46,12 @@ class PPOAgent:
     """
 
     def __init__(
-        self, observer: Observer, settings: str, rng: np.random.Generator, turn: tuple[int, int] = (0, 1)
+        self, tracker: BeliefTracker, settings: str, rng: np.random.Generator, turn: tuple[int, int] = (0, 1)
     ) -> None:
         self.seat, self._game, self._view, self._turn = (
-            observer.seat,
-            observer.game,
-            BeliefView(observer),
+            tracker.seat,
+            tracker.game,
+            BeliefView(tracker),
             turn,
         )
         self._rng, self._steps = rng, 0

@@ -8,8 +8,8 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from conjectural.game.feedback import Feedback
-from conjectural.game.game import Game
-from conjectural.simulation.observer import Observer
+from conjectural.game.tables.game import Game
+from conjectural.simulation.agents.belief_tracker import BeliefTracker
 from conjectural.support.arrays import Floats
 
 
@@ -52,20 +52,20 @@ def _as_arrays(parts: Mapping[str, Any]) -> dict[str, Any]:
 class BeliefView:
     """Shows the belief. A player who sees the state gets the other's belief, then the state, one-hot."""
 
-    def __init__(self, observer: Observer) -> None:
-        self._observer = observer
-        self._informed = "state" in observer.game.sees[observer.seat]
-        size = len(observer.game.states) * (1 + self._informed)
+    def __init__(self, tracker: BeliefTracker) -> None:
+        self._tracker = tracker
+        self._informed = "state" in tracker.game.sees[tracker.seat]
+        size = len(tracker.game.states) * (1 + self._informed)
         self.space: spaces.Space[Any] = spaces.Box(0, 1, (size,), np.float32)
 
     def first(self, state: int | None) -> NDArray[np.float32]:
-        self._observer.reset(state)
+        self._tracker.reset(state)
         return self._now()
 
     def next(self, feedback: Feedback) -> NDArray[np.float32]:
-        self._observer.observe(feedback)
+        self._tracker.observe(feedback)
         return self._now()
 
     def _now(self) -> NDArray[np.float32]:
-        parts: list[Floats] = [self._observer.acted_on, *[self._observer.knowledge.belief] * self._informed]
+        parts: list[Floats] = [self._tracker.acted_on, *[self._tracker.knowledge.belief] * self._informed]
         return np.concatenate(parts, dtype=np.float32)

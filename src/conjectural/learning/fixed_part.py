@@ -1,86 +1,38 @@
-"""What the loop of Algorithm 1 asks of a learner's fixed part, be the game in tables or a simulator."""
+"""The part of a learner that no step changes. Any number of its states share it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
-
-import numpy as np
-from msgspec import Struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic
 
 from conjectural.game.feedback import Feedback
-from conjectural.game.simulated.game import AnyGame
-from conjectural.inference.forecaster import Forecaster
-from conjectural.learning.parts import Parts
+from conjectural.game.kinds import AnyGame
+from conjectural.inference.filter import Filter, Prediction
+from conjectural.inference.updater import Belief, Evidence
+from conjectural.learning.opponents.protocol import AnyOpponentModel, Memory
+from conjectural.learning.saving.format import StateFormat
 from conjectural.learning.settings import Settings
-from conjectural.learning.state import Choice, Decision, LearnerState
-from conjectural.planning.solvers.minimax.strategy import Lottery
-from conjectural.support.arrays import Bools
+from conjectural.planning.planner import Kept, Planner
 
 
-class Identity(Struct):
-    """Enough of the fixed part to notice that a saved state belongs to another."""
+@dataclass(frozen=True, eq=False)
+class FixedPart(Generic[Belief, Evidence, Memory, Prediction, Kept]):
+    """A belief updater within its filter, opponent models and a planner, whose types fit each other.
 
-    player: str
-    conjectures: list[str]
-    settings: dict[str, Any]
-    names: str
-    numbers: list[float]
-
-
-class FixedPart(Protocol):
-    """The part of a learner that no step changes. It works on a `LearnerState` that is handed to it.
-
-    The state's knowledge and memories, and the predictions, are of whatever kind the implementation needs.
+    Attributes:
+        models: One for each conjecture.
+        read_feedback: Builds feedback from the advised action and the arguments of `Learner.step`.
     """
 
+    game: AnyGame
     seat: int
     settings: Settings
-    conjectures: tuple[str, ...]
+    filter: Filter[Belief, Evidence, Prediction]
+    models: Sequence[AnyOpponentModel[Belief, Evidence, Memory, Prediction]]
+    planner: Planner[Belief, Prediction, Kept]
+    read_feedback: Callable[..., Feedback]
+    state_format: StateFormat[Belief, Memory, Prediction, Kept]
 
-    @property
-    def game(self) -> AnyGame: ...
-
-    def start(self, belief: Any, state: Any, rng: np.random.Generator) -> LearnerState: ...
-
-    def update(
-        self,
-        state: LearnerState,
-        predictions: Sequence[Any],
-        feedback: Feedback,
-        forecaster: Forecaster,
-        sampled: int | None,
-    ) -> tuple[Any, Sequence[Any]]:
-        """The next knowledge and memories. A shared belief follows the `sampled` conjecture."""
-
-    def next_nodes(self, choice: Choice, feedback: Feedback) -> Lottery | None:
-        """Where its controller goes on, if it plays one."""
-
-    def predict(self, state: LearnerState) -> Sequence[Any]:
-        """`[conjecture]`: what the others play."""
-
-    def roll_out(
-        self,
-        state: LearnerState,
-        predictions: Sequence[Any],
-        conjecture: int,
-        weights: Mapping[int, float],
-        parts: Parts,
-        rng: np.random.Generator,
-    ) -> Choice:
-        """Plan against the conjectures that have a weight, of which `conjecture` leads, and act."""
-
-    def choose_among(
-        self, state: LearnerState, choice: Choice, legal: Bools, rng: np.random.Generator
-    ) -> int: ...
-
-    def read_feedback(self, advised: int, *named: Any) -> Feedback:
-        """Build feedback from the arguments of `Learner.step`, in their order."""
-
-    def in_words(self, state: LearnerState, choice: Choice) -> Decision: ...
-
-    def prepare(self, parts: Parts) -> None: ...
-
-    def identity(self) -> Identity: ...
-
-    def saved(self, state: LearnerState) -> Struct: ...
-
-    def restored(self, saved: Mapping[str, Any]) -> LearnerState: ...
+    @cached_property
+    def conjectures(self) -> tuple[str, ...]:
+        return tuple(model.name for model in self.models)

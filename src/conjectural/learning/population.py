@@ -1,15 +1,14 @@
 """Many states of one learner, moved together."""
 
 from copy import copy
-from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from conjectural.game.feedback import Feedback
-from conjectural.inference.filter import Knowledge
+from conjectural.inference.updater import Knowledge
 from conjectural.learning.learner import Learner
-from conjectural.learning.saving import SavedState, restored_state, saved_state
+from conjectural.learning.saving.tables import SavedState, TableFormat
 from conjectural.support.arrays import Floats, Ints
 
 
@@ -32,6 +31,7 @@ class Population:
         self.conjectures = [model.name for model in learner.models]
         self._shape = len(self.conjectures), len(learner.game.states)
         self._first_state, self.start = learner.state, self._joint()
+        self._format = TableFormat(learner.table_planner)
         self._update = cache(self._tabulate_update)
 
     def observe(self, joints: Floats, feedback: Feedback, times: Ints | None = None) -> Floats:
@@ -80,11 +80,11 @@ class Population:
         factors = factors.reshape(self._shape[0], -1)
         posterior, beliefs = np.exp(logs := factors[:, 0]), factors[:, 1:]
         known = Knowledge(posterior @ beliefs, list(beliefs), posterior, logs, np.zeros(len(logs)))
-        return saved_state(replace(self._first_state, knowledge=known))
+        return self._format.common_fields(self._first_state._replace(knowledge=known))
 
     def restored(self, saved: SavedState) -> Floats:
         """The factors of one member."""
-        known = restored_state(self._learner.setup, saved).knowledge
+        known = self._format.from_fields(saved, {}).knowledge
         return np.column_stack([known.log_posterior, np.array(known.beliefs)])
 
     def _tabulate_update(self, feedback: Feedback, doublings: int) -> Floats:
@@ -112,7 +112,7 @@ class Population:
         conjectures, states = self._shape
         belief, sure = np.eye(states)[state], np.where(np.arange(conjectures) == conjecture, 0, -np.inf)
         known = Knowledge(belief, [belief] * conjectures, np.exp(sure), sure, np.zeros(conjectures))
-        self._learner.state = replace(self._first_state, knowledge=known)
+        self._learner.state = self._first_state._replace(knowledge=known)
 
     def _joint(self) -> Floats:
         known = self._learner.knowledge

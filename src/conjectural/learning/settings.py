@@ -18,6 +18,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
+    planner: str = "auto"
     lookahead: Count = 1
     open_loop: bool = False
     update: Literal["base", "latest", "average"] = "base"

@@ -2,36 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
-from conjectural.inference.filter import Knowledge
-from conjectural.learning.base import Built
-from conjectural.learning.opponents import Memory, Prediction
-from conjectural.planning.solvers.minimax.strategy import Lottery
+from conjectural.game.feedback import Feedback
+from conjectural.inference.filter import Prediction
+from conjectural.inference.updater import Belief, Knowledge
+from conjectural.learning.opponents.protocol import Memory
+from conjectural.planning.planner import Kept, Plan
 from conjectural.support.arrays import Floats
 
 
-class Choice(NamedTuple):
-    """The present step's action, with what led to it."""
+class Choice(NamedTuple, Generic[Prediction]):
+    """The present step's plan, and what it was made against."""
 
-    action: int
-    rule: Floats | None  # [1, state or 1, action] that `action` was drawn from, or None if it is the best
-    q: Floats  # [choice]
-    conjecture: int
-    critic: str
-    built: Built  # for the next step
+    plan: Plan
+    conjecture: int  # the leading one
     predictions: Sequence[Prediction]  # [conjecture]
-    node: int | None = None  # of the controller, for a learner that plays one
 
 
-@dataclass(frozen=True, eq=False)
-class LearnerState:
+class LastStep(NamedTuple, Generic[Prediction]):
+    """What was predicted a step ago and what came of it, for those who watch a learner. It is not saved."""
+
+    predictions: Sequence[Prediction]  # [conjecture]
+    feedback: Feedback
+
+
+class LearnerState(NamedTuple, Generic[Belief, Memory, Prediction, Kept]):
     t: int
-    knowledge: Knowledge
-    memories: Sequence[Memory]  # [conjecture]
-    built: Built
-    choice: Choice | None = None  # None until it is asked for
-    nodes: Lottery | None = None  # that the choice's node is drawn from, after the first step
+    knowledge: Knowledge[Belief]
+    memories: Sequence[Memory]  # [conjecture] of the opponent models
+    kept: Kept  # by the planner
+    choice: Choice[Prediction] | None = None  # None until it is asked for
+    last_step: LastStep[Prediction] | None = None
 
 
 @dataclass(frozen=True)

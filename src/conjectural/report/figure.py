@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import with_tables
+from conjectural.game.kinds import state_names, with_tables
 from conjectural.report.drawing import (
     COLOURS,
     MOST_POINTS,
@@ -29,7 +28,7 @@ def save_figure(results: Results, title: str, path: Path) -> None:
     panels: list[Callable[[Axes, Results, str], None]] = [_cost]
     if learning:
         measured = any(one.discrepancy for one in learning.values())
-        has_states = isinstance(results.game, Game)
+        has_states = bool(state_names(results.game))
         panels = [*[_belief] * has_states, _posterior, *[_discrepancy] * measured, _cost]
     with figure_at(1 + 3.9 * len(panels), 0.4 + 3.1 * len(players), path) as figure:
         for name, row in zip(players, figure.subplots(len(players), len(panels), squeeze=False), strict=True):

@@ -12,12 +12,9 @@ from scipy.special import stdtrit
 from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.analysis.fit import fit_report
 from conjectural.analysis.uniform_play import uniform_play_cost
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import AnyGame
-from conjectural.learning.learner import Learner
-from conjectural.learning.safe import WithSafety
-from conjectural.simulation.episode import Episode
-from conjectural.simulation.world import Drift, drift_in_tables
+from conjectural.game.kinds import AnyGame, has_tables
+from conjectural.simulation.record import Episode
+from conjectural.simulation.world.drift import Drift, drift_in_tables
 from conjectural.support.arrays import Floats
 from conjectural.support.text import finite
 
@@ -86,7 +83,7 @@ class Results:
         counts = np.sum([episode.counts(seat, len(actions)) for episode in self.episodes], axis=0)
         frequency, discount = counts / max(counts.sum(), 1), self.game.discount
         uniform = None
-        if isinstance(self.game, Game):
+        if has_tables(self.game):
             uniform = uniform_play_cost(self.game, seat, costs.shape[1], drift_in_tables(self.drift))
         summary: dict[str, Any] = {
             "discounted_cost": estimate(costs @ discount ** np.arange(costs.shape[1])),
@@ -143,18 +140,4 @@ def estimate(samples: Floats) -> dict[str, float | None]:
     return {
         "mean": float(samples.mean()) + 0.0,
         "ci95": float(half_width(samples)) if len(samples) > 1 else None,
-    }
-
-
-def base_report(learner: Learner) -> dict[str, Any]:
-    if not isinstance(learner.fixed.game, Game):
-        return {}
-    if isinstance(learner.fixed, WithSafety):
-        return {"safety": learner.fixed.guarantee.summary()}
-    return {
-        "optimal_cost_bounds": {
-            name: [one.lower, one.upper] for name, one in learner.setup.base.solutions.items()
-        },
-        "temperature": learner.temperature,
-        "information_lost": learner.setup.information_lost,
     }

@@ -3,15 +3,14 @@
 from collections.abc import Callable, Sequence
 from time import perf_counter
 
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import GameLike
+from conjectural.game.kinds import GameLike, any_game, has_tables
 from conjectural.learning.learner import Learner
-from conjectural.simulation.agents import Agent
-from conjectural.simulation.episode import Episode, Match
-from conjectural.simulation.results import Results, base_report
-from conjectural.simulation.simulated_episode import match_for
-from conjectural.simulation.theory import empirical_report
-from conjectural.simulation.world import Drift
+from conjectural.simulation.agents.protocol import Agent
+from conjectural.simulation.empirical import empirical_report
+from conjectural.simulation.match import Match
+from conjectural.simulation.record import Episode
+from conjectural.simulation.results import Results
+from conjectural.simulation.world.drift import Drift
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.processes import cores, process_pool
 
@@ -45,8 +44,8 @@ def simulate(
         workers: How many processes, or None for all cores if the run is long. It changes no result.
         progress: Called with the number of steps that were played since its last call.
     """
-    kind, game = match_for(game)
-    match = kind(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
+    game = any_game(game)
+    match = Match(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
     if drift and any(isinstance(one, Learner) and one.settings.safety is not None for one in agents):
         raise ConjecturalError("`safety` is a promise about one game, and this one drifts. Leave one out.")
     episodes: list[Episode] = []
@@ -59,9 +58,9 @@ def simulate(
         count = min(workers or (cores() if is_long else 1), len(remaining))
         if count > 1:
             episodes += _play_in_workers(match, remaining, count, progress)
-    planning = {game.players[seat]: base_report(learner) for seat, learner in match.learners.items()}
+    planning = {game.players[seat]: learner.planning_report() for seat, learner in match.learners.items()}
     equilibrium = None
-    if isinstance(game, Game) and game.repeated and match.learners and not drift:
+    if has_tables(game) and game.repeated and match.learners and not drift:
         equilibrium = empirical_report(game, agents, episodes)
     return Results(game, seed, episodes, planning, equilibrium, drift)
 

@@ -7,11 +7,11 @@ from msgspec import Struct
 
 from conjectural.alerts.defence.game import STATES, site_defender
 from conjectural.alerts.defence.memory import PAUSE_SECONDS
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import Site
 from conjectural.game.feedback import Feedback
 from conjectural.learning.population import Population
-from conjectural.learning.saving import SavedState
+from conjectural.learning.saving.tables import SavedState
 from conjectural.support.arrays import Bools, Floats, Ints
 
 QUIET, COMPROMISED, HANDLED = range(len(STATES))

@@ -7,13 +7,13 @@ import numpy as np
 
 from conjectural.alerts.defence.beliefs import COMPROMISED, QUIET, SETTLING_SECONDS, Belief, HostLearner
 from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered, size_of
+from conjectural.alerts.defence.eviction import within
 from conjectural.alerts.defence.evidence import Evidence, Finding, examine, severities
 from conjectural.alerts.defence.memory import OCCASION_SECONDS, Memory, capacity_for, remembered
-from conjectural.alerts.defence.room import within
 from conjectural.alerts.defence.saving import Reader, SavedDefence, Writer
+from conjectural.alerts.defence.site import Site, score_level
 from conjectural.alerts.defence.verdict import Response, Suspect, Verdict
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import Site, score_level
 from conjectural.alerts.windows import Window
 
 # A host is under suspicion while its belief is this many times that of a host that has shown nothing.

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from conjectural.alerts.defence.memory import Memory
+from conjectural.alerts.defence.site import score_level
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
 from conjectural.alerts.logs.times import iso
-from conjectural.alerts.site import score_level
 from conjectural.alerts.windows import Pair, Window, named_part
 
 _FLOOD_DOUBLINGS = 3

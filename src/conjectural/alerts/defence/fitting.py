@@ -7,9 +7,9 @@ from math import ceil
 from conjectural.alerts.defence.forecast import Forecast, Trial
 from conjectural.alerts.defence.game import cost_of_ignoring
 from conjectural.alerts.defence.history import History
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import checked_weights
-from conjectural.alerts.site import Site
 from conjectural.alerts.windows import silences
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.validation import validate

@@ -9,8 +9,8 @@ from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.game import ATTACKS_A_DAY, cost_of_ignoring
 from conjectural.alerts.defence.history import Sample
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import Site
 
 # Fewer responses than this do not tell their rate to within a factor of two.
 _ENOUGH_RESPONSES = 25

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from conjectural.alerts.defence.evidence import flood_score
+from conjectural.alerts.defence.site import COUNT_LEVELS, SCORE_LEVELS, SCORE_STEP, Site, score_level
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import COUNT_LEVELS, SCORE_LEVELS, SCORE_STEP, Site, score_level
-from conjectural.game.game import SIGHTS, Game, Player
-from conjectural.learning.conjecture import Conjecture
+from conjectural.game.tables.game import SIGHTS, Game, Player
+from conjectural.learning.conjectures.conjecture import Conjecture
 from conjectural.learning.learner import Learner
 from conjectural.support.arrays import Floats
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from conjectural.alerts.defence.evidence import Finding, examine, severities
 from conjectural.alerts.defence.memory import Memory, SavedMemory
+from conjectural.alerts.defence.site import count_level, score_level
 from conjectural.alerts.defence.survey import HOUR, Hour, Survey
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY, iso
-from conjectural.alerts.site import count_level, score_level
 from conjectural.alerts.windows import windows_of
 
 ENOUGH_HISTORY = DAY

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
+from conjectural.alerts.defence.site import SeenPair
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import SeenPair
 from conjectural.alerts.windows import Pair
 
 # Alerts within this time of the start of an occasion belong to it.

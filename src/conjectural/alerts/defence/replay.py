@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.defence.verdict import Verdict
 from conjectural.alerts.logs.reader import Log
-from conjectural.alerts.site import Site
 from conjectural.alerts.windows import silences, windows_of
 
 

@@ -9,7 +9,8 @@ from conjectural.alerts.defence.beliefs import Belief, HostLearner
 from conjectural.alerts.defence.cases import Case, Host, Step
 from conjectural.alerts.defence.evidence import Clue
 from conjectural.alerts.defence.memory import SavedMemory
-from conjectural.learning.saving import FORMAT, SavedState, damaged
+from conjectural.learning.saving.format import STATE
+from conjectural.learning.saving.tables import SavedState
 
 
 class SavedBelief(Struct, array_like=True, gc=False):
@@ -39,7 +40,7 @@ class SavedCase(Struct):
 class SavedLearner(Struct):
     """The hosts' learner states. Hosts that have shown the same share one, which is stored once."""
 
-    learner_state: int = FORMAT
+    learner_state: int = STATE.version
     conjectures: list[str] = field(default_factory=list)
     states: list[Raw] = field(default_factory=list)  # each a `SavedState`
 
@@ -86,27 +87,27 @@ class Writer:
 
     def learner(self) -> SavedLearner:
         """The saved learner, with the states of all that has been written."""
-        return SavedLearner(FORMAT, self._learner.population.conjectures, list(self.texts.values()))
+        return SavedLearner(STATE.version, self._learner.population.conjectures, list(self.texts.values()))
 
 
 class Reader:
     def __init__(self, learner: HostLearner, saved: SavedLearner) -> None:
         if saved.states and (saved.learner_state, saved.conjectures) != (
-            FORMAT,
+            STATE.version,
             learner.population.conjectures,
         ):
-            raise damaged("its hosts' beliefs are of another format, or under other conjectures")
+            raise STATE.damaged("its hosts' beliefs are of another format, or under other conjectures")
         try:
             self._states = [
                 learner.restored(msgspec.json.decode(one, type=SavedState)) for one in saved.states
             ]
         except msgspec.ValidationError as error:
-            raise damaged(str(error)) from None
+            raise STATE.damaged(str(error)) from None
         self.texts = {state: text.copy() for state, text in zip(self._states, saved.states, strict=True)}
 
     def belief(self, saved: SavedBelief) -> Belief:
         if saved.state >= len(self._states):
-            raise damaged("a host's belief is missing")
+            raise STATE.damaged("a host's belief is missing")
         return Belief(self._states[saved.state], saved.end, saved.responded)
 
     def host(self, saved: SavedHost) -> Host:

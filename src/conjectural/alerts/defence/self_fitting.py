@@ -12,12 +12,12 @@ from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WA
 from conjectural.alerts.defence.history import ENOUGH_HISTORY, History
 from conjectural.alerts.defence.memory import SavedMemory
 from conjectural.alerts.defence.saving import SavedDefence
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.defence.survey import HOUR, Survey
 from conjectural.alerts.defence.verdict import Verdict
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
 from conjectural.alerts.logs.times import DAY, iso
-from conjectural.alerts.site import Site
 from conjectural.alerts.windows import Window
 from conjectural.support.validation import validate
 

@@ -11,8 +11,7 @@ from msgspec import Struct, field
 from conjectural.alerts.defence.cases import Step
 from conjectural.alerts.defence.evidence import Evidence
 from conjectural.alerts.defence.game import level_chances
-from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import (
+from conjectural.alerts.defence.site import (
     COUNT_LEVELS,
     FEWEST_FINDINGS_A_DAY,
     LEAST_BUSY,
@@ -21,6 +20,7 @@ from conjectural.alerts.site import (
     score_level,
     usual_load,
 )
+from conjectural.alerts.logs.times import DAY
 
 HOUR = 3600
 # At first everything is new. So the first half of a history, up to this much, only fills the memory.

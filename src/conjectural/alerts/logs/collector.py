@@ -36,6 +36,11 @@ class LogOptions:
         object.__setattr__(self, "home_net", checked_networks(self.home_net))
 
     @property
+    def unstated(self) -> int:
+        """What has to be guessed for a time that lacks it: `Lacks`."""
+        return Lacks.YEAR * (self.year is None) | Lacks.ZONE * (self.timezone is None)
+
+    @property
     def chosen(self) -> dict[str, str]:
         """The columns that the user named, by their role."""
         roles = ("time", "signature", "host", "priority")

@@ -18,7 +18,8 @@ from conjectural.alerts.logs.containers import container_of
 from conjectural.alerts.logs.kinds import Kind, kind_of
 from conjectural.alerts.logs.layouts import Layout
 from conjectural.alerts.logs.records import zeek_tsv
-from conjectural.alerts.logs.records.wazuh_log import AFTER_EMPTY_LINE, WITH_IDS
+from conjectural.alerts.logs.records.traits import form_name, record_of, traits_of
+from conjectural.alerts.logs.records.wazuh_log import AFTER_EMPTY_LINE
 from conjectural.alerts.logs.tables import find_header, unfinished_row
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
@@ -48,9 +49,9 @@ class Batch(NamedTuple):
     problem: str = ""  # why the first was skipped
     notes: tuple[str, ...] = ()
     form: str = ""
-    assumes_zone: bool = False
+    assumed: int = 0  # what its times lacked, and was guessed: `Lacks`
     has_shipping_times: bool = False
-    ids: Sequence[int] = ()  # hashed, of Wazuh's alerts
+    ids: Sequence[int] = ()  # hashed, where the form has them
 
 
 class GrowingLog:
@@ -74,7 +75,7 @@ class GrowingLog:
         ):
             notes += [ONLY_FOREIGN] * (not reading.has_read)
         reading.has_read |= bool(collector.seconds or collector.other_events or collector.foreign_lines)
-        forms = (" in ".join([record, *envelopes[::-1]]) for envelopes, record in collector.forms)
+        forms = (form_name(*layers) for layers in collector.forms)
         reading.form = reading.form or next(forms, "")
         kinds, problem = [kind_of(*key) for key in collector.kinds], ""
         if collector.problems:
@@ -89,9 +90,9 @@ class GrowingLog:
             problem,
             tuple(notes),
             reading.form,
-            times.ASSUMED_ZONE in notes,
+            int(np.bitwise_or.reduce(collector.lacks)) & self._options.unstated if collector.lacks else 0,
             collector.has_shipping_times,
-            (collector.details or ()) if reading.form.startswith(WITH_IDS) else (),
+            (collector.details or ()) if traits_of(record_of(reading.form)).has_ids else (),
         )
 
     def learn(self, head: bytes) -> None:
@@ -155,7 +156,7 @@ class GrowingLog:
 
     def _collect(self, reading: Reading, lines: bytes) -> tuple[Collector, bytes]:
         """Read the lines and update `reading`. Also returns the block that the line numbers refer to."""
-        may_have_ids = not reading.form or reading.form.startswith(WITH_IDS)
+        may_have_ids = not reading.form or traits_of(record_of(reading.form)).has_ids
         collector = Collector(
             self._options, Numbering(), checks_columns=not reading.has_read, keeps_details=may_have_ids
         )

@@ -16,9 +16,9 @@ from conjectural.alerts.logs import layers, layouts, times
 from conjectural.alerts.logs.collector import Collector, KindKey, LogOptions, Numbering, Origin
 from conjectural.alerts.logs.containers import Member, files_in, members_of
 from conjectural.alerts.logs.containers.meter import PastLimitError
+from conjectural.alerts.logs.duplicates.among_files import FileAlerts, drop_copies
 from conjectural.alerts.logs.json_text import records_in_document
 from conjectural.alerts.logs.kinds import Kind, kind_of
-from conjectural.alerts.logs.once import FileAlerts, drop_copies
 from conjectural.alerts.logs.records import snort_syslog, suricata, table
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
@@ -252,7 +252,6 @@ def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> 
         )
     if (local := lacks & Lacks.ZONE > 0).any():
         seconds[local] = times.put_in_zone(seconds[local], zone)
-    unstated = Lacks.YEAR * (options.year is None) | Lacks.ZONE * (options.timezone is None)
     alerts = [
         FileAlerts(
             member.name,
@@ -260,7 +259,7 @@ def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> 
             own,
             np.asarray(one.kind),
             np.asarray(one.details or [], dtype=np.int64),
-            int(np.bitwise_or.reduce(one.lacks)) & unstated,
+            int(np.bitwise_or.reduce(one.lacks)) & options.unstated,
             one.has_shipping_times,
         )
         for (member, one), own in zip(

@@ -10,9 +10,9 @@ from msgspec import Struct, field
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.self_fitting import Fitting, SelfFittingDefence
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.defence.survey import Survey
 from conjectural.alerts.logs.reader import Log
-from conjectural.alerts.site import Site
 from conjectural.alerts.windows import Window
 
 

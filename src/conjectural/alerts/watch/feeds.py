@@ -3,14 +3,13 @@
 from collections.abc import Callable, Mapping
 from math import inf
 
+from conjectural.alerts.logs.duplicates.while_growing import Duplicates
 from conjectural.alerts.logs.growing import Batch
 from conjectural.alerts.logs.times import iso
+from conjectural.alerts.tail.lanes import Followed, log_of
+from conjectural.alerts.tail.pipe import Pipe
 from conjectural.alerts.watch.intake import Intake
-from conjectural.alerts.watch.lanes import Followed, log_of
-from conjectural.alerts.watch.ledger import Ledger, worth
-from conjectural.alerts.watch.pipe import Pipe
 from conjectural.alerts.watch.silences import Silences
-from conjectural.alerts.watch.source import Source
 from conjectural.alerts.watch.state import State
 
 _REPORT_SECONDS = 10
@@ -40,8 +39,8 @@ class Feeds:
         self.has_pipe = any(isinstance(log, Pipe) for log in logs.values())
         self._unreported: dict[str, tuple[int, str]] = {}
         self._said: set[str] = set()
-        is_alone = len(logs) == 1 and all(isinstance(log, Source | Pipe) for log in logs.values())
-        self._ledger = None if is_alone else Ledger(state.ledger)
+        is_alone = len(logs) == 1 and all(log.is_one_stream for log in logs.values())
+        self._duplicates = None if is_alone else Duplicates(state.duplicates, intake.retract)
         silences.follow(logs, now)
 
     @property
@@ -65,8 +64,8 @@ class Feeds:
             if lane.is_behind or not is_due:
                 self._lanes_behind.add(name)
         horizon = min(log.horizon for log in logs)
-        # Of two records of one alert, the first that is taken counts.
-        for name in sorted(batches, key=lambda name: worth(batches[name][-1]), reverse=True):
+        # A log that states its zone and year comes first, since it may tell those of another.
+        for name in sorted(batches, key=lambda name: max(batch.assumed for batch in batches[name])):
             fresh = batches.pop(name)
             unread = [newest.get(other, -inf) for other in [*self._lanes_behind, *batches] if other != name]
             for batch in fresh:
@@ -102,9 +101,10 @@ class Feeds:
         name, copies = log_of(lane), list[float]()
         if batch.seconds:
             self._silences.hear(name, now)
-            if self._ledger:
-                batch, copies = self._ledger.sift(batch)
-        self._intake.add(lane, batch.seconds, batch.kinds, barrier, now)
+            if self._duplicates:
+                batch, copies = self._duplicates.sift(batch)
+        stream = name if self._logs[name].is_one_stream else lane
+        self._intake.add(lane, stream, batch.seconds, batch.kinds, barrier, now)
         if copies:
             self._intake.add_copies(lane, copies)
         self._state.totals.skipped += batch.skipped

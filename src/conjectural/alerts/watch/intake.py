@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from conjectural.alerts.logs.duplicates.rules import hashed
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.watch import crowding
-from conjectural.alerts.watch.lanes import log_of
+from conjectural.alerts.tail.lanes import log_of
+from conjectural.alerts.watch import eviction
 from conjectural.alerts.windows import LONGEST_SILENCE, Window, window_of
 
 # A time that is further ahead of the clock than this waits for the log's next record to bear it out.
@@ -55,6 +56,12 @@ class _Open:
     def __init__(self) -> None:
         self.counts, self.late, self.logs = Counter[Kind](), 0, set[str]()
         self.size = 0  # the room that its kinds take
+        self._by_hash: dict[int, Kind] = {}
+
+    def kind_with(self, kind_hash: int) -> Kind | None:
+        if self._by_hash.get(kind_hash) not in self.counts:
+            self._by_hash = {hashed(kind)[2]: kind for kind in self.counts}
+        return self._by_hash.get(kind_hash)
 
 
 class Intake:
@@ -74,7 +81,7 @@ class Intake:
         for one in saved:
             window = self._open[one.number] = _Open()
             window.counts, window.late, window.logs = Counter(dict(one.counts)), one.late, one.logs
-            window.size = crowding.size_of(window.counts)
+            window.size = eviction.size_of(window.counts)
         self._size = sum(window.size for window in self._open.values())
 
     def saved_windows(self) -> list[SavedWindow]:
@@ -94,16 +101,25 @@ class Intake:
         return first if self.clock.newest is None else self.clock.newest
 
     def add(
-        self, log: str, seconds: Sequence[float], kinds: Sequence[Kind], barrier: float, now: float
+        self,
+        log: str,
+        stream: str,
+        seconds: Sequence[float],
+        kinds: Sequence[Kind],
+        barrier: float,
+        now: float,
     ) -> None:
-        """Place alerts. No window closes past `barrier`, which is where the logs that are behind stand."""
+        """Place alerts. No window closes past `barrier`, which is where the logs that are behind stand.
+
+        A time that leaps ahead is held until the next record of the same `stream`.
+        """
         held, start = self.clock.held, 0
         while start < len(seconds):
             time = seconds[start]
-            if log in held and not self._is_late(time):
-                self._settle(log, held.pop(log), time, barrier, now)
+            if stream in held and not self._is_late(time):
+                self._settle(log, held.pop(stream), time, barrier, now)
             if time > self.time(now) + _LONGEST_LEAP:
-                held[log] = Held(time, kinds[start], now)
+                held[stream] = Held(time, kinds[start], now)
                 start += 1
                 continue
             # Records of one window, one after the other, are all late or all on time.
@@ -121,6 +137,25 @@ class Intake:
         if clock.newest is not None:
             reached = min(max(seconds), clock.newest)
             clock.newest_by_log[log] = max(reached, clock.newest_by_log.get(log, -inf))
+
+    def retract(self, seconds: float, better_seconds: float, kind_hash: int) -> bool:
+        """Take back an alert, of which a better record has come. That needs both windows to be open."""
+        if self._is_late(min(seconds, better_seconds)):
+            return False
+        for stream, held in self.clock.held.items():
+            if abs(held.seconds - seconds) < 1e-5 and hashed(held.kind)[2] == kind_hash:
+                del self.clock.held[stream]
+                return True
+        window = self._open.get(int(seconds // self._length))
+        kind = window.kind_with(kind_hash) if window else None
+        if window is None or kind is None:
+            return False
+        window.counts[kind] -= 1
+        if not window.counts[kind]:
+            del window.counts[kind]
+            window.size -= eviction.size_of([kind])
+            self._size -= eviction.size_of([kind])
+        return True
 
     def tick(self, now: float) -> None:
         """Let real time pass. Call it only when every log has been read to its end."""
@@ -197,19 +232,19 @@ class Intake:
         window.counts.update(kinds)
         window.logs.add(log_of(log))
         if new := len(window.counts) - known:
-            size = crowding.size_of(islice(reversed(window.counts), new))
+            size = eviction.size_of(islice(reversed(window.counts), new))
             window.size, self._size = window.size + size, self._size + size
-            if self._size > crowding.CAPACITY:
+            if self._size > eviction.CAPACITY:
                 self._make_room()
         return window
 
     def _make_room(self) -> None:
         windows = self._open.values()
-        room = crowding.room_for_each([window.size for window in windows], crowding.CAPACITY)
+        room = eviction.room_for_each([window.size for window in windows], eviction.CAPACITY)
         for window in windows:
             if window.size > room:
-                window.counts = crowding.thinned(window.counts, room, self._is_known)
-                window.size = crowding.size_of(window.counts)
+                window.counts = eviction.thinned(window.counts, room, self._is_known)
+                window.size = eviction.size_of(window.counts)
         self._size = sum(window.size for window in windows)
 
     def _is_late(self, time: float) -> bool:

@@ -1,19 +1,78 @@
 """Bring a watcher's state from an earlier format up to date. It works on plain JSON values."""
 
+from base64 import b64decode
 from collections import Counter
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from conjectural.alerts.logs.duplicates.while_growing import ENTRY
 from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.kinds import respell_signature
+from conjectural.alerts.logs.times import Lacks
+from conjectural.alerts.tail.matches import series_of
 
+_ENTRY_OF_FORMAT_2 = np.dtype([("micros", "<i8"), ("signature", "<u4"), ("host", "<u4"), ("shown", "<u4")])
 _NOTE = (
     "The state was of format 1, which had one belief for the whole site. Its place in the logs, what it has "
     "seen and the responses that it owes are kept. Each host's belief starts from the prior."
 )
 
 
-def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
+    for upgrade in (_from_format_1, _from_format_2)[version - 1 :]:
+        state = upgrade(state)
+    return state
+
+
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 kept a named log's place apart from the patterns', and less of each counted alert."""
+    named = {name: _as_pattern(name, source) for name, source in state.pop("sources").items()}
+    state["logs"] = state.pop("patterns", {}) | named
+    state["duplicates"] = {"forms": list(map(_form, state.pop("ledger", {}).get("forms", [])))}
+    return state
+
+
+def _as_pattern(name: str, source: dict[str, Any]) -> dict[str, Any]:
+    position = source["position"]
+    has_begun = not source["begins_file"]
+    # Its device was not kept. So each file is taken to be lost, and is found again by its content.
+    files = [
+        {
+            "path": f"{name}.old",
+            "cursor": position["previous"],
+            "reading": source["reading"],
+            "is_succeeded": has_begun,
+        },
+        {"path": name, "cursor": position["cursor"], "reading": source["reading"] if has_begun else None},
+    ]
+    files = [file for file in files if file["cursor"] and file["cursor"]["head"]]
+    for number, file in enumerate(files, 1):
+        file |= {
+            "number": number,
+            "series": series_of(Path(name)),
+            "inode": (0, file["cursor"].get("inode", 0)),
+        }
+    past = {"fingerprints": position["done"], "has_unknown_archives": source.get("has_unlisted_past", False)}
+    return {"files": files, "begun": len(files), "is_name": True, "unlisted_past": past}
+
+
+def _form(form: dict[str, Any]) -> dict[str, Any]:
+    """Its alerts' kinds were not kept, so a better record cannot take the place of one of these."""
+    old = np.frombuffer(b64decode(form["counted"]), _ENTRY_OF_FORMAT_2)
+    entries = np.zeros(len(old), ENTRY)
+    for column in ("micros", "signature", "host", "shown"):
+        entries[column] = old[column]
+    ids = np.frombuffer(b64decode(form.pop("ids", "")), "<u4")
+    if len(ids) == len(entries):
+        entries["id"] = ids
+    assumed = int(Lacks.ZONE) * form.pop("assumes_zone")
+    return form | {"counted": entries.tobytes(), "assumed": assumed, "has_had_copies": True}
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Upgrade a state. Format 1 kept names as the log spelled them, so some of its pairs are now one.
 
     Lines that are still owed stay as they are, since they may have been printed before. A response that is

@@ -11,10 +11,10 @@ import numpy as np
 
 from conjectural.alerts.defence.self_fitting import SURVEYED_SECONDS
 from conjectural.alerts.logs.reader import Log, read_logs
-from conjectural.alerts.watch import pipe
-from conjectural.alerts.watch.matches import Matches
-from conjectural.alerts.watch.opening import Request
-from conjectural.alerts.watch.rotations import Listing, listing_of, rotated_files
+from conjectural.alerts.tail import pipe
+from conjectural.alerts.tail.matches import Matches
+from conjectural.alerts.tail.opening import Request
+from conjectural.alerts.tail.rotations import Listing, listing_of, rotated_files
 from conjectural.support.errors import ConjecturalError
 
 # The newest time but for a few wild ones.

@@ -7,18 +7,23 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
+from conjectural.alerts.logs.duplicates.while_growing import SavedDuplicates
+from conjectural.alerts.tail.pattern import SavedPattern
 from conjectural.alerts.watch.advice import SavedAdvice
-from conjectural.alerts.watch.dispatch import SavedDispatch
+from conjectural.alerts.watch.delivery.dispatch import SavedDispatch
 from conjectural.alerts.watch.intake import Clock, SavedWindow
-from conjectural.alerts.watch.ledger import SavedLedger
-from conjectural.alerts.watch.migration import from_format_1
-from conjectural.alerts.watch.pattern import SavedPattern
+from conjectural.alerts.watch.migration import upgraded
 from conjectural.alerts.watch.silences import Silence
-from conjectural.alerts.watch.source import SavedSource
-from conjectural.support.errors import ConjecturalError
+from conjectural.support.errors import ConjecturalError, about
 from conjectural.support.files import replacing
+from conjectural.support.stored import StoredFormat
 
-FORMAT_VERSION = 2
+WATCH_STATE = StoredFormat(
+    "this state",
+    3,
+    "It is left as it is. Restore it, or move it away to start afresh.",
+    checksum=lambda body: sha256(body).hexdigest(),
+)
 _KIND = "conjectural watch state"
 
 
@@ -33,9 +38,8 @@ class Totals(Struct):
 class State(Struct):
     site: str  # its digest. Empty for a watcher that fits its own.
     window_seconds: int
-    sources: dict[str, SavedSource] = field(default_factory=dict)
-    patterns: dict[str, SavedPattern] = field(default_factory=dict)
-    ledger: SavedLedger = field(default_factory=SavedLedger)
+    logs: dict[str, SavedPattern] = field(default_factory=dict)
+    duplicates: SavedDuplicates = field(default_factory=SavedDuplicates)
     silences: dict[str, Silence] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     open_windows: list[SavedWindow] = field(default_factory=list)
@@ -54,29 +58,38 @@ class _Envelope(Struct):
 
 
 def load_state(path: Path) -> State | None:
-    try:
-        envelope = msgspec.json.decode(path.read_bytes(), type=_Envelope)
-        if envelope.kind == _KIND and envelope.format > FORMAT_VERSION:
-            raise ConjecturalError(f"{path}: its format is from a later release. Upgrade conjectural.")
-        if envelope.kind == _KIND and sha256(envelope.state).hexdigest() == envelope.sha256:
-            if envelope.format == 1:
-                return msgspec.convert(from_format_1(msgspec.json.decode(envelope.state)), State)
-            return msgspec.json.decode(envelope.state, type=State)
-    except FileNotFoundError:
-        return None
-    except OSError as error:
-        raise ConjecturalError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (msgspec.MsgspecError, UnicodeDecodeError, LookupError, TypeError, AttributeError, RecursionError):
-        pass
-    raise ConjecturalError(
-        f"{path}: this state is damaged or empty, or is no watcher's. It is left as it is. "
-        "Restore it, or move it away to start afresh."
-    )
+    with about(path):
+        try:
+            return _decoded(path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise ConjecturalError(f"cannot be read: {error.strerror}.") from None
+        except (
+            msgspec.MsgspecError,
+            UnicodeDecodeError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+        ):
+            raise WATCH_STATE.damaged("it is empty or cut short, or is no watcher's") from None
+
+
+def _decoded(text: bytes) -> State:
+    envelope = msgspec.json.decode(text, type=_Envelope)
+    WATCH_STATE.require(envelope.kind == _KIND, "it is no watcher's")
+    version = WATCH_STATE.check_version(envelope.format)
+    WATCH_STATE.check_sum(bytes(envelope.state), envelope.sha256)
+    body = bytes(envelope.state)
+    if version < WATCH_STATE.version:
+        body = msgspec.json.encode(upgraded(msgspec.json.decode(body), version))
+    return msgspec.json.decode(body, type=State)
 
 
 def save_state(state: State, path: Path) -> None:
     body = msgspec.json.encode(state)
-    envelope = _Envelope(_KIND, FORMAT_VERSION, sha256(body).hexdigest(), msgspec.Raw(body))
+    envelope = _Envelope(_KIND, WATCH_STATE.version, str(WATCH_STATE.checksum(body)), msgspec.Raw(body))
     with replacing(path, durable=True) as scratch:
         # It holds pieces of the logs, so it is no more public than they are.
         scratch.touch(0o600)

@@ -16,15 +16,15 @@ from typing import Annotated, Any, Self
 import msgspec
 from pydantic import BaseModel, ConfigDict, Field
 
+from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.collector import LogOptions
 from conjectural.alerts.logs.times import DAY
-from conjectural.alerts.site import Site
+from conjectural.alerts.tail.opening import open_logs, requests_of
 from conjectural.alerts.watch.advice import Adviser, SavedAdvice
 from conjectural.alerts.watch.confirmations import make_inbox, waiting_confirmations
-from conjectural.alerts.watch.dispatch import Dispatch, find_recipients
+from conjectural.alerts.watch.delivery.dispatch import Dispatch, find_recipients
 from conjectural.alerts.watch.feeds import Feeds
 from conjectural.alerts.watch.intake import Closed, Intake
-from conjectural.alerts.watch.opening import open_logs, requests_of
 from conjectural.alerts.watch.past import read_past
 from conjectural.alerts.watch.silences import Silences
 from conjectural.alerts.watch.state import State, load_state, save_state
@@ -110,7 +110,7 @@ class Watcher:
             saved, earlier = self._load()
             self._state = saved
             length, rotated = saved.window_seconds, chosen.rotated
-            followed = open_logs(requests, saved, self._path, options, rotated, chosen.from_start, warn)
+            followed = open_logs(requests, saved.logs, self._path, options, rotated, chosen.from_start, warn)
             # What will be judged is not learned from beforehand.
             judged = saved.clock.last_judged
             until = (-inf if chosen.from_start else inf) if judged is None else (judged + 1) * length

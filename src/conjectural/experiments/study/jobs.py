@@ -13,17 +13,19 @@ from zipfile import BadZipFile
 import numpy as np
 
 from conjectural.experiments.study.methods import Trainee
-from conjectural.game.simulated.game import AnyGame
+from conjectural.game.kinds import AnyGame
 from conjectural.learning.learner import Learner
-from conjectural.simulation.agents import Agent, Scheduled
-from conjectural.simulation.controlled import Controlled
-from conjectural.simulation.simulated_episode import match_for
-from conjectural.simulation.theory import best_response
-from conjectural.simulation.world import Drift
+from conjectural.simulation.agents.controlled import Controlled
+from conjectural.simulation.agents.protocol import Agent
+from conjectural.simulation.agents.scheduled import Scheduled
+from conjectural.simulation.match import Match
+from conjectural.simulation.world.drift import Drift
+from conjectural.solving.theory import best_response
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.files import replacing
+from conjectural.support.stored import StoredFormat
 
-FORMAT_VERSION = 1
+JOB = StoredFormat("a job's record", 1, "It is run again.")
 _UNCHECKED = np.array(-1)
 _UNKNOWN = np.array(np.nan)
 _unpacked = threading.local()
@@ -60,8 +62,7 @@ def run_job(key: str, packed: bytes, index: int) -> Record:
     setup: Setup = _unpacked.setup
     rng = np.random.default_rng([setup.seed, index, 1])
     agents = [agent.make(rng) if isinstance(agent, Trainee) else agent for agent in setup.agents]
-    kind, game = match_for(setup.game)
-    match = kind(game, agents, setup.steps, 1, setup.seed, False, setup.audited, setup.drift)
+    match = Match(setup.game, agents, setup.steps, 1, setup.seed, False, setup.audited, setup.drift)
     clock = [perf_counter()]
     episodes = [
         match.play(index, lambda _: clock.append(perf_counter()), lap) for lap in range(setup.episodes)
@@ -87,17 +88,14 @@ def _worst_case(agent: Agent) -> Floats:
 
 def save_record(record: Record, path: Path) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, allow_pickle=False, format=FORMAT_VERSION, **record._asdict())
+        np.savez_compressed(file, allow_pickle=False, format=JOB.version, **record._asdict())
 
 
 def load_record(path: Path) -> Record | None:
     """A stored record, or None if it is absent or damaged, so that the job is run again."""
     try:
         with np.load(path, allow_pickle=False) as stored:
-            return (
-                Record(**{field: stored[field] for field in Record._fields if field in stored})
-                if stored["format"] == FORMAT_VERSION
-                else None
-            )
+            JOB.check_version(stored["format"].item())
+            return Record(**{field: stored[field] for field in Record._fields if field in stored})
     except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile, zlib.error):
         return None

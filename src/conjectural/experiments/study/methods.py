@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from conjectural.experiments.scenario import Scenario
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import with_tables
-from conjectural.learning.conjecture import Conjecture, Opponent
-from conjectural.learning.defaults import AS_IN_THE_PAPER, RECOMMENDED, default_conjectures
+from conjectural.game.kinds import has_tables, with_tables
+from conjectural.game.tables.notation import StrategyLike
+from conjectural.learning.conjectures.conjecture import Conjecture, Opponent
+from conjectural.learning.conjectures.defaults import AS_IN_THE_PAPER, RECOMMENDED, default_conjectures
 from conjectural.learning.learner import Learner
+from conjectural.learning.planners._simulator import SimulatorPlanner
 from conjectural.planning.solvers.minimax.arena import has_minimax
 from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
-from conjectural.simulation.agents import Agent, Fixed, Threshold
-from conjectural.simulation.observer import Observer
-from conjectural.simulation.solving import solve
+from conjectural.simulation.agents.belief_tracker import BeliefTracker
+from conjectural.simulation.agents.protocol import Agent
+from conjectural.simulation.agents.scheduled import Fixed, Threshold
+from conjectural.solving.solve import solve
 from conjectural.support.errors import ConjecturalError, quote, unknown
 from conjectural.support.extras import has_extra, how_to_install, require_extra
 
@@ -50,14 +53,14 @@ _SOLVERS = {
 class Trainee:
     """A PPO agent that is yet to be made: each seed starts from a new network."""
 
-    observer: Observer
+    tracker: BeliefTracker
     settings: str
     turn: tuple[int, int] = (0, 1)
 
     def make(self, rng: np.random.Generator) -> Agent:
         from conjectural.interop.ppo import PPOAgent
 
-        return PPOAgent(self.observer, self.settings, rng, self.turn)
+        return PPOAgent(self.tracker, self.settings, rng, self.turn)
 
 
 def is_ppo(method: str) -> bool:
@@ -81,7 +84,7 @@ def choose_methods(
             raise ConjecturalError(unknown("method", method, [*own, *METHODS]))
         if is_ppo(method) or method == "threshold":
             with_tables(scenario.game, f"the method {method}")
-        if method == "base" and isinstance(scenario.game, Game):
+        if method == "base" and has_tables(scenario.game):
             raise ConjecturalError("the method base is for a simulator, and this game is in tables.")
         if method in _SOLVERS and method != _solver(scenario, learner.seat):
             raise ConjecturalError(
@@ -97,10 +100,10 @@ def choose_methods(
         "col": True,
         **{method: forecasts and not _has(learner, settings) for method, settings in _VARIANTS.items()},
         "rollout": forecasts,
-        "base": not isinstance(game, Game),
     }
-    if not isinstance(game, Game):
-        return [method for method in applies if applies[method]] + own, []
+    if not has_tables(game):
+        return [*(method for method in applies if applies[method]), "base", *own], []
+    applies["base"] = False
     applies |= {method: method == _solver(scenario, learner.seat) for method in _SOLVERS}
     applies |= {
         "col-recommended": applies["col-recommended"] and learner.settings.safety is None,
@@ -133,7 +136,7 @@ def _has(learner: Learner, settings: Mapping[str, object]) -> bool:
 
 def _solver(scenario: Scenario, seat: int) -> str | None:
     game = scenario.game
-    if not isinstance(game, Game) or scenario.drift:
+    if not has_tables(game) or scenario.drift:
         return None
     return "solved" if len(game.players) == 1 else "minimax" if has_minimax(game, seat) else None
 
@@ -150,8 +153,7 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
     elif method == "col-unrestricted":
         agents[seat] = learner.with_settings(safety=None)
     elif method == "base":
-        base = scenario.document.get("players", {}).get(game.players[seat], {}).get("base", "solve")
-        agents[seat] = Fixed(game, seat, "base" if base == "solve" else base)
+        agents[seat] = _on_its_base(learner)
     elif method in _SOLVERS:
         budget = learner.settings.solve_budget or DEFAULT_BUDGET
         agents[seat] = solve(game, budget=budget, steps=scenario.steps).agent
@@ -164,15 +166,25 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
             [learner] if method == "ppo" else [one for one in scenario.agents if isinstance(one, Learner)]
         )
         for place, one in enumerate(learners):
-            trainee = Trainee(_best_observer(one), settings)
+            trainee = Trainee(_best_tracker(one), settings)
             agents[one.seat] = (
                 replace(trainee, turn=(place, len(learners))) if method == "ppo-best-response" else trainee
             )
     return agents
 
 
+def _on_its_base(learner: Learner) -> Agent:
+    """Plays the base that the learner's rollouts improve. A solved one depends on the conjecture."""
+    planner = learner.fixed.planner
+    assert isinstance(planner, SimulatorPlanner)
+    first, *others = planner.bases()
+    if all(base is first for base in others):
+        return Fixed(learner.fixed.game, learner.seat, cast(StrategyLike, first))
+    return learner.with_settings(planner="base-only")
+
+
 def _learns(learner: Learner) -> bool:
-    return isinstance(learner.fixed.game, Game) and bool(learner.setup.learned)
+    return any(model.learns for model in learner.fixed.models)
 
 
 def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
@@ -189,11 +201,11 @@ def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
     ]
 
 
-def _best_observer(learner: Learner) -> Observer:
+def _best_tracker(learner: Learner) -> BeliefTracker:
     """An adaptive belief for PPO, from the learner's conjectures, or the default ones if those adapt."""
     conjectures = _fixed_conjectures(learner)
     if len(conjectures) < len(learner.models) or _learns(learner):
         conjectures = default_conjectures(learner.game, learner.seat)
-    return Observer(
+    return BeliefTracker(
         learner.game, learner.seat, conjectures, forgetting=learner.settings.forgetting or _PPO_FORGETTING
     )

@@ -18,12 +18,13 @@ from conjectural.experiments.loading import load_scenario
 from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Setup
 from conjectural.experiments.study.methods import METHODS, choose_methods, is_ppo, line_up, settings_of
-from conjectural.game.game import Game
-from conjectural.game.simulated.game import SimulatedGame, with_tables
+from conjectural.game.kinds import with_tables
+from conjectural.game.simulator.game import SimulatedGame
+from conjectural.game.tables.game import Game
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.reply import informed_seat
-from conjectural.simulation.agents import Agent
-from conjectural.simulation.controlled import Controlled
+from conjectural.simulation.agents.controlled import Controlled
+from conjectural.simulation.agents.protocol import Agent
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Sparse
@@ -79,7 +80,7 @@ class Point:
 def _code(game: SimulatedGame, learner: Learner) -> bytes:
     """The simulator's file, and how a few of its steps turn out, which covers some of what that imports."""
     file = getattr(sys.modules.get(type(game.simulator).__module__), "__file__", None)
-    return (Path(file).read_bytes() if file else b"") + repr(learner.fixed.identity()).encode()
+    return (Path(file).read_bytes() if file else b"") + repr(learner.fixed.state_format.identity()).encode()
 
 
 def _arrays(game: Game) -> bytes:

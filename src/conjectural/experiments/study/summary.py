@@ -12,7 +12,7 @@ from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import Record
 from conjectural.experiments.study.methods import variant_of
 from conjectural.experiments.study.plan import Arm
-from conjectural.simulation.agents import Scheduled
+from conjectural.simulation.agents.scheduled import Scheduled
 from conjectural.simulation.results import estimate
 from conjectural.support.arrays import Floats
 

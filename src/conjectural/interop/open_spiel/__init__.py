@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from conjectural.game.simulated.protocol import Simulator
+from conjectural.game.simulator.protocol import Simulator
 from conjectural.interop.open_spiel.turns import Turns, load
 from conjectural.interop.open_spiel.unrolled import unrolled
 

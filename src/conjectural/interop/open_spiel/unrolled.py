@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.game.notation import Batched
-from conjectural.game.simulated.calls import call
-from conjectural.game.simulated.tables import arrive
+from conjectural.game.simulator.calls import call
+from conjectural.game.simulator.from_tables import arrive
+from conjectural.game.tables.notation import Batched
 from conjectural.interop.open_spiel.turns import History, Node, Turns, is_policy
 from conjectural.support.arrays import Bools, Floats, Ints
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from conjectural.game.pieces import least_products
-from conjectural.planning.patches import Costs, Patched, Patches, linked, prefer_patches
-from conjectural.planning.value import Vectors
+from conjectural.game.tables.pieces import least_products
+from conjectural.planning.exact.patches import Costs, Patched, Patches, linked, prefer_patches
+from conjectural.planning.exact.value import Vectors
 from conjectural.support.arrays import Floats, Ints, grown
 from conjectural.support.sparse import Matrix, Sparse, spans, starts, stored
 

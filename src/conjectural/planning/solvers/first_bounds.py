@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.planning.best import least_expected
-from conjectural.planning.problem import Problem
+from conjectural.planning.exact.best import least_expected
+from conjectural.planning.exact.problem import Problem
 from conjectural.support.arrays import Floats, Ints, sums_by
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Sparse, from_scipy, owners, spans

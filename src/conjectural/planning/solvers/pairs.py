@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from conjectural.game.game import Game, Player
-from conjectural.planning.graph import Graph
-from conjectural.planning.problem import Problem
+from conjectural.game.tables.game import Game, Player
+from conjectural.planning.exact.graph import Graph
+from conjectural.planning.exact.problem import Problem
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import spans

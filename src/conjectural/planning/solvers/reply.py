@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjectural.game.game import SIGHTS, Game
-from conjectural.inference.tracks import BeliefTrack
-from conjectural.planning.critic.linear import graph_value
-from conjectural.planning.graph import Graph, affordable_nodes, one_node, reachable_graph
-from conjectural.planning.problem import FEW_STATES, Problem, alone_in
+from conjectural.game.tables.game import SIGHTS, Game
+from conjectural.inference.exact.tracks import BeliefTrack
+from conjectural.planning.exact.critic.linear import graph_value
+from conjectural.planning.exact.graph import Graph, affordable_nodes, one_node, reachable_graph
+from conjectural.planning.exact.problem import FEW_STATES, Problem, alone_in
 from conjectural.planning.solvers.pairs import game_on_pairs
 from conjectural.planning.solvers.solver import solve_on_graph
 from conjectural.support.errors import ConjecturalError

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from conjectural.game.choices import Choices
-from conjectural.planning.best import least_expected
+from conjectural.game.tables.choices import Choices
+from conjectural.planning.exact.best import least_expected
 from conjectural.support.arrays import Floats, Ints, grown
 from conjectural.support.jit import compiled
 from conjectural.support.sparse import Matrix, nonzeros, row_entry, row_span

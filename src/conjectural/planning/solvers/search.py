@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from conjectural.inference.successors import Successors
-from conjectural.planning.best import costs_of_action, expected_costs
-from conjectural.planning.critic.linear import exact_value
-from conjectural.planning.problem import Problem
+from conjectural.inference.exact.successors import Successors
+from conjectural.planning.exact.best import costs_of_action, expected_costs
+from conjectural.planning.exact.critic.linear import exact_value
+from conjectural.planning.exact.problem import Problem
 from conjectural.planning.solvers.alphas import Alphas
 from conjectural.planning.solvers.first_bounds import informed_bound, worst_costs
 from conjectural.planning.solvers.sawtooth import Sawtooth

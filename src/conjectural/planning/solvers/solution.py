@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conjectural.game.strategy import Strategy, Table, certain
-from conjectural.planning.problem import Problem, Schedule
-from conjectural.planning.value import Vectors
+from conjectural.game.tables.strategy import Strategy, Table, certain
+from conjectural.planning.exact.problem import Problem, Schedule
+from conjectural.planning.exact.value import Vectors
 from conjectural.support.arrays import Floats, Ints
 
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from conjectural.game.pieces import pieces_of
-from conjectural.game.strategy import Table
-from conjectural.planning.best import least_expected
-from conjectural.planning.critic.linear import graph_value
-from conjectural.planning.graph import Graph, reachable_graph
-from conjectural.planning.problem import Problem, shortened
+from conjectural.game.tables.pieces import pieces_of
+from conjectural.game.tables.strategy import Table
+from conjectural.planning.exact.best import least_expected
+from conjectural.planning.exact.critic.linear import graph_value
+from conjectural.planning.exact.graph import Graph, reachable_graph
+from conjectural.planning.exact.problem import Problem, shortened
+from conjectural.planning.exact.value import Vectors
 from conjectural.planning.solvers.first_bounds import informed_bound
 from conjectural.planning.solvers.search import search
 from conjectural.planning.solvers.solution import OnPatches, Solution
 from conjectural.planning.solvers.stopping import IsDone
-from conjectural.planning.value import Vectors
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import stored

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conjectural.game.game import Game
+from conjectural.game.tables.game import Game
 
 DEFAULT_GAP = 0.01
 DEFAULT_BUDGET = 6e10

@@ -12,6 +12,7 @@ from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.records.rule_text import DATE, split_fused
 
 NAME = "Snort's CSV"
+PFSENSE_NAME = "pfSense's Snort log"
 NEXT = re.compile(rf"(?={DATE}-\d\d:\d\d:\d\d\.\d+ ?,)(?<!\d\d/)")
 _START = re.compile(rf'"?{DATE}-[-\d:.]+ ?"?,')
 # Snort 2 quotes its message, but not the quotes in it.
@@ -33,7 +34,7 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
             priority = next(filter(str.isdigit, row[12:14]), None) if len(row) in _PFSENSE_COLUMNS else None
             signature = row[4] or f"{row[1]}:{row[2]}"
             alert = Alert(row[0], signature, home.own_end(row[6], row[8]), priority, detail=record)
-            collector.add(origin, "pfSense's Snort log" if priority else NAME, alert)
+            collector.add(origin, PFSENSE_NAME if priority else NAME, alert)
         else:
             collector.skip(
                 origin.line, "it is cut short, or its columns are not Snort's default and need a header"

@@ -13,7 +13,7 @@ from conjectural.alerts.logs.records.quoted_alert import quoted_host
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT
 
 NAME = "Wazuh's alerts.log"
-WITH_IDS = "Wazuh's alerts"  # how the names begin of the forms whose `detail` is the alert's id
+SYSLOG_NAME = "Wazuh's syslog form"
 NEXT = re.compile(r"(?=\*\* Alert \d+\.\d+:)")
 _HEADING = re.compile(r"\*\* Alert ((\d+)\.\d+):")
 _PLACE = re.compile(r"\d{4} \w{3} +\d\d? [\d:]{8} (.*)")
@@ -37,9 +37,7 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
         collector.carried.is_trailing, collector.after_wazuh = True, None
     elif sent := _IN_SYSLOG.match(line):
         host = quoted_host(sent[4], collector.home) or agent_of(sent[3])
-        collector.add(
-            origin, "Wazuh's syslog form", Alert(None, sent[2], host, sent[1], "level", detail=line)
-        )
+        collector.add(origin, SYSLOG_NAME, Alert(None, sent[2], host, sent[1], "level", detail=line))
     elif _RULE.fullmatch(line):
         collector.skip(origin.line, "its heading is missing")
     else:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from conjectural.game.classes import observation_classes, proportional_groups
 from conjectural.game.feedback import Feedback, flat_feedback
-from conjectural.game.game import Game
+from conjectural.game.tables.classes import observation_classes, proportional_groups
+from conjectural.game.tables.game import Game
 from conjectural.planning.solvers.reply import informed_seat, is_one_sided
 from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote

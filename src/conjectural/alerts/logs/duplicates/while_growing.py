@@ -1,0 +1,230 @@
+"""Each alert once, while logs grow. The latest alerts that were counted are kept, by form.
+
+The first record of an alert is counted at once. If a better one follows in time, it takes that one's place.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, field
+from numpy.typing import NDArray
+
+from conjectural.alerts.logs.duplicates import rules
+from conjectural.alerts.logs.duplicates.rules import WIDEST_ZONE, ZONE_STEP, Alerts, Form
+from conjectural.alerts.logs.growing import Batch
+from conjectural.alerts.logs.records.traits import record_of, traits_of
+from conjectural.alerts.logs.times import ASSUMED_ZONE, Lacks, put_near
+from conjectural.support.arrays import Bools
+
+_Entries = NDArray[Any]
+# Given the times of a counted record and of a better one, and the hash of the first's kind, it takes the
+# first back. It returns False if that is too late.
+Retract = Callable[[float, float, int], bool]
+
+# All but the time and `shown` are hashes. `shown` has a bit for each form that has had the alert.
+ENTRY = np.dtype(
+    [
+        ("micros", "<i8"),
+        ("signature", "<u4"),
+        ("host", "<u4"),
+        ("shown", "<u4"),
+        ("id", "<u4"),
+        ("kind", "<u4"),
+    ]
+)
+_MOST_FORMS = 32
+_SHOWN_BY_ALL = 2**_MOST_FORMS - 1
+# Logs are read side by side, a megabyte at a time, so none gets nearly this many alerts ahead.
+_MOST_ENTRIES = 50_000
+_SECOND = 10**6
+
+
+class SavedForm(Struct):
+    """What is known of the logs of one form. Most fields are as in `Form`."""
+
+    name: str
+    counted: bytes = b""  # its latest alerts that were no copies, as `ENTRY`
+    is_named: bool = False
+    is_graded: bool = False
+    assumed: int = 0
+    has_shipping_times: bool = False
+    has_fractions: bool = False
+    shift: int = 0  # what its times need to agree with a log that has a zone, in microseconds
+    has_had_copies: bool = False
+
+    @property
+    def form(self) -> Form:
+        record = traits_of(record_of(self.name))
+        times = self.assumed, self.has_shipping_times, self.has_fractions
+        return Form(self.name, record, self.is_named, self.is_graded, *times)
+
+    def learn_from(self, batch: Batch) -> None:
+        self.is_named = self.is_named or rules.has_names(batch.kinds)
+        self.is_graded = self.is_graded or rules.has_grades(batch.kinds)
+        self.assumed = batch.assumed
+        self.has_shipping_times = batch.has_shipping_times
+        if not (self.has_fractions or self.has_shipping_times):
+            self.has_fractions = any(seconds % 1 for seconds in batch.seconds)
+
+
+class SavedDuplicates(Struct):
+    forms: list[SavedForm] = field(default_factory=list)
+
+
+class Duplicates:
+    def __init__(self, saved: SavedDuplicates, retract: Retract) -> None:
+        self._forms = saved.forms
+        self._retract = retract
+
+    def sift(self, batch: Batch) -> tuple[Batch, list[float]]:
+        """The batch without the alerts that are counted in another form, and the times of those."""
+        if (saved := self._saved_form(batch)) is None:
+            return batch, []
+        others = [other for other in self._forms if other is not saved]
+        others.sort(key=lambda other: other.form.worth(), reverse=True)
+        if not (saved.counted or saved.has_had_copies):
+            batch = _in_the_year_of(others, batch)
+        new = _entries_of(batch)
+        notes = list(batch.notes)
+        for guide in others:
+            if saved.assumed & ~guide.assumed & Lacks.ZONE:
+                notes += _align(saved, new, guide, self._awaited(guide, saved))
+        shift = saved.shift if saved.assumed & Lacks.ZONE else 0
+        new["micros"] += shift
+        counts = np.ones(len(new), dtype=np.bool_)
+        for other in others:
+            if self._cross_off(saved, new, counts, other):
+                saved.has_had_copies = True
+                first, second = sorted([saved.name, other.name])
+                notes.append(f"Alerts that come both as {first} and as {second} are counted once.")
+        saved.counted = (saved.counted + new[counts].tobytes())[-_MOST_ENTRIES * ENTRY.itemsize :]
+        seconds = [time + shift / _SECOND for time in batch.seconds] if shift else batch.seconds
+        kept = batch._replace(
+            seconds=list(compress(seconds, counts.tolist())),
+            kinds=list(compress(batch.kinds, counts.tolist())),
+            notes=tuple(note for note in notes if note != ASSUMED_ZONE or (counts.any() and not shift)),
+        )
+        return kept, list(compress(seconds, (~counts).tolist()))
+
+    def _saved_form(self, batch: Batch) -> SavedForm | None:
+        saved = next((form for form in self._forms if form.name == batch.form), None)
+        if saved is None:
+            if len(self._forms) == _MOST_FORMS:
+                return None
+            saved = SavedForm(batch.form)
+            self._forms.append(saved)
+        saved.learn_from(batch)
+        return saved
+
+    def _bit(self, saved: SavedForm) -> int:
+        return 1 << [form.name for form in self._forms].index(saved.name)
+
+    def _awaited(self, holder: SavedForm, saved: SavedForm) -> _Entries:
+        """The alerts counted as `holder` that have not yet come as `saved`."""
+        counted = np.frombuffer(holder.counted, ENTRY)
+        return np.asarray(counted[counted["shown"] & self._bit(saved) == 0])
+
+    def _cross_off(self, saved: SavedForm, new: _Entries, counts: Bools, other: SavedForm) -> bool:
+        """Settle the alerts that were counted as `other`, and return whether there are any.
+
+        For each, either its entry in `counts` is cleared or the other's record is taken back.
+        """
+        counted = np.frombuffer(other.counted, ENTRY).copy()
+        reach = rules.REACH * _SECOND
+        is_near = (counted["micros"] > new["micros"].min() - reach) & (
+            counted["micros"] < new["micros"].max() + reach
+        )
+        theirs = np.flatnonzero(is_near & (counted["shown"] & self._bit(saved) == 0))
+        own = np.flatnonzero(counts & (new["shown"] & self._bit(other) == 0))
+        pairs = rules.find_copies(_alerts(saved, new[own]), _alerts(other, counted[theirs]))
+        if not len(pairs.own):
+            return False
+        own = own[pairs.own]
+        theirs = theirs[pairs.theirs]
+        replaces = np.zeros(len(own), dtype=np.bool_)
+        if saved.form.worth() > other.form.worth():
+            times = (counted["micros"][theirs] / _SECOND).tolist(), (new["micros"][own] / _SECOND).tolist()
+            replaces[:] = list(map(self._retract, *times, counted["kind"][theirs].tolist()))
+        new["shown"][own[replaces]] |= counted["shown"][theirs[replaces]] | self._bit(other)
+        counted["shown"][theirs[replaces]] = _SHOWN_BY_ALL
+        counted["shown"][theirs] |= self._bit(saved)
+        counts[own[~replaces]] = False
+        other.counted = counted.tobytes()
+        return True
+
+
+def _entries_of(batch: Batch) -> _Entries:
+    entries = np.zeros(len(batch.seconds), ENTRY)
+    entries["micros"] = np.round(np.array(batch.seconds) * _SECOND)
+    hashes = np.array(list(map(rules.hashed, batch.kinds)), dtype=np.uint32)
+    entries["signature"], entries["host"], entries["kind"] = hashes.T
+    if len(batch.ids):
+        entries["id"] = batch.ids
+    return entries
+
+
+def _alerts(saved: SavedForm, entries: _Entries) -> Alerts:
+    signature, host, ids = (entries[column].astype(np.int64) for column in ("signature", "host", "id"))
+    return Alerts(saved.form, entries["micros"] / _SECOND, signature, host, ids)
+
+
+def _in_the_year_of(others: list[SavedForm], batch: Batch) -> Batch:
+    """A form's first batch, in the year of a form that states one. The clock dates later ones."""
+    for guide in others if batch.assumed & Lacks.YEAR else ():
+        if guide.counted and not guide.assumed & Lacks.YEAR:
+            latest = np.frombuffer(guide.counted, ENTRY)["micros"][-1] / _SECOND
+            return batch._replace(seconds=put_near(np.array(batch.seconds), latest).tolist())
+    return batch
+
+
+def _align(saved: SavedForm, new: _Entries, guide: SavedForm, awaited: _Entries) -> list[str]:
+    """Find the zone of a log in local time, by the alerts that `guide` has at the same point of an hour."""
+    if rules.time_unit(saved.form, guide.form) < 1:
+        best = _shift_by_microseconds(saved, new, guide, awaited)
+    else:
+        best = _shift_by_seconds(saved, new, guide, awaited)
+    if best == saved.shift:
+        return []
+    saved.shift = best
+    return [
+        f"The times of {saved.name} are moved by {best / 3600 / _SECOND:+g} hours, to agree with {guide.name}."
+    ]
+
+
+def _shift_by_microseconds(saved: SavedForm, new: _Entries, guide: SavedForm, awaited: _Entries) -> int:
+    """One alert at the same microsecond is no coincidence, so this also follows summer time."""
+    step = ZONE_STEP * _SECOND
+    awaited = awaited[np.isin(awaited["micros"] % step, new["micros"] % step)]
+    times: dict[tuple[int, int], list[int]] = {}
+    for time, key in _times_and_keys(guide, awaited, saved):
+        times.setdefault((time % step, key), []).append(time)
+    votes = Counter(
+        shift
+        for time, key in set(_times_and_keys(saved, new, guide))
+        for shift in {other - time for other in times.get((time % step, key), ())}
+        if abs(shift) <= WIDEST_ZONE * _SECOND and time % _SECOND
+    )
+    return max(
+        votes, key=lambda shift: (votes[shift], shift == saved.shift, -abs(shift)), default=saved.shift
+    )
+
+
+def _shift_by_seconds(saved: SavedForm, new: _Entries, guide: SavedForm, awaited: _Entries) -> int:
+    """Whole seconds often agree by chance. So only the first alerts of the two logs tell."""
+    if saved.counted or saved.has_had_copies or not len(awaited):
+        return saved.shift
+    count = min(len(new), len(awaited))
+    own = _alerts(saved, new[:count])
+    theirs = _alerts(guide, awaited[:count])
+    shift = round(float(np.median(theirs.seconds - own.seconds)) / ZONE_STEP) * ZONE_STEP
+    if abs(shift) > WIDEST_ZONE or 2 * len(rules.find_copies(own, theirs, shift).own) <= count:
+        return saved.shift
+    return shift * _SECOND
+
+
+def _times_and_keys(saved: SavedForm, entries: _Entries, other: SavedForm) -> list[tuple[int, int]]:
+    keys = rules.common_key(_alerts(saved, entries), other.form)
+    return list(zip(entries["micros"].tolist(), keys.tolist(), strict=True))

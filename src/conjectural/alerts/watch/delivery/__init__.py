@@ -1,0 +1,1 @@
+"""Hand responses on. `dispatch.find_recipients` lists the ways to notify."""

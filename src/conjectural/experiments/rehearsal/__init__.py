@@ -1,1 +1,0 @@
-"""Defenders on a twin, over many seeds."""

@@ -1,0 +1,165 @@
+"""Tells the author of a simulator what is wrong with it."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from conjectural.game.kinds import GameLike, any_game
+from conjectural.game.simulator.calls import fault
+from conjectural.game.simulator.encoding import decode_states, encode, encode_states
+from conjectural.game.simulator.game import OPTIONAL, Particles, SimulatedGame, Stepped
+from conjectural.game.simulator.strategies import base_of, draw_actions
+from conjectural.game.simulator.values import Batch, Labels, frozen, holds_nan
+from conjectural.game.tables.game import Game
+from conjectural.support.arrays import Ints
+from conjectural.support.errors import ConjecturalError, quote
+
+_REPEATS, _STANDARD_ERRORS = 1000, 5.0
+_OWN_RANDOMNESS = "gave different results for the same random numbers. Draw only from those that it is given."
+
+
+def check_simulator(simulator: GameLike, *, steps: int = 30, seed: int = 0) -> list[str]:
+    """Test a simulator on random episodes of `steps` steps. The first fault raises `ConjecturalError`.
+
+    It returns advice: what is no fault, but makes a learner slower or keeps it from being saved.
+    """
+    if isinstance(game := any_game(simulator), Game):
+        raise ConjecturalError("this is a game in tables, which was checked when it was made.")
+    rng, advice = np.random.default_rng(seed), list(_near_misses(game.simulator))
+    for t, (before, actions, stepped) in enumerate(_walk(game, 32, steps, rng)):
+        for seat in range(len(game.players)):
+            _check_likelihood(game, seat, before, actions, stepped, rng)
+            if not t and "first_belief" in game.has and game.ask("first_belief", seat) is not None:
+                _check_own_belief(game, seat, actions, stepped, rng)
+        game.features(stepped.states)
+        advice += _check_saving(game, before, stepped)
+    if "likelihood" not in game.has and "first_belief" not in game.has:
+        advice.append("Without `likelihood`, a particle counts only if it draws the very observation seen.")
+    if "base" not in game.has:
+        advice.append("Without `base`, a learner looks for a simple one. A good one helps the planner most.")
+    return list(dict.fromkeys(advice))
+
+
+def check_briefly(game: SimulatedGame) -> None:
+    """Check quickly for the faults that would silently spoil a belief."""
+    for _ in _walk(game, 8, 8, np.random.default_rng(0)):
+        pass
+
+
+def _near_misses(simulator: Any) -> Iterator[str]:
+    """Advice on members that look like misspelt optional ones, which would be ignored."""
+    members = [one for one in dir(simulator) if not one.startswith("_")]
+    for wanted in (*OPTIONAL, "discount", "observations", "repeated", "batched"):
+        for one in () if wanted in members else get_close_matches(wanted, members, 1, 0.85):
+            yield f"Nothing uses `{one}`. Did you mean `{wanted}`?"
+
+
+def _contents(*batches: Batch) -> Any:
+    return [frozen(batch) for batch in batches]
+
+
+def _walk(
+    game: SimulatedGame, count: int, steps: int, rng: np.random.Generator
+) -> Iterator[tuple[Particles, Ints, Stepped]]:
+    seed = int(rng.integers(2**62))
+    states, again = (game.start(count, np.random.default_rng(seed)) for _ in range(2))
+    if holds_nan(states):
+        raise fault("start", "returned NaN.")
+    if _contents(states) != _contents(again):
+        raise fault("start", _OWN_RANDOMNESS)
+    if game.ended(states).any():
+        raise fault("start", "gave a state in which the game has ended.")
+    worlds, bases = game.at_first(states), [base_of(game, seat) for seat in range(len(game.players))]
+    for _ in range(steps):
+        everyone = np.arange(len(worlds.states))
+        held = _contents(*map(worlds.memory, range(len(bases))), worlds.states)
+        actions = draw_actions(game, bases, worlds, rng.random((len(everyone), len(bases))), 0.5)
+        seed = int(rng.integers(2**62))
+        first = game.careful_step(worlds.take(everyone).states, actions, np.random.default_rng(seed))
+        if _contents(worlds.states) != held[-1:]:
+            raise fault(
+                "step", "changed the state that it was given, which many particles share. Return a new one."
+            )
+        second = game.careful_step(worlds.take(everyone).states, actions, np.random.default_rng(seed))
+        if _contents(first.states, first.costs, *first.observations) != _contents(
+            second.states, second.costs, *second.observations
+        ):
+            raise fault("step", _OWN_RANDOMNESS)
+        if (first.states.dtype, first.states.shape) != (worlds.states.dtype, worlds.states.shape):
+            raise fault("step", "must return states of the type and shape that `start` gives.")
+        after = game.after(worlds.take(everyone), actions, first)
+        if _contents(*map(worlds.memory, range(len(bases))), worlds.states) != held:
+            raise fault("remember", "changed the memory that it was given. Return a new one.")
+        yield worlds, actions, first
+        if not len((worlds := after.take(np.flatnonzero(~game.ended(first.states)))).states):
+            return
+
+
+def _check_likelihood(
+    game: SimulatedGame,
+    seat: int,
+    before: Particles,
+    actions: Ints,
+    stepped: Stepped,
+    rng: np.random.Generator,
+) -> None:
+    """Check that, over many steps from one state, an observation comes as often as `likelihood` says."""
+    if "likelihood" not in game.has:
+        return
+    for row, seen in enumerate(stepped.observations[seat]):
+        if not game.likelihood(seat, seen, actions[row : row + 1], stepped.states[row : row + 1])[0]:
+            raise fault("likelihood", f"is 0 for the observation {quote(frozen(seen))}, which `step` drew.")
+    same = np.zeros(_REPEATS, dtype=np.int64)
+    many = game.careful_step(before.take(same).states, actions[same], rng)
+    _, examples, counts = np.unique(
+        Labels().of(many.observations[seat]), return_index=True, return_counts=True
+    )
+    seen, share = many.observations[seat][examples[counts.argmax()]], counts.max() / _REPEATS
+    # An observation that hardly repeats may have a density, which no count can test.
+    if share < 0.05:
+        return
+    said = float(game.likelihood(seat, seen, actions[same], many.states).mean())
+    if abs(said - share) > _STANDARD_ERRORS * np.sqrt((max(said * (1 - said), 0) + 1e-3) / _REPEATS):
+        name = game.observations[seat][seen] if game.observations[seat] else frozen(seen)
+        raise fault(
+            "likelihood", f"says {said:.3g} for {quote(name)}, but `step` draws it with chance {share:.2g}."
+        )
+
+
+def _check_own_belief(
+    game: SimulatedGame, seat: int, actions: Ints, stepped: Stepped, rng: np.random.Generator
+) -> None:
+    belief = np.array(game.ask("first_belief", seat), dtype=np.float64)
+    states = game.batch(
+        "draw_states", game.ask("draw_states", seat, belief.copy(), len(actions), rng), len(actions)
+    )
+    if (states.dtype, states.shape) != (stepped.states.dtype, stepped.states.shape):
+        raise fault("draw_states", "must return states of the type and shape that `start` gives.")
+    others = [
+        None if other == seat else np.full(len(own), 1 / len(own)) for other, own in enumerate(game.actions)
+    ]
+    for action, seen in zip(actions[:, seat], stepped.observations[seat], strict=True):
+        given = game.ask("update_belief", seat, belief.copy(), action, seen, others)
+        if not (isinstance(given, tuple) and len(given) == 2 and np.shape(given[0]) == belief.shape):
+            raise fault(
+                "update_belief", "must return a belief of the first one's shape, and a log likelihood."
+            )
+        if not np.isfinite(given[1]) or not np.isfinite(given[0]).all():
+            raise fault(
+                "update_belief", f"gives NaN or no chance for {quote(frozen(seen))}, which `step` drew."
+            )
+
+
+def _check_saving(game: SimulatedGame, before: Particles, stepped: Stepped) -> list[str]:
+    try:
+        saved = encode_states(game, stepped.states)
+        encode([*stepped.observations, *before.memories])
+    except ConjecturalError as error:
+        if error.__cause__:
+            raise
+        return [f"`save_state` and `play --state` will be refused. {str(error).rpartition('. ')[2]}"]
+    if _contents(decode_states(game, saved)) != _contents(stepped.states):
+        raise fault("decode", "does not give back the state that `encode` was given.")
+    return []

@@ -1,0 +1,104 @@
+"""Feedback in a simulated game. A state, or an observation that is not listed, stands there as it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from conjectural.game.feedback import Feedback
+from conjectural.game.simulator.game import SimulatedGame
+from conjectural.game.simulator.values import Batch, frozen, holds_nan, objects
+from conjectural.game.tables.game import SIGHTS
+from conjectural.support.errors import ConjecturalError, quote
+
+
+def read_feedback(
+    game: SimulatedGame,
+    seat: int,
+    advised: int,
+    observation: Any,
+    action: Any,
+    state: Any,
+    actions: Mapping[str, Any] | None,
+    observations: Mapping[str, Any] | None,
+) -> Feedback:
+    """Build feedback from names and values: `feedback_by_name` for a simulator."""
+    sees, player = game.sees[seat], quote(game.players[seat])
+    for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
+        if given is not None and sight not in sees:
+            raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
+    if "state" in sees and state is None:
+        raise ConjecturalError(f"`state` is missing, and player {player} sees it.")
+    own_action = game.actions[seat][advised]
+    taken = _by_seat(game, seat, "action", actions, action, own_action)
+    seen = _by_seat(game, seat, "observation", observations, observation, None)
+    return Feedback(
+        taken[seat],
+        seen[seat],
+        None if state is None else read_state(game, state),
+        tuple(taken.values()) if "actions" in sees else None,
+        tuple(seen.values()) if "observations" in sees else None,
+    )
+
+
+def _by_seat(
+    game: SimulatedGame, seat: int, kind: str, given: Mapping[str, Any] | None, own: Any, default: Any
+) -> dict[int, Any]:
+    named = {game.players.find(player, "player"): one for player, one in (given or {}).items()}
+    if own is not None and str(named.setdefault(seat, own)) != str(own):
+        raise ConjecturalError(f"`{kind}` and `{kind}s` disagree about {quote(game.players[seat])}.")
+    named.setdefault(seat, default)
+    read: dict[int, Any] = {}
+    for other in range(len(game.players)) if f"{kind}s" in game.sees[seat] else [seat]:
+        names, value = (game.actions if kind == "action" else game.observations)[other], named.get(other)
+        if value is None and (len(names) > 1 or (not names and game.is_batched)):
+            whose = f"`{kind}s` lacks the {kind} of {quote(game.players[other])}."
+            raise ConjecturalError(f"`{kind}` is missing." if other == seat else whose)
+        if names:
+            read[other] = 0 if value is None else names.find(value, kind)
+        else:
+            read[other] = _like(game.example.observations[other], value, kind)
+    return read
+
+
+def read_state(game: SimulatedGame, state: Any) -> Any:
+    return _like(game.example.states, state, "state")
+
+
+def _like(example: Batch, value: Any, kind: str) -> Any:
+    """Convert a value to the type of the simulator's own, since JSON has neither tuples nor arrays."""
+    if holds_nan(objects([value])):
+        raise ConjecturalError(f"the {kind} holds NaN.")
+    if example.dtype == object:
+        if isinstance(value, list | tuple) and isinstance(example[0], tuple | np.ndarray):
+            return frozen(value) if isinstance(example[0], tuple) else np.array(value)
+        return value
+    try:
+        with np.errstate(all="ignore"):
+            array = np.asarray(value).astype(example.dtype)
+        fits = array.shape == example.shape[1:] and (example.dtype.kind == "f" or (array == value).all())
+    except (TypeError, ValueError, OverflowError):
+        fits = False
+    if not fits:
+        raise ConjecturalError(
+            f"the {kind} {quote(value)} is not of the kind of {quote(example[0].tolist())}."
+        )
+    return array[()]
+
+
+def check_feedback(game: SimulatedGame, seat: int, feedback: Feedback) -> None:
+    """Refuse feedback that is not what the player sees. A simulator's compiled loops may rely on that."""
+    sees, players = game.sees[seat], len(game.players)
+    fits = all((sight in sees) == (getattr(feedback, sight) is not None) for sight in SIGHTS)
+    for spaces, own, everyone in (
+        (game.actions, feedback.action, feedback.actions),
+        (game.observations, feedback.observation, feedback.observations),
+    ):
+        fits = fits and (everyone is None or len(everyone) == players)
+        for other, one in [(seat, own), *enumerate(everyone or ())] if fits else ():
+            if spaces[other]:
+                fits = fits and isinstance(one, int | np.integer) and 0 <= one < len(spaces[other])
+            elif game.is_batched:
+                _like(game.example.observations[other], one, "observation")
+    if not fits:
+        raise ConjecturalError(f"{quote(feedback)} is not what {quote(game.players[seat])} sees.")

@@ -1,0 +1,1 @@
+"""Games that are given as tables of probabilities and costs, dense or sparse."""

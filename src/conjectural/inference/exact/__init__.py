@@ -1,0 +1,1 @@
+"""Exact beliefs, for games in tables."""

@@ -1,0 +1,1 @@
+"""Posteriors over what a learned conjecture leaves unknown."""

@@ -1,0 +1,1 @@
+"""Work in pieces, run in local processes or on a Dask cluster."""

@@ -1,0 +1,23 @@
+"""What a learner was given, before any check."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from conjectural.game.tables.notation import StrategyLike
+from conjectural.learning.conjectures.conjecture import Conjecture
+
+
+class Arguments(NamedTuple):
+    """The fields are those of `Learner`."""
+
+    seat: int
+    conjectures: Sequence[Conjecture] | None
+    base: StrategyLike
+    known_bases: Mapping[str, StrategyLike]
+    steps: int | None
+    settings: Mapping[str, Any]
+    has_critic_or_actor: bool  # of the user's own
+
+    @property
+    def solves_base(self) -> bool:
+        return isinstance(self.base, str) and self.base == "solve"

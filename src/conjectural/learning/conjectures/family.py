@@ -1,0 +1,129 @@
+"""A learned conjecture of the user's own: a strategy or a game with unknown parameters."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
+from inspect import signature
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from conjectural.game.tables.game import Game
+from conjectural.game.tables.notation import StrategyLike
+from conjectural.learning.conjectures.conjecture import Conjecture, Opponent
+from conjectural.learning.opponents.family import FamilyModel
+from conjectural.learning.opponents.fixed import OpponentModel, Standpoint
+from conjectural.support.arrays import Floats
+from conjectural.support.errors import ConjecturalError, quote, within
+from conjectural.support.limits import check_limit
+
+_FEWEST_POINTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Family(Conjecture):
+    """A conjecture with unknown parameters, which the learner estimates as it plays.
+
+    `strategy`, `opponents` and `game` are functions that take the parameters by name, and return what a
+    `Conjecture` takes. They must give the same for the same parameters.
+
+    Attributes:
+        parameters: By name, each one's prior: `(low, high)` for a uniform one, or a distribution of
+            `scipy.stats`.
+        points: How many values of the parameters are weighed. By default 64, 256 or 1,024 for one, two or
+            more parameters, and half as many where each needs a game.
+    """
+
+    strategy: Callable[..., StrategyLike] | None = None  # type: ignore[assignment]
+    _: KW_ONLY
+    opponents: Callable[..., Mapping[str, Opponent]] | None = None  # type: ignore[assignment]
+    game: Callable[..., Game] | None = None  # type: ignore[assignment]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    points: int | None = None
+
+    def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
+        self._check(standpoint)
+        return FamilyModel(self, standpoint)
+
+    def _check(self, standpoint: Standpoint) -> None:
+        parts = {"strategy": self.strategy, "opponents": self.opponents, "game": self.game}
+        if all(part is None for part in parts.values()):
+            raise ConjecturalError("a family needs a `strategy`, `opponents` or a `game` to learn about.")
+        with within("learn"):
+            if self.learn:
+                raise ConjecturalError("is for a `Conjecture`. A family learns its `parameters`.")
+        with within("parameters"):
+            if not isinstance(self.parameters, Mapping) or not self.parameters:
+                raise ConjecturalError('needs a prior for each name, as in {"rate": (0, 1)}.')
+        for name, prior in self.parameters.items():
+            with within("parameters", name):
+                _check_prior(prior)
+        for key, part in parts.items():
+            with within(key):
+                _check_function(part, list(self.parameters))
+        with within("points"):
+            fewest = _FEWEST_POINTS * len(self.parameters)
+            if self.points is not None and not (isinstance(self.points, int) and self.points >= fewest):
+                raise ConjecturalError(f"must be a whole number, {fewest} or more, not {quote(self.points)}.")
+            check_limit(
+                "ENTRIES", 4 * (self.points or 0) * len(standpoint.game.moves.state), "points × moves"
+            )
+
+    def values(self, points: Floats) -> Floats:
+        """`[point, parameter]`: the parameters' values, from their quantiles under the prior."""
+        columns = []
+        for (name, prior), own in zip(self.parameters.items(), points.T, strict=True):
+            columns.append(
+                prior.ppf(own) if hasattr(prior, "ppf") else prior[0] + own * (prior[1] - prior[0])
+            )
+            if np.shape(columns[-1]) != own.shape or not np.isfinite(columns[-1]).all():
+                raise ConjecturalError(f"the prior of {quote(name)} must give one finite number a quantile.")
+        return np.column_stack(columns).astype(np.float64)
+
+    def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
+        """The model at these values. A whole value with a discrete prior is passed as an `int`."""
+        each = zip(self.parameters.items(), values.tolist(), strict=True)
+        named = {
+            name: int(one) if hasattr(prior, "pmf") and one.is_integer() else one
+            for (name, prior), one in each
+        }
+        try:
+            model = Conjecture(
+                self.name,
+                self.strategy(**named) if self.strategy else None,
+                lookahead=self.lookahead,
+                opponents=self.opponents(**named) if self.opponents else None,
+                game=self.game(**named) if self.game else None,
+                prior=self.prior,
+            ).opponent_model(standpoint)
+            if model.learns:
+                raise ConjecturalError("a family's opponents cannot `learn`. Give them parameters.")
+            if any(model.lookaheads) and standpoint.settings.update != "base":
+                raise ConjecturalError('a family of opponents who plan needs update = "base".')
+        except ConjecturalError as error:
+            at = ", ".join(f"{name} = {one:.4g}" for name, one in named.items())
+            raise ConjecturalError(f"the family {quote(self.name)} at {at}: {error}") from None
+        return model
+
+
+def _check_function(function: Any, names: list[str]) -> None:
+    if function is None:
+        return
+    if not callable(function):
+        raise ConjecturalError("must be a function of the family's parameters.")
+    try:
+        with suppress(ValueError):  # not every function shows its arguments
+            signature(function).bind(**dict.fromkeys(names))
+    except TypeError:
+        raise ConjecturalError(f"must take the parameters {', '.join(map(str, names))} by name.") from None
+
+
+def _check_prior(prior: Any) -> None:
+    if hasattr(prior, "ppf"):
+        return
+    is_pair = isinstance(prior, tuple | list) and len(prior) == 2
+    if not is_pair or not all(isinstance(one, int | float | np.number) and isfinite(one) for one in prior):
+        raise ConjecturalError("must be `(low, high)`, or a distribution of `scipy.stats`.")
+    if not prior[0] < prior[1]:
+        raise ConjecturalError(f"the low end must lie below the high end, unlike in {quote(prior)}.")

@@ -1,0 +1,5 @@
+"""The planner of a learner with `safety`."""
+
+from conjectural.learning.planners.safe.planner import SafePlanner
+
+PLANNER = SafePlanner

@@ -1,0 +1,147 @@
+"""The state of a learner in a simulated game."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from conjectural.game.feedback import Feedback
+from conjectural.game.fingerprint import digest_of_lists
+from conjectural.game.simulator.encoding import decode, decode_states, encode, encode_states
+from conjectural.game.simulator.game import Particles, SimulatedGame
+from conjectural.game.simulator.strategies import draw_actions
+from conjectural.game.simulator.values import objects
+from conjectural.inference.filter import knowledge_of
+from conjectural.inference.particles.beliefs import ParticleBelief
+from conjectural.inference.particles.updater import ParticleUpdater, SampledPrediction
+from conjectural.inference.updater import History
+from conjectural.learning.opponents.protocol import predict_all
+from conjectural.learning.opponents.sampled import SampledMemory, SampledOpponents, SampledStandpoint
+from conjectural.learning.saving.format import STATE, Identity, saved_settings
+from conjectural.learning.state import Choice, LearnerState
+from conjectural.planning.planner import Plan
+
+_TRIAL_WORLDS = 16
+_TRIAL_STEPS = 8
+
+_State = LearnerState[ParticleBelief, SampledMemory, SampledPrediction, None]
+
+
+class _Sealed(Struct):
+    """A saved state with a checksum: a simulator's states cannot be validated, and its loops trust them."""
+
+    particles: str  # JSON text, which no tool that rewrites the file will round
+    checksum: int | str
+
+
+class SimulatorFormat:
+    """A `StateFormat`. Each distinct belief is stored once, in a pool."""
+
+    def __init__(
+        self, standpoint: SampledStandpoint, models: Sequence[SampledOpponents], updater: ParticleUpdater
+    ) -> None:
+        self._standpoint = standpoint
+        self._game = standpoint.game
+        self._models = models
+        self._updater = updater
+
+    def identity(self) -> Identity:
+        game = self._game
+        names = [game.players, *game.actions, *game.observations, *map(sorted, game.sees)]
+        names.append([str(game.example.states.dtype), str(game.example.states.shape)])
+        numbers = [game.discount]
+        for model in self._models:
+            numbers += [model.prior, *model.lookaheads, _trial(model.game, model.bases)]
+        return Identity(
+            game.players[self._standpoint.seat],
+            [model.name for model in self._models],
+            saved_settings(self._standpoint.settings, self._standpoint.steps),
+            digest_of_lists(names),
+            numbers,
+        )
+
+    def saved(self, state: _State) -> _Sealed:
+        knowledge = state.knowledge
+        origins = knowledge.history.origins
+        followed = [belief for memory in state.memories for belief in memory.followed if belief]
+        pool = {id(belief): belief for belief in [*knowledge.beliefs, *(origins or ()), *followed]}
+        places = {key: place for place, key in enumerate(pool)}
+
+        def places_of(beliefs: Sequence[ParticleBelief | None]) -> list[int | None]:
+            return [None if belief is None else places[id(belief)] for belief in beliefs]
+
+        whole = {
+            "t": state.t,
+            "pool": list(map(self._saved_belief, pool.values())),
+            "beliefs": places_of(knowledge.beliefs),
+            "logs": encode([knowledge.log_posterior, knowledge.log_likelihood]),
+            "origins": None if origins is None else places_of(origins),
+            "surprise": encode(np.array([knowledge.history.surprise])),
+            "feedback": list(map(self._saved_feedback, knowledge.history.feedback)),
+            "memories": [[memory.seed, places_of(memory.followed)] for memory in state.memories],
+            "choice": state.choice and _saved_choice(state.choice),
+        }
+        text = msgspec.json.encode(whole)
+        return _Sealed(text.decode(), STATE.checksum(text))
+
+    def restored(self, saved: object) -> _State:
+        sealed = STATE.converted(saved, _Sealed)
+        STATE.check_sum(sealed.particles.encode(errors="replace"), sealed.checksum)
+        whole = msgspec.json.decode(sealed.particles)
+        pool = [self._belief(*belief) for belief in whole["pool"]]
+        history = History(
+            whole["origins"] and [pool[place] for place in whole["origins"]],
+            tuple(self._feedback(*feedback) for feedback in whole["feedback"]),
+            float(decode(whole["surprise"])[0]),
+        )
+        log_posterior, log_likelihood = decode(whole["logs"])
+        beliefs = [pool[place] for place in whole["beliefs"]]
+        together = self._updater.together(beliefs, np.exp(log_posterior), history)
+        memories = [
+            SampledMemory(seed, tuple(None if place is None else pool[place] for place in followed))
+            for seed, followed in whole["memories"]
+        ]
+        choice = None
+        if whole["choice"]:
+            action, rule, q, conjecture, critic = decode(whole["choice"])
+            predictions = predict_all(self._models, memories, beliefs, whole["t"])
+            choice = Choice(Plan(action, rule, q, critic), conjecture, predictions)
+        knowledge = knowledge_of(together, log_posterior, log_likelihood)
+        return LearnerState(whole["t"], knowledge, memories, None, choice)
+
+    def _saved_belief(self, belief: ParticleBelief) -> list[Any]:
+        rest = [belief.particles.memories, belief.weights, belief.ended, belief.own]
+        return [encode_states(self._game, belief.particles.states), encode(rest)]
+
+    def _belief(self, states: Any, rest: Any) -> ParticleBelief:
+        memories, weights, ended, own = decode(rest)
+        return ParticleBelief(Particles(decode_states(self._game, states), memories), weights, ended, own)
+
+    def _saved_feedback(self, feedback: Feedback) -> list[Any]:
+        state = None if feedback.state is None else encode_states(self._game, objects([feedback.state]))
+        return [encode(tuple(feedback._replace(state=None))), state]
+
+    def _feedback(self, rest: Any, state: Any) -> Feedback:
+        return Feedback(*decode(rest))._replace(state=state and decode_states(self._game, state)[0])
+
+
+def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
+    plan = choice.plan
+    return encode([int(plan.action), plan.rule, plan.q, choice.conjecture, plan.critic])
+
+
+def _trial(game: SimulatedGame, strategies: Any) -> float:
+    """A sum over a few seeded steps. Another simulator or another strategy most likely changes it."""
+    rng, total = np.random.default_rng(0), 0.0
+    worlds = game.at_first(game.start(_TRIAL_WORLDS, rng))
+    for _ in range(_TRIAL_STEPS):
+        actions = draw_actions(game, strategies, worlds, rng.random((len(worlds.states), len(strategies))))
+        stepped = game.careful_step(worlds.states, actions, rng)
+        for part in (actions, stepped.costs, stepped.states, *stepped.observations):
+            total += float(part.ravel() @ np.cos(np.arange(part.size))) if part.dtype.kind in "biuf" else 0
+        worlds = game.after(worlds, actions, stepped).take(np.flatnonzero(~game.ended(stepped.states)))
+        if not len(worlds.states):
+            break
+    return total

@@ -1,0 +1,1 @@
+"""Rollout on tables: the problem, its critics and the actor."""

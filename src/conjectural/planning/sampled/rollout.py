@@ -1,0 +1,257 @@
+"""Rollout on sampled futures, with a lookahead that grows where it matters.
+
+A round draws futures from the belief and plays them all at once under the base strategy. At a node of the
+tree a future forks into a copy for each action that is worth trying. Copies share their random numbers, so
+they differ only by what the action changed. Once a copy is back in the very world of its original, the rest
+of their costs is the same, and it is played no further.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from conjectural.game.simulator.game import Particles, SimulatedGame, Stepped
+from conjectural.game.simulator.strategies import MemoryStrategy, draw_actions
+from conjectural.game.simulator.values import Labels, equal_rows
+from conjectural.planning.sampled.tree import Estimates, Tree
+from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.support.jit import compiled
+
+# The share of the budget that is spent by the end of each round.
+_ROUNDS = (0.1, 0.3, 0.6, 1.0)
+_FEWEST_FUTURES = 16
+# Up to this share of the budget, futures are played to their end, to tell what the base itself costs.
+_PRICING = 0.3
+# Rows of one round, which bound its memory. A larger budget takes more rounds.
+_MOST_ROWS = 2**17
+# Forks below the root for each one at it: while the base holds up, and once looking further has paid.
+_SHALLOW, _DEEP = 0.5, 16.0
+# Futures of no more steps than this are cheap enough to look deep at once.
+_SHORT = 12
+
+
+@dataclass(frozen=True, eq=False)
+class SampledProblem:
+    """One player's problem in a simulated game, with the others held fixed.
+
+    Attributes:
+        now, later: By player, the strategy in this step and after it. The planner's own is its base.
+        draw: Gives so many worlds that have not ended, and for each the index of the belief that it is from.
+        beliefs: How many beliefs are planned for at once.
+        horizon: The steps that a future lasts at most.
+    """
+
+    game: SimulatedGame
+    seat: int
+    now: Sequence[MemoryStrategy]
+    later: Sequence[MemoryStrategy]
+    draw: Callable[[int, np.random.Generator], tuple[Particles, Ints]]
+    beliefs: int
+    horizon: int
+
+
+def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> Floats:
+    """`[belief, action]`: Q from about `budget` steps of the simulator. Infinite if never tried.
+
+    Where the base has one action, each other's cost includes as many standard errors as the luckiest of them
+    may be off by, so that noise alone does not lead away from the base.
+    """
+    roots, actions = problem.beliefs, len(problem.game.actions[problem.seat])
+    tree, labels, base_costs = Tree(roots, actions, problem.game.discount), Labels(), np.zeros((2, roots))
+    offered = problem.game.worth_trying(problem.seat, problem.draw(_FEWEST_FUTURES * roots, rng)[0]).mean(0)
+    depth_share = 0.0 if lookahead == 1 else _DEEP if problem.horizon <= _SHORT else _SHALLOW
+    spent, steps_per_row, used = 0, float(problem.horizon), depth_share / 2
+    goals = [share * budget for share in _ROUNDS]
+    while goals:
+        rows, prices_base = (goals[0] - spent) / steps_per_row, goals[0] <= _PRICING * budget or not spent
+        if rows <= _MOST_ROWS:
+            goals.pop(0)
+        width = max((tree.effort[:roots] * offered).sum() / roots, 1)
+        count = int(min(rows, _MOST_ROWS) / (width * (1 + used)))
+        if spent and count < _FEWEST_FUTURES:
+            continue
+        played = _Round(problem, tree, labels, max(count, _FEWEST_FUTURES * roots), rng)
+        played.play(lookahead, depth_share, prices_base)
+        if prices_base:
+            base_costs += [np.bincount(played.roots, one, roots) for one in (None, played.base_costs)]
+        spent, steps_per_row, used = spent + played.steps, played.steps / played.rows, played.deep_share
+        found = Estimates(*(part[:roots] for part in tree.estimate()))
+        if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(found)):
+            depth_share, used = _DEEP, _DEEP / 2
+    rivals = np.maximum((found.advantage < np.inf).sum(axis=1) - 1, 2)
+    caution = (found.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals)))[:, None]
+    return np.asarray(
+        (base_costs[1] / np.maximum(base_costs[0], 1))[:, None] + found.advantage + caution * found.error
+    )
+
+
+def _pays_to_look_further(found: Estimates) -> bool:
+    return bool(not found.is_base.any() or (found.later < -3 * found.later_error - 1e-9).any())
+
+
+class _Forks(NamedTuple):
+    """The forks that were made at one depth. Each array is `[fork]`."""
+
+    edges: Ints
+    futures: Ints
+    rows: Ints  # the row that takes the edge's action
+    origins: Ints  # the row that follows the base from there. It is the same if the base takes that action
+    weight: float  # the discount up to there
+
+
+class _Round:
+    """One batch of futures. A row is one line of play. The first rows, one a future, follow the base."""
+
+    def __init__(
+        self, problem: SampledProblem, tree: Tree, labels: Labels, count: int, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._tree, self._labels, self._count, self._rng = problem, tree, labels, count, rng
+        self._worlds, self.roots = problem.draw(count, rng)
+        self._costs = np.zeros(count)  # [row] discounted, from the present
+        # Of the rows that are still in play: which they are, and the future that each belongs to.
+        self._rows, self._futures = np.arange(count), np.arange(count)
+        self._forks: list[_Forks] = []
+        self._rejoined: list[tuple[Ints, Ints]] = []  # rows, and the first rows that they go on as
+        self._apart = np.zeros(count, dtype=np.int64)  # [future] its copies that have not rejoined
+        self.steps, self.depth, self.deep_share = 0, 0, 0.0
+
+    @property
+    def rows(self) -> int:
+        return len(self._costs)
+
+    @property
+    def base_costs(self) -> Floats:
+        return self._costs[: self._count]
+
+    def play(self, lookahead: int, depth_share: float, prices_base: bool) -> None:
+        problem, game, weight = self._problem, self._problem.game, 1.0
+        places, nodes, room, at_root = np.arange(self._count), self.roots, np.inf, 0
+        for depth in range(problem.horizon):
+            strategies = problem.later if depth else problem.now
+            actions = draw_actions(game, strategies, self._worlds, self._uniforms(len(game.players)))
+            if len(places):
+                before = self.rows
+                actions, places, edges = self._fork(actions, places, nodes, room / 2, weight)
+                at_root = at_root or self.rows
+                room = room - (self.rows - before) if depth else depth_share * at_root
+            stepped = game.step(self._worlds.states, actions, self._uniforms(game.draws))
+            _charge(self._costs, self._rows, stepped.costs, problem.seat, weight)
+            self._worlds, self.steps = game.after(self._worlds, actions, stepped), self.steps + len(actions)
+            ended, weight = game.ended(stepped.states), weight * game.discount
+            if len(places):
+                goes_on = ~ended[places] & (depth + 1 < lookahead)
+                places, nodes = self._arrive(places[goes_on], edges[goes_on], actions, stepped)
+            self.depth = depth + 1
+            # Comparing worlds costs as much as a step, so it is done at depths 2, 4, 8 and so on.
+            if depth and not depth & self.depth:
+                ended = ended | self._rejoin(ended, places, prices_base)
+            if ended.any():
+                kept = np.flatnonzero(~ended)
+                self._worlds, self._rows = self._worlds.take(kept), self._rows[kept]
+                self._futures, places = self._futures[kept], kept.searchsorted(places)
+            if not len(self._rows) or not weight:
+                break
+        self.deep_share = self.rows / at_root - 1
+        for rows, originals in self._rejoined:
+            self._costs[rows] += self._costs[originals]
+        for one in self._forks:
+            differences = (self._costs[one.rows] - self._costs[one.origins]) / one.weight
+            self._tree.record(one.edges, one.futures % 2, differences)
+
+    def _rejoin(self, ended: Bools, places: Ints, prices_base: bool) -> Bools:
+        """`[row in play]`: those that have left the tree, and can tell nothing more."""
+        firsts = int(self._rows.searchsorted(self._count))
+        originals, is_free = np.full(self._count, -1), ~ended
+        originals[self._futures[:firsts]], is_free[places] = np.arange(firsts), False
+        same = firsts + np.flatnonzero((is_free & (originals[self._futures] >= 0))[firsts:])
+        for batch in (self._worlds.states, *self._worlds.memories):
+            if batch is not None and len(same):
+                same = same[equal_rows(batch, same, originals[self._futures[same]])]
+        rows, futures, done = self._rows[same], self._futures[same], np.zeros(len(ended), dtype=np.bool_)
+        self._costs[rows] -= self._costs[futures]
+        self._rejoined.append((rows, futures))
+        done[same] = True
+        self._apart -= np.bincount(futures, minlength=self._count)
+        if not prices_base:
+            done[:firsts] = is_free[:firsts] & (self._apart[self._futures[:firsts]] == 0)
+        return done
+
+    def _uniforms(self, columns: int) -> Floats:
+        return self._rng.random((self._count, columns)).take(self._futures, axis=0)
+
+    def _fork(
+        self, actions: Ints, places: Ints, nodes: Ints, room: float, weight: float
+    ) -> tuple[Ints, Ints, Ints]:
+        """The actions of all rows, old and new, and the places and edges of those that are on the tree."""
+        game, seat, live = self._problem.game, self._problem.seat, len(actions)
+        offered, own = game.worth_trying(seat, self._worlds.take(places)), actions[places, seat]
+        luck = self._rng.random(self._count)[self._futures[places]]
+        which, action = _edges_to_try(self._tree.effort, nodes, luck, offered, own, room)
+        origins, is_new = places[which], action != own[which]
+        copied, taken = origins[is_new], origins.copy()
+        taken[is_new] = live + np.arange(len(copied))
+        if len(copied):
+            order = np.concatenate([np.arange(live), copied])
+            self._worlds, self._futures = self._worlds.take(order), self._futures[order]
+            self._apart += np.bincount(self._futures[live:], minlength=self._count)
+            actions = actions.take(order, axis=0)
+            actions[live:, seat] = action[is_new]
+            self._rows = np.concatenate([self._rows, self.rows + np.arange(len(copied))])
+            self._costs = np.concatenate([self._costs, self._costs[self._rows[copied]]])
+        edges = nodes[which] * offered.shape[1] + action
+        self._forks.append(
+            _Forks(edges, self._futures[taken], self._rows[taken], self._rows[origins], weight)
+        )
+        return actions, taken, edges
+
+    def _arrive(self, places: Ints, edges: Ints, actions: Ints, stepped: Stepped) -> tuple[Ints, Ints]:
+        if not len(places):
+            return places, places
+        seat = self._problem.seat
+        sees = self._problem.game.sees[seat]
+        seen = list(stepped.observations) if "observations" in sees else [stepped.observations[seat]]
+        seen += [stepped.states] * ("state" in sees) + [actions] * ("actions" in sees)
+        nodes = self._tree.arrive(edges, self._labels.of(edges, *(one.take(places, axis=0) for one in seen)))
+        return places[nodes >= 0], nodes[nodes >= 0]
+
+
+@compiled
+def _edges_to_try(
+    effort: Floats, nodes: Ints, luck: Floats, offered: Bools, own: Ints, room: float
+) -> tuple[Ints, Ints]:
+    """Pairs of a row and an action. The most visited nodes come first, as far as there is room for copies.
+
+    The base's `own` action needs no copy, so it is always tried where the base has only that one. Where the
+    base mixes, that would swamp an edge's samples with the futures in which it makes no difference.
+    """
+    tried = np.zeros((len(nodes), effort.shape[1]), dtype=np.bool_)
+    visits, copies = np.zeros(len(effort)), np.zeros(len(effort), dtype=np.int64)
+    usual = np.full(len(effort), -1)  # [node] the base's one action, or -1
+    for row, node in enumerate(nodes):
+        usual[node] = own[row] if not visits[node] or usual[node] == own[row] else -1
+        visits[node] += 1
+    for row, node in enumerate(nodes):
+        for action in range(effort.shape[1]):
+            if action == own[row] or offered[min(row, len(offered) - 1), action]:
+                tried[row, action] = action == usual[node] or effort[node, action] > luck[row]
+                copies[node] += tried[row, action] and action != own[row]
+    fits, count = copies == 0, len(nodes)
+    for node in np.argsort(-visits, kind="mergesort"):
+        room -= copies[node]
+        if room >= 0:
+            fits[node], count = True, count + copies[node]
+    rows, actions, count = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64), 0
+    for row, node in enumerate(nodes):
+        for action in range(effort.shape[1] if fits[node] else 0):
+            if tried[row, action]:
+                rows[count], actions[count] = row, action
+                count += 1
+    return rows[:count], actions[:count]
+
+
+@compiled
+def _charge(totals: Floats, rows: Ints, costs: Floats, seat: int, weight: float) -> None:
+    for i in range(len(rows)):
+        totals[rows[i]] += weight * costs[i, seat]

@@ -1,0 +1,1 @@
+"""A user's own forecaster, critic and actor."""

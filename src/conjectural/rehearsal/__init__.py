@@ -1,0 +1,1 @@
+"""Defenders against attackers on a twin of a site, over many seeds."""

@@ -1,0 +1,128 @@
+"""The defenders of a rehearsal. Each is a setting, which is cheap to send, and starts afresh on any seed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import exp, inf
+from typing import NamedTuple, Protocol
+
+from conjectural.alerts.defence.beliefs import HostLearner
+from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.evidence import Clue
+from conjectural.alerts.defence.site import Site
+from conjectural.alerts.windows import Window
+from conjectural.rehearsal.twin.episode import Defender, Episode, Outcome, Reasons
+from conjectural.rehearsal.twin.twin import Draw, Twin
+
+
+class Post(NamedTuple):
+    """What a defender is given at the start."""
+
+    site: Site
+    learner: HostLearner
+    episode: Episode  # only the oracle looks at it
+    delay_seconds: float
+
+
+class Setting(Protocol):
+    def start(self, post: Post) -> Defender: ...
+
+
+def play(twin: Twin, draw: Draw, settings: Sequence[Setting]) -> Iterator[Outcome]:
+    """Play each defender in turn, on the same draw."""
+    learner = HostLearner(twin.site)
+    for setting in settings:
+        episode = Episode(twin, draw)
+        yield episode.play(setting.start(Post(draw.site, learner, episode, 60 * twin.terms.delay_minutes)))
+
+
+@dataclass(frozen=True, order=True)
+class Col:
+    """The defence of `replay` and `watch`."""
+
+    response_cost: float
+
+    def start(self, post: Post) -> Defender:
+        site = post.site.model_copy(update={"response_cost": self.response_cost})
+        return _Hosts(Defence(site, learner=post.learner))
+
+
+@dataclass(frozen=True, order=True)
+class FadingSum:
+    """The baseline defender: each host's scores, as we find them, add up and fade until a threshold."""
+
+    threshold: float
+    fading_hours: float
+    most_a_window: float = inf
+
+    def start(self, post: Post) -> Defender:
+        return _Sums(self, Defence(post.site, learner=post.learner), post.delay_seconds)
+
+
+@dataclass(frozen=True)
+class Never:
+    def start(self, post: Post) -> Defender:
+        return self
+
+    def respond(self, window: Window) -> Reasons:
+        return {}
+
+
+@dataclass(frozen=True)
+class Oracle:
+    """A defender that is told of each compromised host, at the end of the window in which it fell."""
+
+    def start(self, post: Post) -> Defender:
+        return _Told(post.episode)
+
+
+class _Hosts(NamedTuple):
+    defence: Defence
+
+    def respond(self, window: Window) -> Reasons:
+        return {response.host: response.clues for response in self.defence.respond(window)}
+
+
+class _Told(NamedTuple):
+    episode: Episode
+
+    def respond(self, window: Window) -> Reasons:
+        return {host: () for host, one in self.episode.compromised().items() if one.answered is None}
+
+
+@dataclass
+class _Sum:
+    total: float
+    end: int
+    clues: list[Clue]
+
+
+class _Sums:
+    """A `FadingSum` in play. It has all that helps our defence, except the learner.
+
+    What led to a response does not become usual. It also knows the delay, and does not respond again on a
+    host that is still being cleaned.
+    """
+
+    # Clues are dropped once their sum has faded to this.
+    _FADED = 0.05
+
+    def __init__(self, setting: FadingSum, scorer: Defence, delay_seconds: float) -> None:
+        self._setting, self._scorer, self._delay = setting, scorer, delay_seconds + scorer.site.window_seconds
+        self._sums: dict[str, _Sum] = {}
+        self._cleaned: dict[str, float] = {}
+
+    def respond(self, window: Window) -> Reasons:
+        setting, end, hosts = self._setting, window.end, {}
+        for host, finding in sorted(self._scorer.examine(window).findings.items()):
+            own = self._sums.setdefault(host, _Sum(0.0, end, []))
+            faded = own.total * exp((own.end - end) / (3600 * setting.fading_hours))
+            own.total, own.end = faded + min(finding.score, setting.most_a_window), end
+            own.clues = [*(own.clues if faded > self._FADED else ()), *finding.clues]
+            is_handled = end < self._cleaned.get(host, -inf)
+            if is_handled or own.total >= setting.threshold:
+                for clue in self._sums.pop(host).clues:
+                    self._scorer.memory.answer((clue.name, host), clue.seen_before)
+            if not is_handled and own.total >= setting.threshold:
+                self._cleaned[host] = end + self._delay
+                hosts[host] = own.clues
+        return hosts

@@ -1,0 +1,1 @@
+"""Players that do not plan, and the protocol that all players meet."""
