@@ -7,13 +7,15 @@ demo: .venv/installed
 	$(BIN)/conjectural run intrusion --out results/demo
 
 # The tests of each package that start no process and play no long game.
-QUICK := game model_files inference learner planning solve simulator_faults logs log_layers hosts twin \
-	watch_clock watch_state interface
+QUICK := game/test_game game/test_simulator_faults formats/test_model_files inference/test_inference \
+	learning/test_learner learning/test_planners planning/test_planning planning/test_solve \
+	alerts/logs/test_logs alerts/logs/test_log_layers alerts/defence/test_hosts alerts/watch/test_watch_clock \
+	alerts/watch/test_watch_state rehearsal/test_twin test_interface
 
 quick: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(QUICK:%=tests/test_%.py)
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 $(QUICK:%=tests/%.py)
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -36,7 +36,9 @@ class Stopwatch:
     """An agent that times each whole step of a learner: its decision, and its update on the feedback."""
 
     def __init__(self, learner, cached):
-        self.learner, self.cached, self.seconds = learner, cached, []
+        self.learner = learner
+        self.cached = cached
+        self.seconds = []
 
     def reset(self, rng, *, state=None):
         self.learner.reset(rng, state=state)

@@ -14,14 +14,16 @@ from bench.learning.learned import PACES, PHASE, attacks
 from bench.tools import ROOT, table
 from conjectural import load_scenario, run_study
 from conjectural.experiments.study.plan import plan_study
-from conjectural.experiments.study.run import conduct
+from conjectural.experiments.study.run import run_jobs
 from conjectural.experiments.study.summary import best_settings, summarise
 from conjectural.learning.conjectures.defaults import RECOMMENDED
 from conjectural.report.drawing import COLOURS, figure_at
 from conjectural.report.wording import method_table
 from conjectural.simulation.results import half_width
 
-_SEEDS, _PPO_STEPS, _STRETCH = 10, 10_000, 400
+_SEEDS = 10
+_PPO_STEPS = 10_000
+_STRETCH = 400
 _BLUE, _RED, _GREEN = COLOURS[:3]
 
 
@@ -46,7 +48,8 @@ def _switching():
 def _draw(axes, costs, shown):
     """`costs[method][seed, episode, step]`."""
     stretches = costs["ppo"].reshape(_SEEDS, -1, _STRETCH).mean(axis=2)
-    steps, mean = (np.arange(stretches.shape[1]) + 0.5) * _STRETCH, stretches.mean(axis=0)
+    steps = (np.arange(stretches.shape[1]) + 0.5) * _STRETCH
+    mean = stretches.mean(axis=0)
     margin = half_width(stretches)
     axes.fill_between(steps, mean - margin, mean + margin, color=_RED, alpha=0.15, linewidth=0)
     axes.plot(steps, mean, color=_RED, label="PPO, as it trains")
@@ -65,9 +68,10 @@ def main(folder):
         for axes, (title, source, changes, others, shown) in zip(
             row, (_case_study(), _switching()), strict=True
         ):
-            overrides, methods = changes | {"seeds": _SEEDS}, [*shown, *others, "ppo"]
+            overrides = changes | {"seeds": _SEEDS}
+            methods = [*shown, *others, "ppo"]
             arms, _ = plan_study(source, overrides, {}, None, methods, _PPO_STEPS, False)
-            done = conduct(arms, folder, 1, None, lambda *_: None)
+            done = run_jobs(arms, folder, 1, None, lambda *_: None)
             if done.failures:
                 sys.exit(str(done.failures[0]))
             table(f"{title}, {_SEEDS} seeds", *method_table(summarise(done.outcomes)))

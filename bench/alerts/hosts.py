@@ -20,14 +20,18 @@ from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.windows import window_of
 
-_HOSTS, _RULES = 10_000, 10
+_HOSTS = 10_000
+_RULES = 10
 _OCCASIONS = 10
 _LIVE = 1_750_032_000
 _ALERTS = 1_500_000
-_RATE, _MEMORY = 50_000, 1e9
+_RATE = 50_000
+_MEMORY = 1e9
 _SUSPECT = 77
 # In seconds: one step before the flood and two after it. No single one calls for a response.
-_STEPS, _FLOOD_BEGINS, _FLOOD_SECONDS = (0, 600, 660), 60, 180
+_STEPS = (0, 600, 660)
+_FLOOD_BEGINS = 60
+_FLOOD_SECONDS = 180
 _EVE = (
     '{{"timestamp":"{}.000000+0000","flow_id":{},"event_type":"alert","src_ip":"198.51.100.7",'
     '"src_port":4444,"dest_ip":"{}","dest_port":443,"proto":"TCP","alert":{{"action":"allowed","gid":1,'
@@ -110,11 +114,13 @@ def _watch(folder, name, alert_of):
     (folder / "lines").write_text("")
     files = [folder / "eve.json", "--site", folder / "site.json", "--state", folder / name]
     command = [*ALERTS, "watch", *files, "--from-start", "--exit-when-idle", "0"]
-    (took, memory), (start, restarted) = watch(), watch()
+    (took, memory) = watch()
+    (start, restarted) = watch()
     lines = list(map(json.loads, (folder / "lines").read_text().splitlines()))
     assert sum(line["alerts"] + line["late"] for line in lines) == _ALERTS + 2 * len(_STEPS)
     named = [one for line in lines for one in line["responses"] if one["host"] == _address(_SUSPECT)]
-    rate, memory = _ALERTS / (took - start), max(memory, restarted)
+    rate = _ALERTS / (took - start)
+    memory = max(memory, restarted)
     return [
         name,
         f"{round(rate, -3):,.0f}",
@@ -134,7 +140,8 @@ def _window_costs(site, rounds=5):
     def judge(active):
         end = next(ends)
         kinds = Counter(kind_of(f"odd {end}/{host}", _address(host), 3, "rank") for host in range(active))
-        window, began = window_of(end, kinds, site.weights), process_time()
+        window = window_of(end, kinds, site.weights)
+        began = process_time()
         defence.judge(window)
         return process_time() - began
 

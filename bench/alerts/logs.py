@@ -68,10 +68,8 @@ def _count(path, share):
         alerts = write_eve(path, size, share)
         ours[size] = min(measure([*ALERTS, "count", path]) for _ in range(2))
     assert json.loads(subprocess.check_output([*ALERTS, "count", path, "--json"]))["alerts"] == alerts
-    theirs, (took, memory) = (
-        measure(["jq", "-c", 'select(.event_type == "alert")', path])[0],
-        ours[_GIGABYTE],
-    )
+    theirs = measure(["jq", "-c", 'select(.event_type == "alert")', path])[0]
+    (took, memory) = ours[_GIGABYTE]
     return [
         *(share, duration(theirs), duration(took), times(theirs / took), verdict("5×", theirs >= 5 * took)),
         *(
@@ -91,7 +89,8 @@ def _usage(path, source=ROOT / "src", status=0):
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
     )
-    complaint, (_, ended, usage) = process.stderr.read(), os.wait4(process.pid, 0)
+    complaint = process.stderr.read()
+    (_, ended, usage) = os.wait4(process.pid, 0)
     assert os.waitstatus_to_exitcode(ended) == status, complaint
     assert not status or b"past the limit" in complaint, complaint
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024
@@ -128,7 +127,8 @@ def _compare(folder, share):
 
 def _refusals(path):
     alerts = (json.dumps(_event(np.random.default_rng(0), is_alert=True)) + "\n").encode() * 50_000
-    alerts, nested = alerts.replace(b"YYYY-MM-DDTHH:MM", b"2025-01-01T00:00"), b"\n"
+    alerts = alerts.replace(b"YYYY-MM-DDTHH:MM", b"2025-01-01T00:00")
+    nested = b"\n"
     for _ in range(20):
         nested = _zipped(nested, 1)
     write_eve(path, _GIGABYTE // 50, 0.5)

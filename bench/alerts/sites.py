@@ -60,13 +60,16 @@ def load_site(folder):
             row["phase"]: [datetime.fromisoformat(row[key]).timestamp() for key in ("start", "end")]
             for row in csv.DictReader(file)
         }
-    start, end = int(phases["network_scans"][0]), int(phases["privilege_escalation"][1]) + 60
-    loud, attack = _alerts(folder / "live.csv.gz"), _alerts(folder / "attack.csv")
+    start = int(phases["network_scans"][0])
+    end = int(phases["privilege_escalation"][1]) + 60
+    loud = _alerts(folder / "live.csv.gz")
+    attack = _alerts(folder / "attack.csv")
     quiet = [one for one in loud if not any(phases[name][0] <= one[0] <= phases[name][1] for name in _SCANS)]
     slow = [
         (start + 600 * index, kind) for index, kind in enumerate(dict.fromkeys(kind for _, kind in attack))
     ]
-    labelled, touched = set(attack), Counter(kind.host for _, kind in attack)
+    labelled = set(attack)
+    touched = Counter(kind.host for _, kind in attack)
     common = Counter(kind for _, kind in quiet if kind.host not in touched).most_common(1)[0][0]
     begun = start - 3 * 3600
     decoy = [(begun + index, kind_of(f"Decoy {index}", common.host, None, "rank")) for index in range(6)]
@@ -92,7 +95,8 @@ def _alerts(path):
 
 
 def windows_of_alerts(alerts, model):
-    length, counts = model.window_seconds, {}
+    length = model.window_seconds
+    counts = {}
     for time, kind in alerts:
         counts.setdefault(int(time // length + 1) * length, Counter())[kind] += 1
     return [window_of(end, counts[end], model.weights) for end in sorted(counts)]
@@ -115,7 +119,8 @@ def findings_of(defence, windows):
 
 def fading_sum(findings, threshold, hours):
     """Each host's scores add up and fade, and a response clears them. With 0 hours only one window counts."""
-    sums, responses = {}, []
+    sums = {}
+    responses = []
     for end, host, score in findings:
         total, since = sums.get(host, (0.0, end))
         total = score + (total * exp((since - end) / (3600 * hours)) if hours else 0)

@@ -15,8 +15,11 @@ from conjectural.alerts.logs.kinds import kind_of
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY
 
-_HOSTS, _ALERTS_A_DAY = 30, 60
-_HISTORY_DAYS, _LIVE_DAYS, _SEEDS = (2, 14), 14, 8
+_HOSTS = 30
+_ALERTS_A_DAY = 60
+_HISTORY_DAYS = (2, 14)
+_LIVE_DAYS = 14
+_SEEDS = 8
 _LIVE = 1_750_032_000
 # The number of everyday activities, and the most signatures that one of them sets off.
 _SITES = {"ten rules": (10, 1), "a long tail of rules": (300, 1), "rules that fire together": (100, 3)}
@@ -51,7 +54,8 @@ def _everyday(activities, most, days, rng):
 
 
 def _attack(signatures, gap, rng):
-    start, host = _LIVE + int(rng.integers(3 * DAY)), rng.integers(_HOSTS)
+    start = _LIVE + int(rng.integers(3 * DAY))
+    host = rng.integers(_HOSTS)
     grades = rng.choice(list(_ATTACK_GRADES), signatures, p=list(_ATTACK_GRADES.values())).tolist()
     return [(start + gap * step, _kind(f"step {step}", host, grade)) for step, grade in enumerate(grades)]
 
@@ -64,14 +68,17 @@ def _fitted(alerts):
 
 def _responses(model, learner, alerts):
     """By defender: the time and host of each response."""
-    windows, defence = windows_of_alerts(alerts, model), Defence(model, learner=learner)
+    windows = windows_of_alerts(alerts, model)
+    defence = Defence(model, learner=learner)
     ours = [(window.end, one.host) for window in windows for one in defence.respond(window)]
     findings = findings_of(Defence(model, learner=learner), windows)
     return {"ours": ours} | {name: fading_sum(findings, **setting) for name, setting in _SUMS.items()}
 
 
 def _row(name, days):
-    false, caught, bounds = defaultdict(int), defaultdict(int), []
+    false = defaultdict(int)
+    caught = defaultdict(int)
+    bounds = []
     for rng in map(np.random.default_rng, range(_SEEDS)):
         alerts = _everyday(*_SITES[name], days, rng)
         fitted = _fitted([one for one in alerts if one[0] < _LIVE])
@@ -81,7 +88,9 @@ def _row(name, days):
             false[defender] += len(found)
         for form, shape in _ATTACKS.items():
             attack = _attack(*shape, rng)
-            start, end, victim = attack[0][0], attack[-1][0] + 60, attack[0][1].host
+            start = attack[0][0]
+            end = attack[-1][0] + 60
+            victim = attack[0][1].host
             for defender, found in respond([one for one in live if one[0] < end] + attack).items():
                 caught[defender, form] += any(start <= time and host == victim for time, host in found)
     cells = [

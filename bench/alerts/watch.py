@@ -38,7 +38,8 @@ def _schedules():
     from schedules import LAYOUTS, play
 
     for first, layout in enumerate(LAYOUTS):
-        totals, seeds = Counter(), range(first, _SCHEDULES, len(LAYOUTS))
+        totals = Counter()
+        seeds = range(first, _SCHEDULES, len(LAYOUTS))
         for seed in seeds:
             with TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
                 written, counted, losses = play(seed, Path(name))
@@ -68,10 +69,8 @@ def _watch(folder, state, *flags):
 
 def _write_lines(template):
     def write(path, alerts=500_000):
-        rng, moments = (
-            np.random.default_rng(0),
-            np.datetime64("2025-01-01") + np.arange(alerts) * 20 * _MICROSECOND,
-        )
+        rng = np.random.default_rng(0)
+        moments = np.datetime64("2025-01-01") + np.arange(alerts) * 20 * _MICROSECOND
         with path.open("w") as file:
             for moment, rule, host in zip(
                 moments.tolist(), *rng.integers(255, size=(2, alerts)).tolist(), strict=True
@@ -113,10 +112,8 @@ def _write_csv(path):
 
 def _flood(folder, name, write):
     """Start-up, which is the time of a second run that finds nothing new, is left out."""
-    alerts, command = (
-        write(folder / "log"),
-        _watch(folder, name, "--exit-when-idle", "0", "--timezone", "UTC", "--year", "2025"),
-    )
+    alerts = write(folder / "log")
+    command = _watch(folder, name, "--exit-when-idle", "0", "--timezone", "UTC", "--year", "2025")
     took = measure(command)[0] - (start := measure(command)[0])
     totals = json.loads((folder / name).read_text())["state"]["totals"]
     assert totals["alerts"] + totals["late"] == alerts

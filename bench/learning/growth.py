@@ -22,7 +22,8 @@ def run():
         ["update", "step 100", "step 10,000", "ratio", "target", "memory at step 1,000", "at step 10,000"],
         map(_steps, ("latest", "average")),
     )
-    small, large = _servers(64), _servers(640)
+    small = _servers(64)
+    large = _servers(640)
     table(
         "Servers, at 26,178 observations",
         ["what", "64", "640", "ratio", "target"],
@@ -60,7 +61,9 @@ def _megabytes(size):
 
 def _held_bytes(root):
     """The size of everything that an object refers to."""
-    seen, waiting, total = set(), [root], 0
+    seen = set()
+    waiting = [root]
+    total = 0
     while waiting:
         item = waiting.pop()
         if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
@@ -74,12 +77,17 @@ class _Recorder:
     """An agent that keeps a copy of its learner at each mark, and the feedback that followed."""
 
     def __init__(self, learner):
-        self.learner, self.copies, self.memory, self.feedback = learner, {}, {}, []
-        self.reset, self.act = learner.reset, learner.act
+        self.learner = learner
+        self.copies = {}
+        self.memory = {}
+        self.feedback = []
+        self.reset = learner.reset
+        self.act = learner.act
 
     def observe(self, feedback):
         if (t := len(self.feedback)) in _MARKS:
-            self.copies[t], self.memory[t] = pickle.dumps(self.learner), _held_bytes(self.learner)
+            self.copies[t] = pickle.dumps(self.learner)
+            self.memory[t] = _held_bytes(self.learner)
         self.feedback.append(feedback)
         self.learner.observe(feedback)
 

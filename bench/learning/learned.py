@@ -10,12 +10,17 @@ from conjectural import Conjecture, Fixed, Learner, Scheduled, intrusion_game, s
 from conjectural.learning.conjectures.defaults import RECOMMENDED
 from conjectural.simulation.results import estimate
 
-_RATES, _STEPS, _SEEDS = (0.1, 0.35, 0.8), 1000, 20
-PACES, PHASE, _SWITCHING_SEEDS = (0.05, 1.0, 0.2, 0.5), 100, 200
+_RATES = (0.1, 0.35, 0.8)
+_STEPS = 1000
+_SEEDS = 20
+PACES = (0.05, 1.0, 0.2, 0.5)
+PHASE = 100
+_SWITCHING_SEEDS = 200
 _LENGTH = PHASE * len(PACES)
 # A quarter of the draws repeat the pace, so this gives three changes in 400 steps, as the schedule has.
 _REDRAWN = 0.01
-_FIT_SEEDS, _FIT_STEPS = 300, 300
+_FIT_SEEDS = 300
+_FIT_STEPS = 300
 _LEARNED = Conjecture("learned", learn=True)
 
 
@@ -38,12 +43,15 @@ class ToldOfEachSwitch:
         self._learners = [defender(game, listed([rate])) for rate in rates]
 
     def reset(self, rng, *, state=None):
-        self._rng, self._steps, self._learner = rng, 0, self._learners[0]
+        self._rng = rng
+        self._steps = 0
+        self._learner = self._learners[0]
         self._learner.reset(rng)
 
     def act(self, legal):
         if self._steps and self._steps % PHASE == 0:
-            belief, self._learner = self._learner.knowledge.belief, self._learners[self._steps // PHASE]
+            belief = self._learner.knowledge.belief
+            self._learner = self._learners[self._steps // PHASE]
             self._learner.reset(self._rng, belief=belief)
         return self._learner.act()
 
@@ -59,7 +67,8 @@ class ChangesAtRandom:
         self.shares = []
 
     def reset(self, rng, *, state=None):
-        self._rng, self._pace = rng, rng.integers(len(PACES))
+        self._rng = rng
+        self._pace = rng.integers(len(PACES))
         self.shares.append(np.zeros(len(PACES)))
 
     def act(self, legal):
@@ -125,7 +134,8 @@ def _fixed_rate(game, rate):
     )
     began = process_time()
     results = _play(game, [defender(game, [_LEARNED]), attacker], _STEPS, _SEEDS)
-    took, learned = process_time() - began, results.costs(0).mean(axis=1)
+    took = process_time() - began
+    learned = results.costs(0).mean(axis=1)
     found = results.summary()["players"]["defender"]["learned"]["learned"]["attacker"]["stop"]
     return [
         rate,
@@ -143,7 +153,8 @@ def _alarms(game, rates):
 
 
 def _switching(game):
-    attacker, paces = Scheduled(game, "attacker", [(PHASE, attacks(one)) for one in PACES]), listed(PACES)
+    attacker = Scheduled(game, "attacker", [(PHASE, attacks(one)) for one in PACES])
+    paces = listed(PACES)
     cases = {
         "told of each switch": (ToldOfEachSwitch(game, PACES), None),
         "the four rates, the paper's settings": (defender(game, paces), None),

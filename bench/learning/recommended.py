@@ -15,7 +15,8 @@ _VARIANTS = {
     "no learning": _NO_LEARNING,
 }
 _SCENARIOS = ("intrusion", "fishery", "river", "shared-press", "changing-pace", "drifting-load")
-_GAMES, _STEPS = 30, 200
+_GAMES = 30
+_STEPS = 200
 
 
 def run():

@@ -17,7 +17,8 @@ def run():
     if not reference():
         return
     scenario = load_scenario(SWITCHING)
-    game, (free, attacker) = scenario.game, scenario.agents
+    game = scenario.game
+    (free, attacker) = scenario.agents
 
     def costs(defender, opponent, steps=scenario.steps, seeds=_SEEDS, seed=0):
         options = {"steps": steps, "seeds": seeds, "seed": seed, "beliefs": False, "discrepancy": False}
@@ -33,11 +34,14 @@ def run():
     by_teacher = taught(free, lesson, 3 * _SEEDS)
     held_still = worst_case(game, scenario.agents, steps=scenario.steps, seeds=20)["worst_case"]
     risks = {"as `exploit` finds it": held_still["mean"], "as the teacher reaches": by_teacher["mean"]}
-    bound, free_cost = solve(game).upper, costs(free, attacker).mean(axis=1)
-    points, rows = [], []
+    bound = solve(game).upper
+    free_cost = costs(free, attacker).mean(axis=1)
+    points = []
+    rows = []
     for safety in (0, *_SAFETIES):
         safe = free.with_settings(safety=safety)
-        worst, cost = best_response(safe).costs["defender"], costs(safe, attacker).mean(axis=1)
+        worst = best_response(safe).costs["defender"]
+        cost = costs(safe, attacker).mean(axis=1)
         points.append((worst, cost))
         # The coin may use all the risk that is allowed. Differences are by seed.
         coins = [_coin(safety, risk, points[0][1], free_cost) for risk in risks.values()]
@@ -60,12 +64,11 @@ def _coin(allowed, risk, minimax_cost, free_cost):
 
 def _draw(points, free_cost, risks):
     minimax_cost = points[0][1]
-    gains, free_gain = (
-        [estimate(minimax_cost - cost) for _, cost in points],
-        (minimax_cost - free_cost).mean(),
-    )
+    gains = [estimate(minimax_cost - cost) for _, cost in points]
+    free_gain = (minimax_cost - free_cost).mean()
     with figure_at(7.5, 4, ROOT / "docs/safety.png") as figure:
-        axes, across = figure.subplots(), np.append(0, np.geomspace(1e-4, 30, 300))
+        axes = figure.subplots()
+        across = np.append(0, np.geomspace(1e-4, 30, 300))
         means, margins = ([gain[key] for gain in gains] for key in ("mean", "ci95"))
         axes.errorbar([worst for worst, _ in points], means, margins, fmt="o", label="with safety")
         for safety, (worst, _), mean in zip((0, *_SAFETIES), points, means, strict=True):

@@ -61,8 +61,10 @@ def _arrays(game, belief):
 def _updates(servers):
     game = spread_game(servers)
     belief = np.random.default_rng(0).dirichlet(np.ones(servers + 1))
-    arrays, feedback = _arrays(game, belief), Feedback(0, _OBSERVATION)
-    matrix, rules = np.tensordot(SLOW, arrays["transition"][0], 1), [(1, arrays["attacker"][None])]
+    arrays = _arrays(game, belief)
+    feedback = Feedback(0, _OBSERVATION)
+    matrix = np.tensordot(SLOW, arrays["transition"][0], 1)
+    rules = [(1, arrays["attacker"][None])]
 
     def floor():
         following = belief @ matrix

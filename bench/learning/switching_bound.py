@@ -25,11 +25,14 @@ def least_cost_per_step(rates, redrawn, steps, fineness=24, depth=4):
     kernel = observation_classes(intrusion_game().kernels[0].table).likelihood
     rates, states, grid = np.array(rates), np.arange(len(kernel)), _Grid(len(rates), fineness)
     redraw = (1 - redrawn) * np.eye(len(rates)) + redrawn / len(rates)
-    is_clean, is_alarm = ~kernel[1:].any(axis=0), kernel[0] == 0
+    is_clean = ~kernel[1:].any(axis=0)
+    is_alarm = kernel[0] == 0
     doubtful = np.flatnonzero(~is_clean & ~is_alarm).tolist()
     nodes = [counts for length in range(depth + 1) for counts in product(doubtful, repeat=length)]
     # The values are held for each node, and then for a known intrusion.
-    place, intruded, width = {counts: i for i, counts in enumerate(nodes)}, len(nodes), len(nodes) + 1
+    place = {counts: i for i, counts in enumerate(nodes)}
+    intruded = len(nodes)
+    width = len(nodes) + 1
 
     def step(mass):
         """`[root, pace, state]`, a step later, before the count. No node reaches the last state."""
@@ -42,7 +45,10 @@ def least_cost_per_step(rates, redrawn, steps, fineness=24, depth=4):
             mass = step(mass) * kernel[:, count]
         return mass
 
-    stop, go_on, stop_cost, go_on_cost = [], [], [], []
+    stop = []
+    go_on = []
+    stop_cost = []
+    go_on_cost = []
     for counts in nodes:
         ahead = step(mass := from_root(grid.points, counts))
         stop_cost.append(mass.sum(axis=1) @ np.where(states > 0, -1.0, 1.0))
@@ -62,12 +68,12 @@ def least_cost_per_step(rates, redrawn, steps, fineness=24, depth=4):
             following += [(clean, place[longer[1:]]), (rest, intruded)]
         go_on.append(sum(grid.interpolation(roots, node, width) for roots, node in following))
     stop.append(grid.interpolation(grid.points @ redraw, 0, width))
-    stop, go_on = vstack(stop).tocsr(), vstack(go_on).tocsr()
-    stop_cost, go_on_cost = (
-        np.concatenate([*stop_cost, -np.ones(len(grid.points))]),
-        np.concatenate(go_on_cost),
-    )
-    values, corners = np.zeros(stop.shape[0]), grid.interpolation(np.eye(len(rates)), intruded, width)
+    stop = vstack(stop).tocsr()
+    go_on = vstack(go_on).tocsr()
+    stop_cost = np.concatenate([*stop_cost, -np.ones(len(grid.points))])
+    go_on_cost = np.concatenate(go_on_cost)
+    values = np.zeros(stop.shape[0])
+    corners = grid.interpolation(np.eye(len(rates)), intruded, width)
     for _ in range(steps):
         told_the_pace = 1 + grid.points @ redraw @ (corners @ values)
         values = np.minimum(stop_cost + stop @ values, np.append(go_on_cost + go_on @ values, told_the_pace))
@@ -81,7 +87,8 @@ class _Grid:
         tails = [
             one for one in product(range(fineness + 1), repeat=size - 1) if sorted(one)[::-1] == list(one)
         ]
-        tails, self._fineness = np.array(tails), fineness
+        tails = np.array(tails)
+        self._fineness = fineness
         self.points = -np.diff(tails, prepend=fineness, append=0) / fineness
         self._index = np.zeros((fineness + 2,) * (size - 1), dtype=np.int64)
         self._index[tuple(tails.T)] = np.arange(len(tails))
@@ -89,7 +96,8 @@ class _Grid:
     def interpolation(self, masses, node, nodes):
         """`[row, node × point]`: weights that make up each of `masses[row, pace]` from the node's points."""
         tails = masses[:, ::-1].cumsum(axis=1)[:, ::-1]
-        total, rows = tails[:, 0], np.arange(len(masses))
+        total = tails[:, 0]
+        rows = np.arange(len(masses))
         scaled = tails[:, 1:] / np.maximum(total, 1e-300)[:, None] * self._fineness
         corner = scaled.astype(np.int64)
         order = np.argsort(corner - scaled, axis=1, kind="stable")

@@ -11,7 +11,8 @@ from gym_csle_apt_game.dao.apt_game_config import AptGameConfig
 from gym_csle_apt_game.util.apt_game_util import AptGameUtil
 from gym_csle_apt_game.util.rollout_util import RolloutUtil
 
-request, arrays = json.loads(sys.argv[1]), dict(np.load("arrays.npz"))
+request = json.loads(sys.argv[1])
+arrays = dict(np.load("arrays.npz"))
 states, observations = arrays["kernel"].shape
 config = AptGameConfig(
     env_name="bench",

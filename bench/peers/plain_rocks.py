@@ -3,7 +3,9 @@
 from math import exp
 
 MOVES = {"north": (0, 1), "south": (0, -1), "east": (1, 0), "west": (-1, 0)}
-_CERTAIN, _PER_UNIT, _EVEN = 1e6, 4, 24
+_CERTAIN = 1e6
+_PER_UNIT = 4
+_EVEN = 24
 
 
 class PlainRocks:
@@ -13,17 +15,23 @@ class PlainRocks:
 
     def __init__(self, first, rock_at, evidence, rocks, actions, following):
         *self.first, self.first_stage = first.tolist()
-        self.size, self.rock_at, self.evidence = len(rock_at), rock_at.tolist(), evidence.tolist()
-        self.rocks, self.tour, self.following = rocks.tolist(), actions.tolist(), following.tolist()
+        self.size = len(rock_at)
+        self.rock_at = rock_at.tolist()
+        self.evidence = evidence.tolist()
+        self.rocks = rocks.tolist()
+        self.tour = actions.tolist()
+        self.following = following.tolist()
         self.checks = {f"check-{rock}": rock for rock in range(evidence.shape[2])}
         self.names = [*MOVES, "sample", *self.checks]
-        self.actions, self.observations = {"rover": self.names}, {"rover": ["none", "good", "bad"]}
+        self.actions = {"rover": self.names}
+        self.observations = {"rover": ["none", "good", "bad"]}
 
     def start(self, rng):
         return (*self.first, int(rng.random() * 2 ** len(self.checks)))
 
     def step(self, state, actions, rng):
-        (x, y, good), action = state, actions[0]
+        (x, y, good) = state
+        action = actions[0]
         if action in self.checks:
             rock = self.checks[action]
             is_right = rng.random() * (1 + exp(-self.evidence[x][y][rock])) < 1

@@ -15,13 +15,15 @@ import numpy as np
 import pomdp_py
 from plain_rocks import MOVES, PlainRocks
 
-request, game = json.loads(sys.argv[1]), PlainRocks(**np.load("arrays.npz"))
+request = json.loads(sys.argv[1])
+game = PlainRocks(**np.load("arrays.npz"))
 
 
 class Unchanging:
     """It compares by identity and is never copied, which is the quickest that the planner can be given."""
 
-    __hash__, __eq__ = object.__hash__, object.__eq__
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
 
     def __deepcopy__(self, _):
         return self
@@ -29,7 +31,8 @@ class Unchanging:
 
 class Action(Unchanging, pomdp_py.Action):
     def __init__(self, name):
-        self.name, self.joint = name, (name,)
+        self.name = name
+        self.joint = (name,)
 
 
 class Observation(Unchanging, pomdp_py.Observation):
@@ -43,7 +46,10 @@ OBSERVATIONS = {name: Observation(name) for name in game.observations["rover"]}
 
 class World(Unchanging, pomdp_py.State):
     def __init__(self, state, memory, seen="none", reward=0):
-        self.state, self.memory, self.seen, self.reward = state, memory, seen, reward
+        self.state = state
+        self.memory = memory
+        self.seen = seen
+        self.reward = reward
 
 
 OVER = World(None, None)
@@ -89,7 +95,8 @@ def particles(memory):
 
 
 def episode(seconds):
-    world, history = World(game.start(random), game.first_memory(0)), []
+    world = World(game.start(random), game.first_memory(0))
+    history = []
     agent = pomdp_py.Agent(particles(world.memory), Policy(), Transitions(), Observations(), Rewards())
     planner = pomdp_py.POMCP(
         max_depth=request["depth"],

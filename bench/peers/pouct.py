@@ -9,7 +9,8 @@ from time import perf_counter
 import numpy as np
 import pomdp_py
 
-request, arrays = json.loads(sys.argv[1]), dict(np.load("arrays.npz"))
+request = json.loads(sys.argv[1])
+arrays = dict(np.load("arrays.npz"))
 moves, kernel, costs = (arrays[name].tolist() for name in ("moves", "kernel", "costs"))
 
 
@@ -64,7 +65,8 @@ def histogram(belief):
 
 
 def episode(seconds):
-    belief, history = arrays["start"], []
+    belief = arrays["start"]
+    history = []
     state = pick(STATES, belief)
     agent = pomdp_py.Agent(histogram(belief), Policy(), Transitions(), Observations(), Rewards())
     planner = pomdp_py.POUCT(

@@ -7,7 +7,8 @@ import numpy as np
 from bench.tools import table
 from conjectural import BeliefWarning, Conjecture, Fixed, Learner, as_simulator, intrusion_game, simulate
 
-_STEPS, _SEEDS = 20, 8
+_STEPS = 20
+_SEEDS = 8
 _WORK = ((200, 10_000), (2000, 100_000), (20_000, 1_000_000))
 _CHANCES = (0.02, 0.1, 0.3)
 _SETTINGS = {"base": {"stop": 0.2, "continue": 0.8}, "beliefs": "per-conjecture", "decide": "mix"}

@@ -23,7 +23,8 @@ class Model:
 
     @classmethod
     def of(cls, game, opponent=(1.0,)):
-        states, actions = len(game.states), len(game.actions[0])
+        states = len(game.states)
+        actions = len(game.actions[0])
         moves = np.einsum(
             "samt,m->ast", game.transition.toarray().reshape(states, actions, -1, states), opponent
         )
@@ -44,7 +45,8 @@ class Model:
 
         totals = []
         for history in histories:
-            belief, total = self.start, value(self.start[None])
+            belief = self.start
+            total = value(self.start[None])
             for t, (action, observation) in enumerate(history):
                 predicted = belief[belief > 0] @ self.moves[action, belief > 0]
                 q = belief @ self.costs[:, action] + self.discount * value(columns[action] * predicted)

@@ -48,7 +48,8 @@ def _growth(name):
         command = [sys.executable, "-m", "bench.planning.large", name, str(states), str(seeds)]
         return json.loads(subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout)
 
-    small, large = in_a_process(10_000, 2), in_a_process(100_000, 40)
+    small = in_a_process(10_000, 2)
+    large = in_a_process(100_000, 40)
     growth = [large[key] / small[key] for key in ("seconds", "bytes")]
     met = max(growth) <= 15 and large["seconds"] <= 120 and large["bytes"] <= _MOST_BYTES
     return [
@@ -65,9 +66,11 @@ class Qmdp:
     """It keeps the exact belief, and acts as if it would see the state from the next step on."""
 
     def __init__(self, game):
-        count, self._start = len(game.actions[0]), game.start
+        count = len(game.actions[0])
+        self._start = game.start
         self._moves = [game.transition[action::count].T.tocsr() for action in range(count)]
-        self._kernel, self._q = csc_array(game.kernels[0].table), game.costs[0]
+        self._kernel = csc_array(game.kernels[0].table)
+        self._q = game.costs[0]
         for _ in range(200):
             self._q = game.costs[0] + game.discount * (game.transition @ self._q.min(axis=1)).reshape(
                 -1, count
@@ -94,7 +97,8 @@ def _measured(name, states, seeds):
     game = _GAMES[name](states)
     learner = Learner(game, 0, rng=np.random.default_rng(0))
     simulate(game, [learner], steps=50, seeds=4, beliefs=False)
-    seconds, peak = process_time(), _peak_bytes()
+    seconds = process_time()
+    peak = _peak_bytes()
     played = (simulate(game, [one], steps=90, seeds=seeds, beliefs=False) for one in (learner, Qmdp(game)))
     ours, plain = (one.costs(0) @ game.discount ** np.arange(90) for one in played)
     (solution,) = learner.table_planner.base.solutions.values()

@@ -29,7 +29,9 @@ def pursuit_text(rows, columns):
     places = {place: i for i, place in enumerate(apart)}
     options = {pair: [(pair, to) for to in product(*(near[cell] for cell in pair))] for pair in pairs}
     plans = {plan: i for i, plan in enumerate(plan for pair in pairs for plan in options[pair])}
-    over, transitions, rewards = len(places), [], []
+    over = len(places)
+    transitions = []
+    rewards = []
     for (pair, cell), state in places.items():
         for (_, targets), fled in product(options[pair], near[cell]):
             move = f"{state} {plans[pair, targets]} {roads[frozenset((cell, fled))]}"
@@ -72,7 +74,8 @@ def _game(cost, following, chances, kernel, start):
 
 def _noisy(labels, count, right):
     """Each state shows its label, or else the next one."""
-    rows, columns = np.repeat(np.arange(len(labels)), 2), np.column_stack([labels, (labels + 1) % count])
+    rows = np.repeat(np.arange(len(labels)), 2)
+    columns = np.column_stack([labels, (labels + 1) % count])
     return csr_array(
         (np.tile([right, 1 - right], len(labels)), (rows, columns.ravel())), (len(labels), count)
     )
@@ -83,7 +86,8 @@ def field(states, lost=False):
 
     If it is `lost`, it may start anywhere.
     """
-    side, rng = round(states**0.5), np.random.default_rng(0)
+    side = round(states**0.5)
+    rng = np.random.default_rng(0)
     y, x = np.divmod(np.arange(side * side), side)
     moved = np.column_stack([(y + dy) % side * side + (x + dx) % side for dy, dx in _STEPS])
     following = np.stack([moved, np.roll(moved, 1, axis=1), np.roll(moved, -1, axis=1)], axis=2)
@@ -111,11 +115,9 @@ def ring(states):
 
 def pomdp_text(game):
     """A game of one player, whose observations depend on the state alone, as .pomdp."""
-    transition, kernel, costs = (
-        game.transition.tocoo(),
-        csr_array(game.kernels[0].table).tocoo(),
-        game.costs[0],
-    )
+    transition = game.transition.tocoo()
+    kernel = csr_array(game.kernels[0].table).tocoo()
+    costs = game.costs[0]
     states, actions = np.divmod(transition.row, costs.shape[1])
     known = np.flatnonzero(game.start)
     lines = [

@@ -73,7 +73,8 @@ def _worst(source, player, steps, seeds, target):
     response = best_response(safe := scenario.agents[0])
     options = {"steps": steps, "seeds": seeds, "beliefs": False, "discrepancy": False}
     played = simulate(scenario.game, [safe, response.agent], **options).summary()["players"][player]
-    exact, met = response.costs[player], verdict(f"≤ {target}", response.costs[player] <= target)
+    exact = response.costs[player]
+    met = verdict(f"≤ {target}", response.costs[player] <= target)
     return [Path(source).name, f"{exact:.3f}", interval(played["discounted_cost"], 2), met]
 
 
@@ -86,7 +87,8 @@ def _study(method, overrides, exploit):
 
 def _first_decision(method, overrides):
     """In the processor's seconds. A study times by the clock, which other work on the machine slows."""
-    scenario, began = load_scenario(SWITCHING, overrides), process_time()
+    scenario = load_scenario(SWITCHING, overrides)
+    began = process_time()
     agent = solve(scenario.game).agent if method == "minimax" else scenario.agents[0]
     agent.act(scenario.game.legal[0][0])
     return process_time() - began

@@ -8,8 +8,12 @@ from bench.tools import cpu_timed, duration, mean_and_interval, table, verdict
 from conjectural import Fixed, load_scenario, simulate
 from conjectural.catalog.network import ALERTS, SPREADS
 
-_STEPS, _SEEDS, _TUNING_SEEDS, _MANY_SEEDS = 300, 5, 100, 1000
-_HAZARDS, _THRESHOLDS = (0.002, 0.008, 0.016, 0.032, 0.064, 0.128), (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9)
+_STEPS = 300
+_SEEDS = 5
+_TUNING_SEEDS = 100
+_MANY_SEEDS = 1000
+_HAZARDS = (0.002, 0.008, 0.016, 0.032, 0.064, 0.128)
+_THRESHOLDS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9)
 
 
 class EachServer:
@@ -19,7 +23,8 @@ class EachServer:
     """
 
     def __init__(self, hazard, threshold):
-        self.hazard, self.threshold = hazard, threshold
+        self.hazard = hazard
+        self.threshold = threshold
 
     def reset(self, rng=None, *, state=None, copies=1):
         self.beliefs = np.zeros((copies, 64))
@@ -58,7 +63,8 @@ class Base:
 
 def _costs(simulator, rule, episodes, seed):
     """`[episode]`: the cost a step."""
-    rng, total = np.random.default_rng(seed), np.zeros(episodes)
+    rng = np.random.default_rng(seed)
+    total = np.zeros(episodes)
     states = simulator.start(episodes, rng)
     rule.reset(copies=episodes)
     for _ in range(_STEPS):

@@ -8,7 +8,8 @@ from bench.tools import cpu_timed, duration, table, verdict
 from conjectural import Conjecture, Fixed, Learner, open_spiel_game, simulate
 from conjectural.support.extras import has_extra
 
-_HANDS, _LONG_MATCH = 100, 2000
+_HANDS = 100
+_LONG_MATCH = 2000
 # The numbers of the actions that call and raise, and the target.
 _GAMES = {"kuhn_poker": (0, 1, 0.05), "leduc_poker": (1, 2, 0.15)}
 
@@ -26,7 +27,8 @@ def _policies(name):
     import pyspiel
     from open_spiel.python.policy import TabularPolicy
 
-    game, (_, raises, _) = pyspiel.load_game(name), _GAMES[name]
+    game = pyspiel.load_game(name)
+    (_, raises, _) = _GAMES[name]
     solver = pyspiel.CFRPlusSolver(game)
     for _ in range(100):
         solver.evaluate_and_update_policy()
@@ -51,8 +53,10 @@ def _rows(name):
     from open_spiel.python.algorithms.best_response import BestResponsePolicy
     from open_spiel.python.algorithms.expected_game_score import policy_value
 
-    (game, policies), margin = _policies(name), _GAMES[name][2]
-    simulator, start = open_spiel_game(game), game.new_initial_state()
+    (game, policies) = _policies(name)
+    margin = _GAMES[name][2]
+    simulator = open_spiel_game(game)
+    start = game.new_initial_state()
     for seat in (0, 1):
         for seed, (truth, policy) in enumerate(policies.items()):
             learner, agents = _seated(simulator, seat, policies, truth)
@@ -66,7 +70,8 @@ def _rows(name):
 
 def winnings(learner, policy, start, names):
     """The exact mean of the next hand: a copy of the learner decides once in each information state."""
-    seat, learners = learner.seat, {(): learner}
+    seat = learner.seat
+    learners = {(): learner}
 
     def value(state, seen):
         if state.is_terminal():

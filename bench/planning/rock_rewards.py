@@ -6,7 +6,8 @@ belief. They are means over fresh futures, so their errors have mean zero. The r
 
 import numpy as np
 
-_FUTURES, _HORIZON = 2000, 200
+_FUTURES = 2000
+_HORIZON = 200
 
 
 def base_reward(game, rng, futures=50_000):
@@ -16,7 +17,9 @@ def base_reward(game, rng, futures=50_000):
 
 def gain_over_base(game, history, rng):
     """From one episode's (action, observation). Whatever would follow its last step counts as nothing."""
-    belief, memory, gain = game.first_belief(0), game.first_memory(0)[None], 0.0
+    belief = game.first_belief(0)
+    memory = game.first_memory(0)[None]
+    gain = 0.0
     for t, (action, observation) in enumerate(history):
         if action != game.base(0, memory)[0]:
             taken, base = _futures(game, belief, memory, [action, None], _FUTURES, rng).mean(axis=1)
@@ -29,12 +32,15 @@ def gain_over_base(game, history, rng):
 def _futures(game, belief, memory, first_actions, count, rng):
     """`[first action, future]`: the reward when the base takes over. None is the base's own action."""
     states = np.tile(game.draw_states(0, belief, count, rng), (len(first_actions), 1))
-    memories, rows = memory.repeat(len(states), axis=0), np.arange(len(states))
+    memories = memory.repeat(len(states), axis=0)
+    rows = np.arange(len(states))
     rewards = np.zeros(len(states))
     for t in range(_HORIZON):
         if not (alive := np.flatnonzero(~game.ended(states))).size:
             break
-        states, memories, rows = states.take(alive, axis=0), memories.take(alive, axis=0), rows[alive]
+        states = states.take(alive, axis=0)
+        memories = memories.take(alive, axis=0)
+        rows = rows[alive]
         actions = game.base(0, memories)
         if not t:
             actions = np.repeat([actions[0] if one is None else one for one in first_actions], count)

@@ -11,10 +11,14 @@ from bench.tools import ask_peer, cpu_timed, duration, mean_and_interval, refere
 from conjectural import Learner, rocksample, simulate
 from conjectural.simulation.results import estimate
 
-_STEPS, _EPISODES, _WEAK_EPISODES, _MAPS = 100, 10, 16, 120
+_STEPS = 100
+_EPISODES = 10
+_WEAK_EPISODES = 16
+_MAPS = 120
 _AIMS = {"7,8": 21.4, "11,11": 21.6, "15,15": 18.5}
 _WEAK = {"planner, uniform base": {"base": "uniform"}, "planner, no base": {}}
-_SIMULATIONS, _GRID = 2000, {"depth": (20,), "exploration": (2, 5)}
+_SIMULATIONS = 2000
+_GRID = {"depth": (20,), "exploration": (2, 5)}
 # For each base: the episodes that choose POMCP's settings, those that are reported, and our budgets.
 _CONTESTS = {"base": (2, 10, (1000, 10_000)), "east": (3, 16, (1000, 10_000, 200_000))}
 
@@ -27,7 +31,8 @@ def run():
 
 
 def _rows(name, published):
-    (size, count), rng = map(int, name.split(",")), np.random.default_rng(0)
+    (size, count) = map(int, name.split(","))
+    rng = np.random.default_rng(0)
     is_drawn = not isinstance(published["rocks"], list)
 
     fixed = None if is_drawn else rocksample(size, published["rocks"], published["start"])
@@ -42,7 +47,8 @@ def _rows(name, published):
     for seed in range(_EPISODES):
         histories, _, seconds[seed] = _play(game := game_of(seed), 1, seed)
         gains[seed] = gain_over_base(game, histories[0], rng)
-    reward, target = bases.mean() + gains.mean(), published["pomcp"]
+    reward = bases.mean() + gains.mean()
+    target = published["pomcp"]
     yield [
         "planner",
         f"{reward:.2f} ± {np.hypot(*(estimate(one)['ci95'] for one in (bases, gains))):.2f}",
@@ -78,7 +84,9 @@ def beside_pomcp():
 
 
 def _contest(base):
-    game, rng, (trials, episodes, budgets) = rocksample(), np.random.default_rng(0), _CONTESTS[base]
+    game = rocksample()
+    rng = np.random.default_rng(0)
+    (trials, episodes, budgets) = _CONTESTS[base]
     first = np.array([*game._first, int(game.first_memory(0)[-1])])
     arrays = {"first": first, "rock_at": game._rock_at, "evidence": game._evidence, **game._tour._asdict()}
     known = base_reward(game, rng, 200_000).mean()
@@ -99,7 +107,8 @@ def _contest(base):
     for form, simulator, own in ("batched", game, budgets), ("plain", PlainRocks(**arrays), budgets[:-1]):
         for budget in own:
             histories, _, seconds = _play(simulator, episodes, 1, budget=budget, base=base)
-            ours, ratio = rewards(histories), their_seconds / seconds
+            ours = rewards(histories)
+            ratio = their_seconds / seconds
             met = verdict("as much, 100×", ours.mean() >= theirs.mean() and ratio >= 100)
             figures = mean_and_interval(ours), duration(seconds), times(ratio)
             yield [f"ours, {form}, budget {budget:,}", *figures, met if simulator is game else ""]

@@ -23,7 +23,8 @@ def run():
     if not reference():
         return
     game = read_model(SHARED / "data/models/tiger_95.pomdp")
-    model, learner = Model.of(game), Learner(game, 0, rng=np.random.default_rng(0))
+    model = Model.of(game)
+    learner = Learner(game, 0, rng=np.random.default_rng(0))
     set_up, (solution,) = timed(lambda: learner.table_planner.base.solutions.values())
     vectors = solution.values[0].vectors
 

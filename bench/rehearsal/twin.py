@@ -14,14 +14,16 @@ from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.windows import windows_of
 from conjectural.rehearsal.attackers.profiles import PROFILES
 from conjectural.rehearsal.defenders import Col, play
-from conjectural.rehearsal.twin.episode import Episode
+from conjectural.rehearsal.twin.episode import TwinEpisode
 from conjectural.rehearsal.twin.split import split_history
 from conjectural.report.wording import with_interval
 
-_HOSTS, _WINDOW = 64, 60
+_HOSTS = 64
+_WINDOW = 60
 _COSTS = (1.25, 0.05, 0.015, 0.002)
 _FAITHFUL_SEEDS = 5
-_SECONDS, _GROWTH = 60, 12
+_SECONDS = 60
+_GROWTH = 12
 _DEFENDERS = ("col", "col-as-set", "threshold", "never", "oracle")
 
 
@@ -77,11 +79,13 @@ def faithfulness(histories):
 
 
 def _beside_the_held_out(log):
-    split, twin = split_history(log, _WINDOW), Twin(log, profiles=[])
-    site, draws = fit_site(split.fitted).site, [twin.draw(0, seed) for seed in range(_FAITHFUL_SEEDS)]
+    split = split_history(log, _WINDOW)
+    twin = Twin(log, profiles=[])
+    site = fit_site(split.fitted).site
+    draws = [twin.draw(0, seed) for seed in range(_FAITHFUL_SEEDS)]
     real = _traffic(windows_of(split.held_out, _WINDOW, site.weights), site, twin.hosts, split.days)
     made = [
-        _traffic(map(Episode(twin, draw).advance, range(twin.windows)), draw.site, twin.hosts, twin.days)
+        _traffic(map(TwinEpisode(twin, draw).advance, range(twin.windows)), draw.site, twin.hosts, twin.days)
         for draw in draws
     ]
     made = [np.mean(part, axis=0) for part in zip(*made, strict=True)]
@@ -100,7 +104,9 @@ def _beside_the_held_out(log):
 
 def _traffic(windows, site, hosts, days):
     """The alerts of a minute, on average and at the 99th percentile, and `[host]` first-seen ones a day."""
-    seen, first, alerts = {(one.signature, one.host) for one in site.seen}, dict.fromkeys(hosts, 0), []
+    seen = {(one.signature, one.host) for one in site.seen}
+    first = dict.fromkeys(hosts, 0)
+    alerts = []
     for window in windows:
         alerts.append(window.alerts)
         for pair in {(kind.signature, kind.host) for kind in window.kinds} - seen:
@@ -149,6 +155,7 @@ def growth(path):
 
 def _rehearsed(path, hosts, workers, seeds=10):
     flags = ["--hosts", hosts, "--seeds", seeds, "--workers", workers, "--json"]
-    began, before = perf_counter(), os.times()
+    began = perf_counter()
+    before = os.times()
     output = subprocess.check_output([*ALERTS, "rehearse", path, *map(str, flags)], stderr=subprocess.DEVNULL)
     return Run(json.loads(output), perf_counter() - began, sum(os.times()[2:4]) - sum(before[2:4]))

@@ -88,6 +88,17 @@ def test_a_study_compares_the_learner_with_its_base(scenario, tmp_path):
     assert methods["base"]["cost_per_step"]["mean"] == 1
 
 
+@pytest.mark.parametrize("conjectures", ['[{name = "only"}]', '[{name = "a"}, {name = "b"}]'])
+def test_the_base_row_plays_the_base_that_was_solved_for(conjectures, scenario, tmp_path):
+    """Tiger has no base of its own. The one that is found listens, and uniform play would cost 30 a step."""
+    scenario.write_text(
+        'steps = 30\nseeds = 2\n[game]\nsimulator = "small_simulators:Tiger"\n'
+        f"[players.me]\nconjectures = {conjectures}"
+    )
+    methods = run_study(scenario, tmp_path / "study", methods=["base"], allow_import=True)["methods"]
+    assert methods["base"]["cost_per_step"]["mean"] == 1
+
+
 def test_the_world_of_a_simulator_costs_what_its_tables_do():
     game, costs = intrusion_game(3, 0.9), []
     for form in (game, as_simulator(game)):

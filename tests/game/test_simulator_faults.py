@@ -178,7 +178,10 @@ def test_the_bet_on_a_surprise_is_fair_where_the_belief_is_right():
     (model,), (belief,) = learner.fixed.models, learner.knowledge.beliefs
 
     def mean_return(rings):
-        bets = (surprise(model.kind, belief, Feedback(0, rings), [model.own_base], rng) for _ in range(400))
+        bets = (
+            surprise(model.kind, belief, Feedback(0, rings), learner.fixed.planner.bases(), rng)
+            for _ in range(400)
+        )
         return np.exp(list(bets)).mean()
 
     assert 0.1 * (if_rings := mean_return(True)) + 0.9 * mean_return(False) == pytest.approx(1, abs=0.05)

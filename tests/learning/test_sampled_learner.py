@@ -5,6 +5,7 @@ from copy import copy
 
 import numpy as np
 import pytest
+from places import SAMPLES
 from plain import STRUCTURES, random_game
 from small_simulators import EncodedTiger, Needle, Tiger, TigerInARoom, Walk, WeighedTiger, tiger_in_tables
 
@@ -169,3 +170,11 @@ def test_saving_refuses_objects_damage_and_another_simulator():
     saved["state"]["particles"] = saved["state"]["particles"].replace("left", "lift")
     with pytest.raises(ConjecturalError, match="damaged"):
         made(Tiger()).load_state(saved)
+
+
+def test_the_stored_state_of_a_learner_on_a_simulator_goes_on():
+    """It has heard the tiger on the left twice."""
+    learner = Learner(WeighedTiger(), 0, rng=np.random.default_rng(0), particles=40, budget=500)
+    learner.load_state(json.loads((SAMPLES / "simulator-learner-1.json").read_text()))
+    assert learner.decide().t == 3
+    assert learner.step("right", action="listen").belief == pytest.approx([0.85, 0.15], abs=0.08)

@@ -16,11 +16,11 @@ from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.envs import TwinEnv
 from conjectural.rehearsal.attackers.intruder import Intruder
-from conjectural.rehearsal.attackers.plan import Act, Plan
+from conjectural.rehearsal.attackers.plan import Act, AttackPlan
 from conjectural.rehearsal.defenders import Col, FadingSum, Never, Oracle, play
 from conjectural.rehearsal.scores import daily_costs
 from conjectural.rehearsal.twin.background import draw_lap
-from conjectural.rehearsal.twin.episode import Episode
+from conjectural.rehearsal.twin.episode import TwinEpisode
 from conjectural.rehearsal.twin.names import copies_of, original
 from conjectural.rehearsal.twin.split import split_history
 
@@ -43,7 +43,7 @@ def lively(**terms):
 
 
 def whole_windows(twin, draw):
-    episode = Episode(twin, draw)
+    episode = TwinEpisode(twin, draw)
     return [episode.advance(index) for index in range(twin.windows)]
 
 
@@ -97,7 +97,11 @@ def test_replay_of_all_the_twins_alerts_gives_the_rehearsed_responses(hosts, cos
     twin = lively(hosts=hosts, response_cost=cost)
     draw = twin.draw(1, hosts)
     (outcome,) = play(twin, draw, [Col(cost)])
-    episode, alerts, rehearsed = Episode(twin, draw), [], [(one.time, one.host) for one in outcome.answers]
+    episode, alerts, rehearsed = (
+        TwinEpisode(twin, draw),
+        [],
+        [(one.time, one.host) for one in outcome.answers],
+    )
     for index in range(twin.windows):
         window = episode.advance(index)
         for kind, count in window.kinds.items():
@@ -119,7 +123,7 @@ def test_skipping_familiar_alerts_changes_no_score_on_a_host_that_is_hardly_know
     draw = twin.draw(0, 0)
 
     def findings(whole):
-        episode, defence = Episode(twin, draw), Defence(draw.site)
+        episode, defence = TwinEpisode(twin, draw), Defence(draw.site)
         found = [defence.examine(episode.advance(one, whole=whole)).findings for one in range(twin.windows)]
         return [one["calm"].score for one in found if "calm" in one]
 
@@ -145,7 +149,7 @@ def test_a_recordings_alerts_add_to_the_load_of_the_everyday_ones():
 
 def plan_of(*acts, slowing=1.0):
     acts = [Act(60 * minute, host, Kind(f"{minute}", host, "", "none")) for minute, host in acts]
-    return Plan("test", 0, 6000, slowing, acts)
+    return AttackPlan("test", 0, 6000, slowing, acts)
 
 
 def test_the_cost_grows_with_the_hosts_as_in_the_paper():

@@ -19,10 +19,13 @@ def read_incidents(path: Path, options: LogOptions) -> list[tuple[float, float]]
     """Read starts and ends, in epoch seconds. The logs' zone applies, and their time format if it fits."""
     lines = read_text(path).split("\n")
     header = find_header(lines, LogOptions(time_column=_COLUMNS[0]))
-    columns = [at for one in _COLUMNS for at in names_of(tuple(header.names))[one][:1]] if header else []
+    columns = [at for role in _COLUMNS for at in names_of(tuple(header.names))[role][:1]] if header else []
     if header is None or len(columns) < len(_COLUMNS):
         raise ConjecturalError(f"{path}: the header needs the columns `start` and `end`.")
-    stated, usual, numbers, read = TimeReader(options.time_format), TimeReader(None), [], []
+    stated = TimeReader(options.time_format)
+    usual = TimeReader(None)
+    numbers = []
+    read = []
     for number, row in table_rows(list(enumerate(lines, 1))[header.line + 1 :], header.delimiter):
         if row is None or any(field.strip() for field in row):
             numbers.append(number)
@@ -32,7 +35,8 @@ def read_incidents(path: Path, options: LogOptions) -> list[tuple[float, float]]
                     _moment(fields.get(column), stated if options.time_format else usual, usual)
                     for column in columns
                 ]
-    seconds, lacks = np.array([one[0] for one in read]), np.array([one[1] for one in read], dtype=np.int64)
+    seconds = np.array([time[0] for time in read])
+    lacks = np.array([time[1] for time in read], dtype=np.int64)
     with about(path):
         settle_order(seconds, lacks, usual.day_first)
     local = lacks & Lacks.ZONE > 0

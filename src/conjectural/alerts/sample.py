@@ -16,7 +16,9 @@ def sample_history() -> Log:
 
 def write_sample(folder: Path) -> list[Path]:
     """Write two quiet days to `history.log`, and a third with one intrusion to `live.log`."""
-    texts = {folder / one.stem: gzip.decompress(one.read_bytes()) for one in sorted(_FOLDER.glob("*.gz"))}
+    texts = {
+        folder / packed.stem: gzip.decompress(packed.read_bytes()) for packed in sorted(_FOLDER.glob("*.gz"))
+    }
     for path, text in texts.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == text):
             raise ConjecturalError(f"{path}: already exists. Choose another folder.")

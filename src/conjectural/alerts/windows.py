@@ -55,8 +55,9 @@ def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[
     for index, (number, step) in enumerate(zip(occupied.tolist(), steps.tolist(), strict=True)):
         for empty in range(number - step + 1, number):
             yield Window((empty + 1) * length, 0.0, {})
-        own, tally = slice(bounds[index], bounds[index + 1]), Counter[Kind]()
-        for cell, count in zip(cells[own].tolist(), counts[own].tolist(), strict=True):
+        in_window = slice(bounds[index], bounds[index + 1])
+        tally = Counter[Kind]()
+        for cell, count in zip(cells[in_window].tolist(), counts[in_window].tolist(), strict=True):
             tally[log.kinds[cell % width]] += count
         yield window_of((number + 1) * length, tally, weights)
 

@@ -22,20 +22,25 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
     Feedback that is allowed from each state is allowed from each belief, so states are what is checked.
     `holds` is None where that depends on what a conjectured opponent will plan.
     """
-    game, seat, tremble = learner.game, learner.seat, learner.settings.tremble
+    game = learner.game
+    seat = learner.seat
+    tremble = learner.settings.tremble
     is_open = tremble or len(game.players) == 1
-    if any(one.game is game and (is_open or one.allows_anything) for one in learner.models):
+    if any(model.game is game and (is_open or model.allows_anything) for model in learner.models):
         return {"holds": True, "why": None}
-    if any(one.learns and one.game is not game for one in learner.models):
+    if any(model.learns and model.game is not game for model in learner.models):
         return {"holds": None, "why": "a learned conjecture has another version of the game"}
-    model = feedback_model([game, *(one.game for one in learner.models)], seat)
+    model = feedback_model([game, *(opponents.game for opponents in learner.models)], seat)
     if model is None:
         return {"holds": None, "why": "the game is too large to check"}
     anything = np.ones(len(game.moves.state))
-    certain = [one for one in learner.models if tremble or _is_fixed(one)]
-    allowed = [_by_state(model, one.game, anything if tremble else _weights(one)) for one in certain]
+    certain = [opponents for opponents in learner.models if tremble or _is_fixed(opponents)]
+    allowed = [
+        _by_state(model, opponents.game, anything if tremble else _weights(opponents))
+        for opponents in certain
+    ]
     feasible = _by_state(model, game, anything * _reachable(game)[game.moves.state]).sorted_indices().tocoo()
-    covered = sum((one[feasible.row, feasible.col] for one in allowed), np.zeros(feasible.nnz)) > 0
+    covered = sum((chances[feasible.row, feasible.col] for chances in allowed), np.zeros(feasible.nnz)) > 0
     if (missed := np.flatnonzero(~covered & (feasible.data > 0))).size == 0:
         return {"holds": True, "why": None}
     joint, arrived, observation = model.examples[feasible.col[missed[0]]].tolist()
@@ -51,21 +56,23 @@ def check_assumption(learner: Learner) -> dict[str, Any]:
 
 def equivalent_conjectures(learner: Learner) -> list[list[str]]:
     """Groups of fixed conjectures that agree on the feedback and the next state, wherever they start."""
-    fixed = [one for one in learner.models if _is_fixed(one)]
+    fixed = [opponents for opponents in learner.models if _is_fixed(opponents)]
     model = (
-        feedback_model([one.game for one in fixed], learner.seat, with_state=True) if len(fixed) > 1 else None
+        feedback_model([opponents.game for opponents in fixed], learner.seat, with_state=True)
+        if len(fixed) > 1
+        else None
     )
     if model is None:
         return []
     groups: list[tuple[OpponentModel, csr_array, list[str]]] = []
-    for one in fixed:
-        chances = _by_state(model, one.game, _weights(one))
+    for opponents in fixed:
+        chances = _by_state(model, opponents.game, _weights(opponents))
         for other, theirs, names in groups:
-            if abs(chances - theirs).max() < 1e-12 and np.allclose(one.game.start, other.game.start):
-                names.append(one.name)
+            if abs(chances - theirs).max() < 1e-12 and np.allclose(opponents.game.start, other.game.start):
+                names.append(opponents.name)
                 break
         else:
-            groups.append((one, chances, [one.name]))
+            groups.append((opponents, chances, [opponents.name]))
     return [names for _, _, names in groups if len(names) > 1]
 
 
@@ -93,7 +100,8 @@ def _by_state(model: FeedbackModel, game: Game, weights: Floats) -> csr_array:
 
 
 def _reachable(game: Game) -> Bools:
-    moves, count = game.moves, len(game.states)
+    moves = game.moves
+    count = len(game.states)
     sources = np.concatenate(
         [moves.state.repeat(np.diff(moves.first_edge)), np.full(np.count_nonzero(game.start), count)]
     )

@@ -28,7 +28,9 @@ class Auditor:
     """Measures a learner's discrepancies, knowing what the others really play. It only watches."""
 
     def __init__(self, learner: Learner, model: FeedbackModel) -> None:
-        self._learner, self._model, self._game = learner, model, learner.game
+        self._learner = learner
+        self._model = model
+        self._game = learner.game
         self._true_belief = (
             learner.knowledge.belief if "state" in self._game.sees[learner.seat] else self._game.start
         )
@@ -41,13 +43,18 @@ class Auditor:
         if true_game is not self._game:
             self._work_off()
             self._game = true_game
-        known, truth = self._learner.knowledge, self._game.move_weights(true_rules)
+        knowledge = self._learner.knowledge
+        truth = self._game.move_weights(true_rules)
         expected = [prediction.weights for prediction in self._learner.choice().predictions]
         self._waiting.append(
-            (feedback.action, [known.belief, self._true_belief, *known.beliefs], [truth, truth, *expected])
+            (
+                feedback.action,
+                [knowledge.belief, self._true_belief, *knowledge.beliefs],
+                [truth, truth, *expected],
+            )
         )
         update = update_belief(self._game, self._learner.seat, self._true_belief, feedback, truth)
-        self._true_belief = update.belief if update.log_likelihood > -np.inf else known.belief
+        self._true_belief = update.belief if update.log_likelihood > -np.inf else knowledge.belief
         if len(self._waiting) == self._batch:
             self._work_off()
 
@@ -61,7 +68,8 @@ class Auditor:
         if not self._waiting:
             return
         actions, beliefs, weights = (np.array(part) for part in zip(*self._waiting, strict=True))
-        moves, self._waiting = self._game.moves, []
+        moves = self._game.moves
+        self._waiting = []
         taken = moves.actions[self._learner.seat] == actions[:, None]
         masses = beliefs[:, :, moves.state] * weights[:, :, 0] * taken[:, None]
         versions = [self._game, self._game, *(model.game for model in self._learner.models)]

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from conjectural.analysis.polytopes import SLACK, Effort, corners, nearest_mixture
-from conjectural.analysis.stage import Mind, Profile, Stage
+from conjectural.analysis.stage import Conjectured, Profile, StageGame
 from conjectural.analysis.verifier import TOLERANCE, residuals
 from conjectural.support.arrays import Bools, Floats
 
@@ -32,7 +32,7 @@ Component = Sequence[Floats]
 
 
 @dataclass(frozen=True)
-class Search:
+class Equilibria:
     components: Sequence[Component]
     profiles: Sequence[Profile]  # the components' corners, after those where every conjecture is right
     self_confirming: int  # how many of them come first
@@ -44,45 +44,47 @@ class _Regime(NamedTuple):
     best: Bools  # [type, action]
 
 
-def search(stage: Stage) -> Search:
+def search(stage: StageGame) -> Equilibria:
     effort = Effort()
-    regimes = [_regimes(mind, effort) for mind in stage.minds.values()]
+    regimes = [_regimes(conjectured, effort) for conjectured in stage.conjectured.values()]
     effort.spend(50 * prod(map(len, regimes)))
     components: list[Component] = []
     confirming: list[Profile] = []
-    complete = all(mind.predictions.all() for mind in stage.minds.values())
+    complete = all(conjectured.predictions.all() for conjectured in stage.conjectured.values())
     for choice in product(*regimes):
-        chosen = dict(zip(stage.minds, choice, strict=True))
+        chosen = dict(zip(stage.conjectured, choice, strict=True))
         if len(chosen) <= 2:
-            found = _polytopes(stage, chosen, effort)
+            polytopes = _polytopes(stage, chosen, effort)
         else:
-            found = list(_numerically(stage, chosen, effort))
+            polytopes = list(_numerically(stage, chosen, effort))
             complete &= all((regime.best.sum(axis=1) == 1).all() for regime in choice)
-        components += found
-        confirming += [profile for one in found for profile in _self_confirming(stage, chosen, one)]
-    effort.spend(_PROFILE_EFFORT * sum(prod(map(len, one)) for one in components))
+        components += polytopes
+        confirming += [
+            profile for polytope in polytopes for profile in _self_confirming(stage, chosen, polytope)
+        ]
+    effort.spend(_PROFILE_EFFORT * sum(prod(map(len, component)) for component in components))
     confirming = _distinct_profiles(confirming)
-    everything = [*confirming, *(profile for one in components for profile in product(*one))]
-    return Search(components, _distinct_profiles(everything), len(confirming), complete)
+    everything = [*confirming, *(profile for component in components for profile in product(*component))]
+    return Equilibria(components, _distinct_profiles(everything), len(confirming), complete)
 
 
-def distance(found: Search, profile: Profile) -> float | None:
+def distance(equilibria: Equilibria, profile: Profile) -> float | None:
     """The largest change of a probability that it takes to make the profile one of the equilibria."""
     return min(
         (
             max(
-                nearest_mixture(own.reshape(len(own), -1), strategy.ravel())[1]
-                for own, strategy in zip(one, profile, strict=True)
+                nearest_mixture(corners.reshape(len(corners), -1), strategy.ravel())[1]
+                for corners, strategy in zip(component, profile, strict=True)
             )
-            for one in found.components
+            for component in equilibria.components
         ),
         default=None,
     )
 
 
-def _regimes(mind: Mind, effort: Effort) -> list[_Regime]:
-    count, types, actions = mind.costs.shape
-    costs = mind.costs / (np.abs(mind.costs).max() or 1)
+def _regimes(conjectured: Conjectured, effort: Effort) -> list[_Regime]:
+    count, types, actions = conjectured.costs.shape
+    costs = conjectured.costs / (np.abs(conjectured.costs).max() or 1)
     effort.spend(types * actions**2)
     cuts = np.array(
         [
@@ -100,7 +102,7 @@ def _regimes(mind: Mind, effort: Effort) -> list[_Regime]:
     for weights in candidates:
         expected = np.tensordot(weights, costs, 1)
         regimes.append(_Regime(weights, expected <= expected.min(axis=1, keepdims=True) + SLACK))
-    for regime in sorted(regimes, key=lambda one: (np.count_nonzero(one.weights), -one.best.sum())):
+    for regime in sorted(regimes, key=lambda regime: (np.count_nonzero(regime.weights), -regime.best.sum())):
         if not any(
             (other.best >= regime.best).all() and ((other.weights > 0) <= (regime.weights > 0)).all()
             for other in kept
@@ -114,23 +116,25 @@ def _tidy(probabilities: Floats) -> Floats:
     return np.asarray(cleaned / cleaned.sum(axis=-1, keepdims=True))
 
 
-def _consistency(stage: Stage, seat: int, weights: Floats, profile: Profile) -> tuple[Floats, Floats]:
+def _consistency(stage: StageGame, seat: int, weights: Floats, profile: Profile) -> tuple[Floats, Floats]:
     """Constraints that give each conjecture with weight the least discrepancy: terms = 0, and terms ≤ 0."""
-    predictions, outcomes = stage.minds[seat].predictions, stage.outcomes(seat, profile)
+    predictions = stage.conjectured[seat].predictions
+    outcomes = stage.outcomes(seat, profile)
     surprise = np.where(predictions > 0, -np.log(np.maximum(predictions, 1e-300)), _SURPRISE_AT_IMPOSSIBLE)
-    entropy, held = np.tensordot(surprise, outcomes, 2), weights > 0
+    entropy = np.tensordot(surprise, outcomes, 2)
+    held = weights > 0
     impossible = outcomes[(predictions[held] == 0).any(axis=0)].sum()
     return np.append(entropy[held][1:] - entropy[held][0], impossible), entropy[held][0] - entropy[~held]
 
 
-def _blank(stage: Stage) -> list[Floats]:
+def _blank(stage: StageGame) -> list[Floats]:
     return [
         stage.fixed.get(seat, np.zeros((len(types), len(actions))))
         for seat, (types, actions) in enumerate(zip(stage.types, stage.game.actions, strict=True))
     ]
 
 
-def _polytopes(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) -> list[Component]:
+def _polytopes(stage: StageGame, chosen: Mapping[int, _Regime], effort: Effort) -> list[Component]:
     if len(chosen) == 1:
         ((seat, regime),) = chosen.items()
         zero, negative = _consistency(stage, seat, regime.weights, _blank(stage))
@@ -144,11 +148,13 @@ def _polytopes(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) -> l
     return [[component[seat] for seat in sorted(component)]]
 
 
-def _strategies(stage: Stage, seat: int, chosen: Mapping[int, _Regime], effort: Effort) -> Floats:
+def _strategies(stage: StageGame, seat: int, chosen: Mapping[int, _Regime], effort: Effort) -> Floats:
     """`[corner, type, action]` of the optimal strategies that keep the other's weights consistent."""
     best = chosen[seat].best
     units = np.eye(best.size)[best.ravel()].reshape(-1, *best.shape)
-    equal, sides, at_most_zero = units.sum(axis=2).T, np.ones(len(best)), -np.eye(len(units))
+    equal = units.sum(axis=2).T
+    sides = np.ones(len(best))
+    at_most_zero = -np.eye(len(units))
     for other in chosen.keys() - {seat}:
         blank = _blank(stage)
         columns = [
@@ -156,12 +162,13 @@ def _strategies(stage: Stage, seat: int, chosen: Mapping[int, _Regime], effort: 
             for unit in units
         ]
         zero, negative = (np.array(part).T for part in zip(*columns, strict=True))
-        equal, sides = np.vstack([equal, zero]), np.append(sides, np.zeros(len(zero)))
+        equal = np.vstack([equal, zero])
+        sides = np.append(sides, np.zeros(len(zero)))
         at_most_zero = np.vstack([at_most_zero, negative])
     return _tidy(np.tensordot(corners(equal, sides, at_most_zero, effort), units, 1))
 
 
-def _numerically(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) -> Iterator[Component]:
+def _numerically(stage: StageGame, chosen: Mapping[int, _Regime], effort: Effort) -> Iterator[Component]:
     """Try each pure profile, and then descend. With three or more learners consistency is not linear."""
     rows = [
         (seat, kind, np.flatnonzero(best))
@@ -186,7 +193,7 @@ def _numerically(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) ->
 
     pure = [np.eye(len(actions)) for _, _, actions in rows]
     effort.spend(20 * prod(map(len, pure)))
-    found = [
+    polytopes = [
         point for parts in product(*pure) if np.abs(violations(point := np.concatenate(parts))).max() <= SLACK
     ]
     if ends[-1] > len(rows):
@@ -205,28 +212,35 @@ def _numerically(stage: Stage, chosen: Mapping[int, _Regime], effort: Effort) ->
                 max_nfev=30,
             )
             if np.abs(fit.fun).max() <= SLACK:
-                found.append(fit.x)
+                polytopes.append(fit.x)
                 break
-    for point in found:
+    for point in polytopes:
         profile = [_tidy(strategy) for strategy in profile_of(point)]
         if residuals(stage, profile).is_equilibrium:
             yield [strategy[None] for strategy in profile]
 
 
-def _self_confirming(stage: Stage, chosen: Mapping[int, _Regime], component: Component) -> Iterator[Profile]:
+def _self_confirming(
+    stage: StageGame, chosen: Mapping[int, _Regime], component: Component
+) -> Iterator[Profile]:
     """The component's profile, corner or not, that each learner's weights predict exactly."""
     predicted = {
-        seat: np.tensordot(regime.weights, stage.minds[seat].exact_predictions, 1)
+        seat: np.tensordot(regime.weights, stage.conjectured[seat].exact_predictions, 1)
         for seat, regime in chosen.items()
     }
-    profile = [own[0] for own in component]
-    for seat, own in enumerate(component):
-        if len(own) > 1 and (watchers := chosen.keys() - {seat}):
+    profile = [vertices[0] for vertices in component]
+    for seat, vertices in enumerate(component):
+        if len(vertices) > 1 and (watchers := chosen.keys() - {seat}):
             watcher = min(watchers)
             seen = np.array(
-                [stage.outcomes(watcher, [*profile[:seat], one, *profile[seat + 1 :]]).ravel() for one in own]
+                [
+                    stage.outcomes(watcher, [*profile[:seat], vertex, *profile[seat + 1 :]]).ravel()
+                    for vertex in vertices
+                ]
             )
-            profile[seat] = _tidy(np.tensordot(nearest_mixture(seen, predicted[watcher].ravel())[0], own, 1))
+            profile[seat] = _tidy(
+                np.tensordot(nearest_mixture(seen, predicted[watcher].ravel())[0], vertices, 1)
+            )
     if all(
         np.abs(stage.outcomes(seat, profile) - chances).max() <= TOLERANCE
         for seat, chances in predicted.items()
@@ -236,7 +250,7 @@ def _self_confirming(stage: Stage, chosen: Mapping[int, _Regime], component: Com
 
 def _distinct_profiles(profiles: Sequence[Profile]) -> list[Profile]:
     flat = {
-        tuple(np.concatenate([one.ravel() for one in profile]).round(7).tolist()): profile
+        tuple(np.concatenate([strategy.ravel() for strategy in profile]).round(7).tolist()): profile
         for profile in profiles
     }
     return list(flat.values())

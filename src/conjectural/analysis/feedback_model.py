@@ -28,18 +28,23 @@ class FeedbackModel(NamedTuple):
 def feedback_model(versions: Sequence[Game], seat: int, with_state: bool = False) -> FeedbackModel | None:
     """Build the model, or None if too large. `with_state` splits columns by the next state, seen or not."""
     versions = list(dict.fromkeys(versions))
-    game, kernels = versions[0], [version.seen_kernel(seat) for version in versions]
+    game = versions[0]
+    kernels = [version.seen_kernel(seat) for version in versions]
     classes = observation_classes(stacked([kernel.table for kernel in kernels]))
     offsets = np.cumsum([0, *(kernel.table.shape[0] for kernel in kernels)])
-    states, sees, by_row = len(game.states), game.sees[seat], csr_array(classes.likelihood)
+    states = len(game.states)
+    sees = game.sees[seat]
+    by_row = csr_array(classes.likelihood)
     parts = []
     for version, kernel, offset in zip(versions, kernels, offsets, strict=False):
-        moves, rows = version.moves, offset + kernel.of_edge
+        moves = version.moves
+        rows = offset + kernel.of_edge
         move = np.repeat(np.arange(len(moves.state)), np.diff(moves.first_edge))
         if np.diff(by_row.indptr)[rows].sum() * len(versions) > _MOST_ENTRIES:
             return None
         entries = by_row[rows].tocoo()
-        move, arrived = move[entries.row], moves.next_state[entries.row]
+        move = move[entries.row]
+        arrived = moves.next_state[entries.row]
         acted = (moves.joint if "actions" in sees else moves.actions[seat])[move]
         key = (acted * states + arrived * (with_state or "state" in sees)) * by_row.shape[1] + entries.col
         example = np.column_stack([moves.joint[move], arrived, classes.examples[entries.col]])

@@ -42,21 +42,26 @@ class FitCheck:
     """
 
     def __init__(self, learner: Learner) -> None:
-        self._learner, self._game = learner, learner.game
-        self._events: Events = events_of([one.game for one in learner.models], learner.seat)
+        self._learner = learner
+        self._game = learner.game
+        self._events: Events = events_of([model.game for model in learner.models], learner.seat)
         self._hypotheses = _hypotheses(learner)
         self._batch = max(1, _BATCH_ENTRIES // max(len(learner.models) * len(self._events.own_action), 256))
         self.reset()
 
     def reset(self) -> None:
         """Start again from the learner's present beliefs."""
-        learner, tests = self._learner, self._hypotheses
-        each = zip(learner.models, learner.knowledge.beliefs, strict=True)
-        beliefs = np.array([one.game.start if own is self._game.start else own for one, own in each])
+        learner = self._learner
+        tests = self._hypotheses
+        by_conjecture = zip(learner.models, learner.knowledge.beliefs, strict=True)
+        beliefs = np.array(
+            [model.game.start if belief is self._game.start else belief for model, belief in by_conjecture]
+        )
         self._beliefs = tests.prior[:, None] * beliefs[tests.conjecture]
         self._wealth = no_wealth(self._events, tests)
         self._rejected_at = np.zeros(len(self._wealth), dtype=np.int64)
-        self._steps, self._is_over = 0, False
+        self._steps = 0
+        self._is_over = False
         self._last_step = learner.state.last_step
         self._waiting: list[tuple[Sequence[Prediction], Feedback]] = []
 
@@ -88,15 +93,27 @@ class FitCheck:
     def _work_off(self) -> None:
         if not self._waiting:
             return
-        waiting, self._waiting, game, seat = self._waiting, [], self._game, self._learner.seat
+        waiting = self._waiting
+        self._waiting = []
+        game = self._game
+        seat = self._learner.seat
         feedback = [
-            (one.action, *flat_feedback(game, seat, one), -1 if one.state is None else one.state)
-            for _, one in waiting
+            (step.action, *flat_feedback(game, seat, step), -1 if step.state is None else step.state)
+            for _, step in waiting
         ]
-        distinct = {id(one.weights): one for predictions, _ in waiting for one in predictions}
+        distinct = {
+            id(prediction.weights): prediction for predictions, _ in waiting for prediction in predictions
+        }
         places = {key: place for place, key in enumerate(distinct)}
-        played = [[places[id(one.weights)] for one in predictions] for predictions, _ in waiting]
-        weights = np.array([(game.move_weights(one.rules)[0], one.weights[0]) for one in distinct.values()])
+        played = [
+            [places[id(prediction.weights)] for prediction in predictions] for predictions, _ in waiting
+        ]
+        weights = np.array(
+            [
+                (game.move_weights(prediction.rules)[0], prediction.weights[0])
+                for prediction in distinct.values()
+            ]
+        )
         state = self._wealth, self._beliefs, self._rejected_at, self._steps
         bet(
             *state,
@@ -107,12 +124,13 @@ class FitCheck:
             self._hypotheses,
             self._events,
         )
-        self._steps, self._is_over = self._steps + len(waiting), bool(self._rejected_at.all())
+        self._steps = self._steps + len(waiting)
+        self._is_over = bool(self._rejected_at.all())
 
     def save_state(self) -> dict[str, Any]:
         self._work_off()
         arrays: list[Any] = [self._rejected_at, self._beliefs, self._wealth[self._rejected_at == 0]]
-        return msgspec.structs.asdict(_Saved(self._steps, *(one.ravel().tolist() for one in arrays)))
+        return msgspec.structs.asdict(_Saved(self._steps, *(array.ravel().tolist() for array in arrays)))
 
     def load_state(self, saved: object) -> None:
         try:
@@ -123,23 +141,22 @@ class FitCheck:
             wealth[rejected_at == 0] = _masses(state.wealth, wealth[rejected_at == 0].shape)
         except (msgspec.ValidationError, ValueError):
             raise STATE.damaged("the check of fit is not this learner's") from None
-        self._steps, self._rejected_at, self._beliefs, self._wealth = (
-            state.steps,
-            rejected_at,
-            beliefs,
-            wealth,
-        )
-        self._waiting, self._is_over = [], bool(rejected_at.all())
+        self._steps = state.steps
+        self._rejected_at = rejected_at
+        self._beliefs = beliefs
+        self._wealth = wealth
+        self._waiting = []
+        self._is_over = bool(rejected_at.all())
 
 
 def can_check(learner: Learner) -> bool:
     """Whether fit can be checked. It needs exact chances (so tables), and no learned conjecture."""
-    return has_tables(learner.fixed.game) and not any(one.learns for one in learner.models)
+    return has_tables(learner.fixed.game) and not any(model.learns for model in learner.models)
 
 
 def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:
     """Sum up the checks of several episodes. None fits if there are more alarms than chance explains."""
-    alarms = [one for one in misfit_at if one]
+    alarms = [step for step in misfit_at if step]
     by_chance = bdtrc(len(alarms) - 1, len(misfit_at), FALSE_ALARMS)
     return {
         "fits": bool(by_chance > FALSE_ALARMS * (1 + 1e-9)),
@@ -149,7 +166,8 @@ def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:
 
 
 def _hypotheses(learner: Learner) -> Hypotheses:
-    settings, priors = learner.settings, np.array([one.prior for one in learner.models])
+    settings = learner.settings
+    priors = np.array([model.prior for model in learner.models])
     kinds = [([i], [1.0], 0.0) for i in range(len(priors))]
     if settings.forgetting and len(priors) > 1:
         everyone = list(range(len(priors))), list(priors / priors.sum())

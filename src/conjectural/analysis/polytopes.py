@@ -39,14 +39,14 @@ def corners(
     planes = distinct(planes[lengths > SLACK] / lengths[lengths > SLACK, None])
     dimension = basis.shape[1]
     effort.spend(comb(len(planes), dimension))
-    found = [origin[None]] if dimension == 0 else []
+    vertices = [origin[None]] if dimension == 0 else []
     choices = combinations(range(len(planes)), dimension)
     while dimension and (block := list(islice(choices, _BLOCK))):
         chosen = planes[np.array(block)]
         chosen = chosen[np.abs(np.linalg.det(chosen @ basis)) > 1e-12]
         points = origin + np.linalg.solve(chosen @ basis, -(chosen @ origin)[..., None])[..., 0] @ basis.T
-        found.append(points[(points @ at_most_zero.T <= SLACK).all(axis=1)])
-    points = np.concatenate(found)
+        vertices.append(points[(points @ at_most_zero.T <= SLACK).all(axis=1)])
+    points = np.concatenate(vertices)
     return distinct(points[(points @ at_most_zero.T <= SLACK).all(axis=1)])
 
 

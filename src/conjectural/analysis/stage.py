@@ -26,7 +26,7 @@ Profile = Sequence[Floats]
 
 
 @dataclass(frozen=True)
-class Mind:
+class Conjectured:
     """What a learner expects under each conjecture. `others` runs over the other players' joint actions."""
 
     names: tuple[str, ...]
@@ -35,7 +35,7 @@ class Mind:
     exact_predictions: Floats  # the same without it
 
 
-class Stage:
+class StageGame:
     """One stage of a repeated game. `seats` holds each player's learner, or the strategy it is fixed to."""
 
     def __init__(self, game: Game, seats: Sequence[Learner | Strategy]) -> None:
@@ -43,7 +43,7 @@ class Stage:
             raise ConjecturalError(
                 "Berk-Nash equilibrium is defined for repeated games. Set `repeated = true`."
             )
-        if not all(own.is_complete for own in game.choices):
+        if not all(choices.is_complete for choices in game.choices):
             raise ConjecturalError("Berk-Nash equilibrium needs every action to be legal in every state.")
         self.game = game
         # An event is a state and a joint observation that can occur together.
@@ -55,9 +55,15 @@ class Stage:
             np.searchsorted(keys, self._keys(seat, self._events)) for seat, keys in enumerate(self._type_keys)
         ]
         self.types = [self._type_names(seat) for seat in range(len(seats))]
-        self.minds = {seat: self._mind(one) for seat, one in enumerate(seats) if isinstance(one, Learner)}
+        self.conjectured = {
+            seat: self._conjectured(player)
+            for seat, player in enumerate(seats)
+            if isinstance(player, Learner)
+        }
         self.fixed = {
-            seat: self._fixed(seat, one) for seat, one in enumerate(seats) if isinstance(one, Strategy)
+            seat: self._fixed(seat, player)
+            for seat, player in enumerate(seats)
+            if isinstance(player, Strategy)
         }
 
     def type_of(self, seat: int, states: Ints, observations: Ints) -> Ints:
@@ -134,11 +140,14 @@ class Stage:
 
     def _type_and_state(self, seat: int, version: Game) -> Floats:
         """`[type, state]`: the chance of both in a version of the game."""
-        joint, known, states = _joint(version), self._type_keys[seat], len(version.states)
-        keys, state = self._keys(seat, np.arange(joint.size)), np.arange(states).repeat(joint.shape[1])
-        real = np.isin(keys, known)
-        flat = np.searchsorted(known, keys[real]) * states + state[real]
-        return sums_by(flat, joint.ravel()[real], len(known) * states).reshape(-1, states)
+        joint = _joint(version)
+        type_keys = self._type_keys[seat]
+        states = len(version.states)
+        keys = self._keys(seat, np.arange(joint.size))
+        state = np.arange(states).repeat(joint.shape[1])
+        real = np.isin(keys, type_keys)
+        flat = np.searchsorted(type_keys, keys[real]) * states + state[real]
+        return sums_by(flat, joint.ravel()[real], len(type_keys) * states).reshape(-1, states)
 
     def _beliefs(self, seat: int, version: Game) -> Floats:
         joint = self._type_and_state(seat, version)
@@ -165,10 +174,10 @@ class Stage:
             return rules.reshape(len(beliefs), -1, len(self.game.actions[other]))
         return strategy.rules(beliefs)
 
-    def _mind(self, learner: Learner) -> Mind:
-        parts = [self._conceive(learner.seat, one, learner.settings.tremble) for one in learner.models]
-        return Mind(
-            tuple(one.name for one in learner.models),
+    def _conjectured(self, learner: Learner) -> Conjectured:
+        parts = [self._conceive(learner.seat, model, learner.settings.tremble) for model in learner.models]
+        return Conjectured(
+            tuple(model.name for model in learner.models),
             *(np.array(part) for part in zip(*parts, strict=True)),
         )
 
@@ -179,7 +188,8 @@ class Stage:
             raise ConjecturalError(
                 f"conjecture {quote(model.name)} {what}, but equilibrium needs a fixed strategy."
             )
-        beliefs, joint = self._beliefs(seat, game), self._type_and_state(seat, game)
+        beliefs = self._beliefs(seat, game)
+        joint = self._type_and_state(seat, game)
         others = (pair for pair in enumerate(model.bases) if pair[0] != seat)
         rules = [(other, self._rules(seat, game, beliefs, other, base)) for other, base in others]
 

@@ -36,5 +36,6 @@ def uniform_play_cost(
 
 
 def _chain(game: Game, seat: int) -> Chain:
-    one_node, silence = np.zeros((1, 1, 1), dtype=np.int64), signals_of(game, None, 1)
+    one_node = np.zeros((1, 1, 1), dtype=np.int64)
+    silence = signals_of(game, None, 1)
     return chain_of(one_node, uniform_weights(game, None), seat, game.moves, silence.arrivals)

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from scipy.special import rel_entr
 
 from conjectural.analysis.discrepancy import excess
-from conjectural.analysis.stage import Mind, Profile, Stage
+from conjectural.analysis.stage import Conjectured, Profile, StageGame
 from conjectural.support.arrays import Floats
 
 TOLERANCE = 1e-7
@@ -35,29 +35,40 @@ class Residuals:
         return max(self.optimality, self.consistency) <= TOLERANCE
 
 
-def discrepancies(stage: Stage, seat: int, profile: Profile) -> Floats:
+def discrepancies(stage: StageGame, seat: int, profile: Profile) -> Floats:
     """`[conjecture]`: K(θ) = Σ P(type, others) ln(P(type, others) / P_θ(type, others))."""
-    divergences = rel_entr(stage.outcomes(seat, profile), stage.minds[seat].predictions).sum(axis=(1, 2))
+    divergences = rel_entr(stage.outcomes(seat, profile), stage.conjectured[seat].predictions).sum(
+        axis=(1, 2)
+    )
     return np.asarray(np.maximum(divergences, 0))
 
 
-def residuals(stage: Stage, profile: Profile) -> Residuals:
-    optimality, consistency, weights, divergences = 0.0, 0.0, {}, {}
-    for seat, mind in stage.minds.items():
-        own, name = discrepancies(stage, seat, profile), stage.game.players[seat]
-        best, regret, gap = _best_weights(mind, profile[seat], own)
-        optimality, consistency = max(optimality, regret), max(consistency, gap)
-        weights[name] = dict(zip(mind.names, best.tolist(), strict=True))
-        divergences[name] = dict(zip(mind.names, own.tolist(), strict=True))
+def residuals(stage: StageGame, profile: Profile) -> Residuals:
+    optimality = 0.0
+    consistency = 0.0
+    weights = {}
+    divergences = {}
+    for seat, conjectured in stage.conjectured.items():
+        by_conjecture = discrepancies(stage, seat, profile)
+        name = stage.game.players[seat]
+        best, regret, gap = _best_weights(conjectured, profile[seat], by_conjecture)
+        optimality = max(optimality, regret)
+        consistency = max(consistency, gap)
+        weights[name] = dict(zip(conjectured.names, best.tolist(), strict=True))
+        divergences[name] = dict(zip(conjectured.names, by_conjecture.tolist(), strict=True))
     return Residuals(optimality, consistency, weights, divergences)
 
 
-def _best_weights(mind: Mind, strategy: Floats, divergences: Floats) -> tuple[Floats, float, float]:
+def _best_weights(
+    conjectured: Conjectured, strategy: Floats, divergences: Floats
+) -> tuple[Floats, float, float]:
     """Minimise regret + Σ μ (K − K*) over the weights μ, which is a linear program."""
     gaps = excess(divergences)
     usable = np.isfinite(gaps)
     regrets = (
-        ((mind.costs * strategy).sum(axis=2, keepdims=True) - mind.costs)[usable].reshape(usable.sum(), -1).T
+        ((conjectured.costs * strategy).sum(axis=2, keepdims=True) - conjectured.costs)[usable]
+        .reshape(usable.sum(), -1)
+        .T
     )
     count = regrets.shape[1]
     program = linprog(

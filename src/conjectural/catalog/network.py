@@ -14,10 +14,12 @@ SPREADS = ("rack", "role", "account")
 # [compromised or not, the count of a server's alerts in one step]
 ALERTS = np.array([[0.80, 0.15, 0.04, 0.01], [0.35, 0.30, 0.22, 0.13]])
 _AT_MOST = ALERTS.cumsum(axis=1)
-_RECOVERY_COST, _BASE_THRESHOLD = 3.0, 0.25
+_RECOVERY_COST = 3.0
+_BASE_THRESHOLD = 0.25
 # The base takes this from a server's chance for each other one of its group that it believes compromised.
 _FUTILITY = 0.1
-_MOST_SUSPECTS, _SUSPECT = 3, 0.05
+_MOST_SUSPECTS = 3
+_SUSPECT = 0.05
 # The filter is right to first order in the rate. This keeps it a probability where the rate is large.
 _LEAST_BLAME = 0.1
 _MOST_SERVERS = 4096
@@ -63,7 +65,9 @@ class _Network:
     batched = True
 
     def __init__(self, groups: Ints, link: float, entry: float, discount: float) -> None:
-        self._attack, self._count, self.discount = (groups, link, entry), len(groups), discount
+        self._attack = (groups, link, entry)
+        self._count = len(groups)
+        self.discount = discount
         self.actions = {"defender": ["continue", *(f"recover-{server}" for server in range(len(groups)))]}
         self.draws = len(groups)
         # The effect of one recovery is over by then.
@@ -116,11 +120,13 @@ def _step(
     states: Batch, actions: Ints, uniforms: Floats, groups: Ints, link: float, entry: float
 ) -> tuple[Batch, Floats]:
     """Step `states` in place, and return alerts and costs. The order is recovery, attack, alerts."""
-    alerts, costs = np.empty(states.shape, dtype=np.int8), np.zeros((len(states), 1))
+    alerts = np.empty(states.shape, dtype=np.int8)
+    costs = np.zeros((len(states), 1))
     inside = np.empty(groups.max() + 1)
     for i in range(len(states)):
         if actions[i, 0]:
-            states[i, actions[i, 0] - 1], costs[i, 0] = 0, _RECOVERY_COST
+            states[i, actions[i, 0] - 1] = 0
+            costs[i, 0] = _RECOVERY_COST
         inside[:] = 0
         for server in range(len(groups)):
             if states[i, server]:
@@ -141,16 +147,19 @@ def _step(
 @compiled
 def _recover(beliefs: Floats, groups: Ints) -> Ints:
     """A likely server, and rather one of a group that can be cleared: in a full one it soon falls again."""
-    actions, inside = np.zeros(len(beliefs), dtype=np.int64), np.empty(groups.max() + 1)
+    actions = np.zeros(len(beliefs), dtype=np.int64)
+    inside = np.empty(groups.max() + 1)
     for i in range(len(beliefs)):
-        inside[:], best = 0, -np.inf
+        inside[:] = 0
+        best = -np.inf
         for server in range(len(groups)):
             inside[groups[server]] += beliefs[i, server]
         for server in range(len(groups)):
             chance = beliefs[i, server]
             score = chance - _FUTILITY * (inside[groups[server]] - chance)
             if chance >= _BASE_THRESHOLD and score > best:
-                actions[i], best = 1 + server, score
+                actions[i] = 1 + server
+                best = score
     return actions
 
 
@@ -161,17 +170,26 @@ def _filter(beliefs: Floats, actions: Ints, alerts: Batch, groups: Ints, link: f
     A server's alerts also speak of the step before: it may have been compromised by then and have passed
     that on, or another of its group may have passed it on to it.
     """
-    count, kinds = len(groups), groups.max() + 1
-    chances, sources, blames = np.empty(count), np.empty(count), np.empty(count)
-    inside, source, blame = np.empty(kinds), np.empty(kinds), np.empty(kinds)  # sums over each group
+    count = len(groups)
+    kinds = groups.max() + 1
+    chances = np.empty(count)
+    sources = np.empty(count)
+    blames = np.empty(count)
+    # Sums over each group.
+    inside = np.empty(kinds)
+    source = np.empty(kinds)
+    blame = np.empty(kinds)
     for i in range(len(beliefs)):
         if actions[i]:
             beliefs[i, actions[i] - 1] = 0
-        inside[:], source[:], blame[:] = 0, 0, 0
+        inside[:] = 0
+        source[:] = 0
+        blame[:] = 0
         for server in range(count):
             inside[groups[server]] += beliefs[i, server]
         for server in range(count):
-            before, group = beliefs[i, server], groups[server]
+            before = beliefs[i, server]
+            group = groups[server]
             if_free, if_taken = ALERTS[0, alerts[i, server]], ALERTS[1, alerts[i, server]]
             prior = before + (1 - before) * min(entry + link * (inside[group] - before), 1.0)
             chances[server] = prior * if_taken + (1 - prior) * if_free
@@ -181,7 +199,8 @@ def _filter(beliefs: Floats, actions: Ints, alerts: Batch, groups: Ints, link: f
             source[group] += sources[server]
             blame[group] += blames[server]
         for server in range(count):
-            before, group = beliefs[i, server], groups[server]
+            before = beliefs[i, server]
+            group = groups[server]
             attack = min(entry + link * max(source[group] - sources[server], 0.0), 1.0)
             taken = before * max(1 + blame[group] - blames[server], _LEAST_BLAME) + (1 - before) * attack
             taken *= ALERTS[1, alerts[i, server]]

@@ -17,7 +17,8 @@ NORTH, SOUTH, EAST, WEST, SAMPLE, CHECK = range(6)
 PRIZE = 10.0
 _GIVE_UP = -1
 # Log odds are rounded to levels: so many to a unit, up to this far from 0.
-_PER_UNIT, _REACH = 4, 6
+_PER_UNIT = 4
+_REACH = 6
 _EVEN = _PER_UNIT * _REACH
 _SWEEPS = 6
 _MOST_ENTRIES = 4_000_000
@@ -36,22 +37,26 @@ def plan_tour(
     rocks: Ints, first: tuple[int, int], accuracy: Floats, evidence: Floats, discount: float
 ) -> tuple[Tour, int]:
     """The tour, and its first stage."""
-    size, levels = len(accuracy), 2 * _EVEN + 1
+    size = len(accuracy)
+    levels = 2 * _EVEN + 1
     order = _best_order(np.vstack([rocks, first]), size, discount).tolist()
     x, y = np.indices((size, size))
     cells = [np.argsort((abs(x - to_x) + abs(y - to_y)).ravel(), kind="stable") for to_x, to_y in rocks]
-    accuracy, evidence = (one.transpose(2, 0, 1).copy() for one in (accuracy, evidence))
+    accuracy, evidence = (table.transpose(2, 0, 1).copy() for table in (accuracy, evidence))
     # By the places in the order that remain: `[x, y]` their value, and the stage to take them up with.
     solved = {frozenset[int](): (PRIZE * discount ** (size - 1.0 - x), np.full((size, size), _LEAVING))}
-    in_hand, actions, following = [], [], []
+    in_hand = []
+    actions = []
+    following = []
     for remaining, places in _choices(len(order), _MOST_ENTRIES // (size**2 * levels)).items():
         values = []
         for place in places:
-            (afterwards, then), rock = solved[remaining - {place}], order[place]
-            value, own = _solve(rock, cells[rock], afterwards, accuracy[rock], evidence[rock], discount)
+            (afterwards, then) = solved[remaining - {place}]
+            rock = order[place]
+            value, policy = _solve(rock, cells[rock], afterwards, accuracy[rock], evidence[rock], discount)
             values.append(value)
             in_hand.append(rock)
-            actions.append(own)
+            actions.append(policy)
             following.append(then)
         solved[remaining] = np.max(values, axis=0), len(in_hand) - len(places) + np.argmax(values, axis=0)
     tour = Tour(
@@ -69,9 +74,12 @@ def _choices(count: int, most_stages: int) -> dict[frozenset[int], list[int]]:
         choices: dict[frozenset[int], list[int]] = {}
         sets = {frozenset(range(count))}
         for _ in range(count):
-            layer = {one: [at for at in sorted(one) if at < min(one) + width] for one in sets}
+            layer = {
+                rocks_left: [at for at in sorted(rocks_left) if at < min(rocks_left) + width]
+                for rocks_left in sets
+            }
             choices |= layer
-            sets = {one - {place} for one, places in layer.items() for place in places}
+            sets = {rocks_left - {place} for rocks_left, places in layer.items() for place in places}
         if widest and sum(len(places) for places in choices.values()) > most_stages:
             break
         widest = dict(reversed(choices.items()))
@@ -93,7 +101,9 @@ def follow_tour(memories: Batch, rocks: Ints, actions: Batch) -> Ints:
 def move_on(memories: Batch, rocks: Ints, actions: Batch, following: Ints) -> None:
     """Bring each memory's stage to a rock that is not given up."""
     for i in range(len(memories)):
-        x, y, stage = int(memories[i, 0]), int(memories[i, 1]), int(memories[i, -1])
+        x = int(memories[i, 0])
+        y = int(memories[i, 1])
+        stage = int(memories[i, -1])
         if x == actions.shape[1]:
             stage = _LEAVING
         while stage != _LEAVING and actions[stage, x, y, _level(memories[i, 2 + rocks[stage]])] == _GIVE_UP:
@@ -111,14 +121,19 @@ def _solve(
     rock: int, cells: Ints, afterwards: Floats, accuracy: Floats, evidence: Floats, discount: float
 ) -> tuple[Floats, Batch]:
     """Solve for the rock at `cells[0]`: the value `[x, y]` while unchecked, and actions `[x, y, level]`."""
-    size, levels = len(afterwards), 2 * _EVEN + 1
-    values, actions = np.empty((size, size, levels)), np.full((size, size, levels), _GIVE_UP, dtype=np.int8)
+    size = len(afterwards)
+    levels = 2 * _EVEN + 1
+    values = np.empty((size, size, levels))
+    actions = np.full((size, size, levels), _GIVE_UP, dtype=np.int8)
     good = 1 / (1 + np.exp((_EVEN - np.arange(levels)) / _PER_UNIT))
-    good[0], good[-1] = 0, 1
+    good[0] = 0
+    good[-1] = 1
     to_x, to_y = divmod(cells[0], size)
     for cell in cells:
         x, y = divmod(cell, size)
-        value, action, right = values[x, y], actions[x, y], accuracy[x, y]
+        value = values[x, y]
+        action = actions[x, y]
+        right = accuracy[x, y]
         value[:] = afterwards[x, y]
         for move, is_closer, next_x, next_y in (
             (NORTH, y < to_y, x, y + 1),
@@ -132,7 +147,8 @@ def _solve(
                 if move == SAMPLE:
                     worth = PRIZE * (2 * good[level] - 1) + discount * afterwards[x, y]
                 if worth > value[level] + 1e-9:
-                    value[level], action[level] = worth, move
+                    value[level] = worth
+                    action[level] = move
         shift = int(min(evidence[x, y] * _PER_UNIT + 0.5, levels))
         for _ in range(_SWEEPS):
             for level in range(1, levels - 1):
@@ -140,7 +156,8 @@ def _solve(
                 up, down = value[min(level + shift, levels - 1)], value[max(level - shift, 0)]
                 worth = discount * (seems_good * up + (1 - seems_good) * down)
                 if worth > value[level] + 1e-9:
-                    value[level], action[level] = worth, CHECK + rock
+                    value[level] = worth
+                    action[level] = CHECK + rock
     return values[:, :, _EVEN].copy(), actions
 
 
@@ -157,18 +174,22 @@ def _best_order(places: Ints, size: int, discount: float) -> Ints:
             fading[i, j] = discount ** (abs(places[i, 0] - places[j, 0]) + abs(places[i, 1] - places[j, 1]))
     leaving = PRIZE * discount ** (size - 1.0 - places[:, 0])
     order = np.argsort(places[:count, 0], kind="mergesort")
-    best, improved = _worth(order, fading, leaving, discount), True
+    best = _worth(order, fading, leaving, discount)
+    improved = True
     while improved:
         improved = False
         for i in range(count):
             for j in range(i + 1, count):
                 for change in range(3):
-                    other, length = order.copy(), j + 1 - i
+                    other = order.copy()
+                    length = j + 1 - i
                     for k in range(length):
                         other[i + k] = order[i + (length - 1 - k, k + 1, k + length - 1)[change] % length]
                     worth = _worth(other, fading, leaving, discount)
                     if worth > best + 1e-9:
-                        order, best, improved = other, worth, True
+                        order = other
+                        best = worth
+                        improved = True
     return order
 
 

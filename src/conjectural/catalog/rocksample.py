@@ -26,8 +26,10 @@ from conjectural.support.jit import compiled
 
 _ROCKS = ((2, 0), (0, 1), (3, 1), (6, 3), (2, 4), (3, 4), (5, 5), (1, 6))
 _NONE, _GOOD, _BAD = range(3)
-_PENALTY, _HALVING_DISTANCE = 100.0, 20.0
-_LARGEST_SIZE, _MOST_ROCKS = 100, 62
+_PENALTY = 100.0
+_HALVING_DISTANCE = 20.0
+_LARGEST_SIZE = 100
+_MOST_ROCKS = 62
 _CERTAIN = 1e6  # in log odds
 
 
@@ -60,7 +62,7 @@ def rocksample(
         if isinstance(rocks, int):
             drawn = np.random.default_rng(map_seed).choice(size**2, rocks, replace=False)
             rocks = [divmod(cell, size) for cell in drawn.tolist()]
-        cells = [_cell(one, size) for one in rocks]
+        cells = [_cell(rock, size) for rock in rocks]
         if len(set(cells)) < len(cells):
             raise ConjecturalError("two lie in one cell.")
     return _RockSample(size, np.array(cells, dtype=np.int64).reshape(-1, 2), first, discount)
@@ -68,7 +70,9 @@ def rocksample(
 
 def _cell(given: Any, size: int) -> tuple[int, int]:
     is_pair = isinstance(given, Sequence | np.ndarray) and len(given) == 2
-    if not is_pair or not all(isinstance(one, int | np.integer) and 0 <= one < size for one in given):
+    if not is_pair or not all(
+        isinstance(coordinate, int | np.integer) and 0 <= coordinate < size for coordinate in given
+    ):
         raise ConjecturalError(f"{quote(given)} is no cell. Give [x, y], each from 0 to {size - 1}.")
     return int(given[0]), int(given[1])
 
@@ -79,10 +83,14 @@ class _RockSample:
     A state is `[x, y, a bit for each good rock]`, and a memory `[x, y, each rock's log odds, stage]`.
     """
 
-    batched, draws = True, 1
+    batched = True
+    draws = 1
 
     def __init__(self, size: int, rocks: Ints, first: tuple[int, int], discount: float) -> None:
-        self.discount, self._size, self._first, self._count = discount, size, first, len(rocks)
+        self.discount = discount
+        self._size = size
+        self._first = first
+        self._count = len(rocks)
         checks = [f"check-{rock}" for rock in range(len(rocks))]
         self.actions = {"rover": ["north", "south", "east", "west", "sample", *checks]}
         self.observations = {"rover": ["none", "good", "bad"]}
@@ -121,9 +129,12 @@ class _RockSample:
 
     def _wander(self, seat: int, memories: Batch) -> Floats:
         """Uniform over the actions that carry no penalty."""
-        x, y = memories[:, 0].astype(np.int64), memories[:, 1].astype(np.int64)
+        x = memories[:, 0].astype(np.int64)
+        y = memories[:, 1].astype(np.int64)
         safe = np.ones((len(memories), CHECK + self._count))
-        safe[:, NORTH], safe[:, SOUTH], safe[:, WEST] = y < self._size - 1, y > 0, x > 0
+        safe[:, NORTH] = y < self._size - 1
+        safe[:, SOUTH] = y > 0
+        safe[:, WEST] = x > 0
         safe[:, SAMPLE] = self._rock_at[x, y] >= 0
         return np.asarray(safe / safe.sum(axis=1, keepdims=True))
 
@@ -134,11 +145,13 @@ class _RockSample:
         self, seat: int, belief: Floats, action: int, observation: int, _: Any
     ) -> tuple[Floats, float]:
         """The next belief and the log likelihood. Both are exact, since the rocks stay independent."""
-        (x, y), good = belief[:2].round().astype(np.int64), belief[2:]
+        (x, y) = belief[:2].round().astype(np.int64)
+        good = belief[2:]
         if (action >= CHECK) == (observation == _NONE):
             return belief, -inf
         if action >= CHECK:
-            rock, right = action - CHECK, self._accuracy[x, y, action - CHECK]
+            rock = action - CHECK
+            right = self._accuracy[x, y, action - CHECK]
             if_good = right if observation == _GOOD else 1 - right
             if not (chance := good[rock] * if_good + (1 - good[rock]) * (1 - if_good)):
                 return belief, -inf
@@ -166,9 +179,13 @@ def _moved(x: int, y: int, action: int, size: int) -> tuple[int, int]:
 def _step(
     states: Ints, actions: Ints, uniforms: Floats, rock_at: Ints, accuracy: Floats
 ) -> tuple[Ints, Floats]:
-    seen, costs = np.full(len(states), _NONE), np.zeros((len(states), 1))
+    seen = np.full(len(states), _NONE)
+    costs = np.zeros((len(states), 1))
     for i in range(len(states)):
-        x, y, good, action = states[i, 0], states[i, 1], states[i, 2], actions[i, 0]
+        x = states[i, 0]
+        y = states[i, 1]
+        good = states[i, 2]
+        action = actions[i, 0]
         if action >= CHECK:
             is_right = uniforms[i, 0] < accuracy[x, y, action - CHECK]
             seen[i] = _GOOD if (good >> (action - CHECK)) & 1 == is_right else _BAD
@@ -188,7 +205,9 @@ def _step(
 @compiled
 def _remember(memories: Batch, actions: Ints, observations: Ints, rock_at: Ints, evidence: Floats) -> None:
     for i in range(len(memories)):
-        x, y, action = int(memories[i, 0]), int(memories[i, 1]), actions[i]
+        x = int(memories[i, 0])
+        y = int(memories[i, 1])
+        action = actions[i]
         if action >= CHECK:
             sign = 1 if observations[i] == _GOOD else -1
             memories[i, 2 + action - CHECK] += sign * evidence[x, y, action - CHECK]

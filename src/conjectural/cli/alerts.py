@@ -60,13 +60,14 @@ def count(
     from conjectural.alerts.logs.times import iso
     from conjectural.alerts.windows import silences, windows_of
 
-    chosen, log = _weights(weights), read_aloud(logs, reading)
+    chosen = _weights(weights)
+    log = read_aloud(logs, reading)
     report = log.summary()
     if windows:
         print_notes(silences(log))
         report["windows"] = [
-            {"time": iso(one.end), "alerts": one.alerts, "weight": one.weight}
-            for one in windows_of(log, length, chosen)
+            {"time": iso(window.end), "alerts": window.alerts, "weight": window.weight}
+            for window in windows_of(log, length, chosen)
         ]
     if as_json:
         print_json(report)
@@ -78,8 +79,8 @@ def count(
     )
     if windows:
         say(f"{'window ending':<20}  {'alerts':>8}  {'weight':>8}")
-        for one in report["windows"]:
-            say(f"{one['time']:<20}  {one['alerts']:>8}  {one['weight']:>8g}")
+        for row in report["windows"]:
+            say(f"{row['time']:<20}  {row['alerts']:>8}  {row['weight']:>8g}")
 
 
 @app.command()
@@ -145,10 +146,11 @@ def fit(
         "waiting_cost": waiting_cost,
         "false_per_day": false_per_day,
     }
-    known, chosen = read_incidents(incidents, LogOptions(**reading)) if incidents else [], _weights(weights)
+    labelled = read_incidents(incidents, LogOptions(**reading)) if incidents else []
+    chosen = _weights(weights)
     given = {key: cost for key, cost in costs.items() if cost is not None}
     fitted = fit_site(
-        log := read_aloud(logs, reading), window=length, incidents=known, weights=chosen, **given
+        log := read_aloud(logs, reading), window=length, incidents=labelled, weights=chosen, **given
     )
     fitted.site.save(out)
     print_notes(fitted.notes)

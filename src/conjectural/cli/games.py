@@ -72,14 +72,14 @@ def _naive_on_purpose(scenario: "Scenario") -> set[str]:
     if len(learners) < 2 or not has_tables(scenario.game):
         return set()
     return {
-        scenario.game.players[one.seat]
-        for one in learners
-        if len(one.models) == 1
-        and not any((model := one.models[0]).lookaheads)
+        scenario.game.players[learner.seat]
+        for learner in learners
+        if len(learner.models) == 1
+        and not any((model := learner.models[0]).lookaheads)
         and all(
             model.bases[other.seat] is model.standpoint.published[other.seat]
             for other in learners
-            if other is not one
+            if other is not learner
         )
     }
 
@@ -146,7 +146,7 @@ def scenarios(
             "--out needs the name of a scenario, as in: scenarios intrusion --out mine.toml"
         )
     if name is None:
-        described = {one: scenario_description(one) for one in scenario_names()}
+        described = {scenario: scenario_description(scenario) for scenario in scenario_names()}
         if as_json:
             print_json({"scenarios": described})
         else:

@@ -40,7 +40,9 @@ def live_view(status: Callable[[], Mapping[str, float]]) -> Iterator[Callable[[d
         counts = [f"{line['alerts']:,}", f"{line['late']:,}", f"{line['unusualness']:.1f}"]
         advice = "RESPOND" if line["action"] == "stop" else "learning" if line.get("learning") else "wait"
         rows.append([line["time"], *counts, line.get("host") or "", f"{line['compromised']:.2%}", advice])
-        suspects[:] = [[one["host"], f"{one['compromised']:.2%}"] for one in line.get("suspects", [])]
+        suspects[:] = [
+            [suspect["host"], f"{suspect['compromised']:.2%}"] for suspect in line.get("suspects", [])
+        ]
         # A line that is still owed from before an upgrade is its own response.
         for response in line.get("responses", [line] * (line["action"] == "stop")):
             headers, reasons = response_table([response])

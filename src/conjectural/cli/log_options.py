@@ -48,13 +48,13 @@ def reads_logs(command: Callable[..., None]) -> Callable[..., None]:
         _check_inputs(arguments)
         command({name: arguments.pop(name) for name in _READING}, **arguments)
 
-    own = list(signature(command).parameters.values())[1:]
+    parameters = list(signature(command).parameters.values())[1:]
     flags = [
-        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=one)
-        for name, one in _READING.items()
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _READING.items()
     ]
-    vars(with_flags)["__signature__"] = signature(command).replace(parameters=own + flags)
-    with_flags.__annotations__ = {one.name: one.annotation for one in own + flags}
+    vars(with_flags)["__signature__"] = signature(command).replace(parameters=parameters + flags)
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters + flags}
     return with_flags
 
 

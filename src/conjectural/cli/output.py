@@ -80,18 +80,21 @@ class _ProgressLines:
     """Prints progress as lines. Its clock starts at the first report, so compiling does not count."""
 
     def __init__(self, label: str) -> None:
-        self._label, self._percent = label, 0
+        self._label = label
+        self._percent = 0
         self._since: float | None = None
 
     def __call__(self, done: int, total: int) -> None:
-        now, percent = monotonic(), 100 * done // total
+        now = monotonic()
+        percent = 100 * done // total
         self._since = now if self._since is None else self._since
         if percent == 100:
             is_due = 0 < self._percent < 100
         else:
             is_due = now - self._since >= _QUIET_SECONDS and percent >= self._percent + _LEAST_PERCENT
         if is_due:
-            self._since, self._percent = now, percent
+            self._since = now
+            self._percent = percent
             print(f"{self._label}: {percent}%", file=sys.stderr)
 
 

@@ -68,7 +68,8 @@ def rehearse(
     from conjectural.rehearsal.report import page as rehearsal
     from conjectural.rehearsal.twin.twin import Twin
 
-    workers, model = local_workers(workers, scheduler), load_site(site) if site else None
+    workers = local_workers(workers, scheduler)
+    model = load_site(site) if site else None
     if model:
         reading = reading | {"home_net": reading["home_net"] or model.home_net}
     twin = Twin(

@@ -49,7 +49,8 @@ def solve(
         make_folder(out.parent)
         if out.is_dir():
             raise ConjecturalError(f"{out}: is a folder. Give --out the name of a file.")
-    interrupted, budget = Event(), DEFAULT_BUDGET if budget is None else budget
+    interrupted = Event()
+    budget = DEFAULT_BUDGET if budget is None else budget
     shown = cost_format(game := with_tables(scenario.game, "`solve`"))
     with _showing_bounds(interrupted, shown) as show:
         solved = solving.solve(game, gap=gap, budget=budget, steps=scenario.steps, progress=show)
@@ -80,7 +81,8 @@ def _showing_bounds(
     interrupted: Event, shown: Callable[[float], str]
 ) -> Iterator[Callable[[float, float, float], bool]]:
     """Yields a function that prints the bounds. Then a first Ctrl-C ends the search, and a second exits."""
-    usual, times = signal.getsignal(signal.SIGINT), list[float]()
+    usual = signal.getsignal(signal.SIGINT)
+    times = list[float]()
 
     def interrupt(*_: object) -> None:
         interrupted.set()

@@ -57,7 +57,8 @@ def study(
     from conjectural.experiments.document import parse_sweep
     from conjectural.experiments.loading import check_source
 
-    given, swept = gather(overrides, seeds=seeds, steps=steps, seed=seed), dict(map(parse_sweep, sweep or []))
+    given = gather(overrides, seeds=seeds, steps=steps, seed=seed)
+    swept = dict(map(parse_sweep, sweep or []))
     check_source(source, given | {key: values[0] for key, values in swept.items() if values})
     from conjectural.report.study.page import run_study
 

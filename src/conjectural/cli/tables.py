@@ -20,24 +20,24 @@ def print_run(source: str, summary: Mapping[str, Any]) -> None:
         [
             [
                 name,
-                with_interval(one["discounted_cost"]),
-                number(one["uniform_play_cost"]),
-                with_interval(one["cost_per_step"]),
-                _shares(one["action_frequency"]),
+                with_interval(player["discounted_cost"]),
+                number(player["uniform_play_cost"]),
+                with_interval(player["cost_per_step"]),
+                _shares(player["action_frequency"]),
             ]
-            for name, one in players.items()
+            for name, player in players.items()
         ],
     )
     _print_learning(players, steps)
     _print_estimates(players)
-    for name, one in players.items():
-        if promise := one.get("safety"):
+    for name, player in players.items():
+        if promise := player.get("safety"):
             worst, minimax = (number(round(promise[key], 6)) for key in ("worst_case", "minimax"))
             say(f"{name}: no opponent can raise its discounted cost above {worst}. Minimax has {minimax}.")
     bounds = [
         [name, conjecture, number(lower), number(upper)]
-        for name, one in players.items()
-        for conjecture, (lower, upper) in one.get("optimal_cost_bounds", {}).items()
+        for name, player in players.items()
+        for conjecture, (lower, upper) in player.get("optimal_cost_bounds", {}).items()
         if upper is not None
     ]
     if "equilibrium" in summary:
@@ -48,25 +48,25 @@ def print_run(source: str, summary: Mapping[str, Any]) -> None:
 
 def _print_learning(players: Mapping[str, Any], steps: int) -> None:
     marks = sorted({mark for mark in (0, 5, 20, steps) if mark <= steps})
-    learners = {name: one for name, one in players.items() if len(one["posterior"]) > 1}
+    learners = {name: player for name, player in players.items() if len(player["posterior"]) > 1}
     rows = [
-        [name, conjecture, *(f"{means[mark]:.3f}" for mark in marks), *_fit(one, conjecture)]
-        for name, one in learners.items()
-        for conjecture, means in one["posterior"].items()
+        [name, conjecture, *(f"{means[mark]:.3f}" for mark in marks), *_fit(learner, conjecture)]
+        for name, learner in learners.items()
+        for conjecture, means in learner["posterior"].items()
     ]
     if rows:
         after = [f"after {mark}" for mark in marks[1:]]
         print_table(["player", "conjecture", "prior", *after, "discrepancy", "consistent"], rows)
-    for name, one in learners.items():
-        if "consistency_gap" in one:
-            say(f"{name}: Theorem 1's quantity ends at {divergence(one['consistency_gap'][-1])}.")
+    for name, learner in learners.items():
+        if "consistency_gap" in learner:
+            say(f"{name}: Theorem 1's quantity ends at {divergence(learner['consistency_gap'][-1])}.")
 
 
 def _print_estimates(players: Mapping[str, Any]) -> None:
     rows = [
         [name, conjecture, *row]
-        for name, one in players.items()
-        for conjecture, learned in one.get("learned", {}).items()
+        for name, player in players.items()
+        for conjecture, learned in player.get("learned", {}).items()
         for row in learned_rows(learned)
     ]
     if rows:
@@ -120,10 +120,10 @@ def warn_before_run(name: str, preview: Mapping[str, Any]) -> None:
 
 
 def warn_after_run(summary: Mapping[str, Any], known_misfits: Container[str]) -> None:
-    for name, one in summary["players"].items():
-        if "fit" in one and not one["fit"]["fits"] and name not in known_misfits:
-            complain("warning", f"{name}: {no_fit_in_seeds(one['fit'], summary['seeds'])}")
-        for group in one["indistinguishable"]:
+    for name, player in summary["players"].items():
+        if "fit" in player and not player["fit"]["fits"] and name not in known_misfits:
+            complain("warning", f"{name}: {no_fit_in_seeds(player['fit'], summary['seeds'])}")
+        for group in player["indistinguishable"]:
             complain(
                 "warning", f"{name}: the feedback did not tell these conjectures apart: {', '.join(group)}."
             )
@@ -136,16 +136,16 @@ def print_inspection(source: str, report: Mapping[str, Any]) -> None:
         ["player", "actions", "observations", "classes", "also sees", "uniform play costs", "Assumption 1"],
         [
             [
-                one["name"],
+                player["name"],
                 *(
-                    f"{one[key]:,}" if one[key] else "-"
+                    f"{player[key]:,}" if player[key] else "-"
                     for key in ("actions", "observations", "observation_classes")
                 ),
-                ", ".join(one["sees"]) or "-",
-                number(one["uniform_play_cost"]),
-                _VERDICTS[one["assumption_1"]["holds"]] if "assumption_1" in one else "-",
+                ", ".join(player["sees"]) or "-",
+                number(player["uniform_play_cost"]),
+                _VERDICTS[player["assumption_1"]["holds"]] if "assumption_1" in player else "-",
             ]
-            for one in report["players"]
+            for player in report["players"]
         ],
     )
 

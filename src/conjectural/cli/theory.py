@@ -47,7 +47,7 @@ def equilibrium(
         )
         print_table(
             ["player", "best weights on its conjectures"],
-            [[name, _mixture(one)] for name, one in report["conjectures"].items()],
+            [[name, _mixture(posterior)] for name, posterior in report["conjectures"].items()],
         )
     else:
         _print_equilibria(report)
@@ -64,23 +64,27 @@ def _verify(scenario: "Scenario", path: Path) -> dict[str, Any]:
     if not isinstance(given, dict) or not all(isinstance(rules, dict) for rules in given.values()):
         raise ConjecturalError(f"{path}: strategies must be keyed by player, then observation, then action.")
     try:
-        found = verify_equilibrium(scenario.game, scenario.agents, given)
+        residuals = verify_equilibrium(scenario.game, scenario.agents, given)
     except ConjecturalError as error:
         raise ConjecturalError(f"{path}: {error}") from None
     discrepancy = {
-        name: {key: finite(value) for key, value in own.items()} for name, own in found.discrepancy.items()
+        name: {key: finite(value) for key, value in by_conjecture.items()}
+        for name, by_conjecture in residuals.discrepancy.items()
     }
-    return asdict(found) | {
-        "consistency": finite(found.consistency),
+    return asdict(residuals) | {
+        "consistency": finite(residuals.consistency),
         "discrepancy": discrepancy,
-        "is_equilibrium": found.is_equilibrium,
+        "is_equilibrium": residuals.is_equilibrium,
     }
 
 
 def _print_equilibria(report: Mapping[str, Any]) -> None:
-    found = report["equilibria"]
-    for number, one in enumerate(found[:_SHOWN_EQUILIBRIA], start=1):
-        say(f"Equilibrium {number}" + ", where every learner predicts play exactly" * one["self_confirming"])
+    equilibria = report["equilibria"]
+    for number, equilibrium in enumerate(equilibria[:_SHOWN_EQUILIBRIA], start=1):
+        say(
+            f"Equilibrium {number}"
+            + ", where every learner predicts play exactly" * equilibrium["self_confirming"]
+        )
         print_table(
             ["player", "observation", "strategy", "weights on its conjectures"],
             [
@@ -88,15 +92,18 @@ def _print_equilibria(report: Mapping[str, Any]) -> None:
                     player,
                     observation,
                     _mixture(rule),
-                    "" if row else _mixture(one["conjectures"].get(player, {})),
+                    "" if row else _mixture(equilibrium["conjectures"].get(player, {})),
                 ]
-                for player, rules in one["strategies"].items()
+                for player, rules in equilibrium["strategies"].items()
                 for row, (observation, rule) in enumerate(rules.items())
             ],
         )
-    if len(found) > _SHOWN_EQUILIBRIA:
+    if len(equilibria) > _SHOWN_EQUILIBRIA:
         say(f"Only the first {_SHOWN_EQUILIBRIA} are shown. --json prints all.")
-    say(f"{len(found)} found. {'The list is complete.' if report['complete'] else 'There may be others.'}")
+    say(
+        f"{len(equilibria)} found. "
+        + ("The list is complete." if report["complete"] else "There may be others.")
+    )
     if report["continuum"]:
         say("Some are the corners of a continuum of equilibria.")
 

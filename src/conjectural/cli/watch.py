@@ -112,7 +112,8 @@ def watch(
 @contextmanager
 def _stopped_by_signals() -> Iterator[Callable[[Callable[[], None]], None]]:
     """Yields a function that registers what SIGINT and SIGTERM call. A second signal acts as usual."""
-    stops, received = list[Callable[[], None]](), list[int]()
+    stops = list[Callable[[], None]]()
+    received = list[int]()
 
     def handle(number: int, _: object) -> None:
         received.append(number)

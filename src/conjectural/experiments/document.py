@@ -54,7 +54,7 @@ def parse_sweep(setting: str) -> tuple[str, list[Any]]:
         raise ConjecturalError(f"--sweep needs KEY=A,B,C, not {quote(setting)}.")
     _, parsed = parse_override(f"{key}=[{values}]")
     return key, parsed if isinstance(parsed, list) else [
-        parse_override(f"={one}")[1] for one in values.split(",")
+        parse_override(f"={item}")[1] for item in values.split(",")
     ]
 
 
@@ -89,11 +89,14 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 def line_of(text: str, path: Sequence[Key]) -> int | None:
     """The line that defines most of `path`. The standard parser keeps no positions."""
-    wanted, best, best_depth = [str(part) for part in path], None, 0
+    wanted = [str(part) for part in path]
+    best = None
+    best_depth = 0
     for number, defined in _definitions(text):
         depth = min(len(defined), len(wanted))
         if defined[:depth] == wanted[:depth] and depth > best_depth:
-            best, best_depth = number, depth
+            best = number
+            best_depth = depth
     return best
 
 

@@ -43,9 +43,11 @@ def build_game(table: Mapping[str, Any], folder: Path, allow_import: bool = Fals
         kind, make = _CATALOG[name]
         return any_game(make(**validate(kind, table).model_dump(exclude={"name"}, exclude_none=True)))
     if "simulator" in table:
-        own = validate(schema.SimulatorTable, table)
+        simulator_table = validate(schema.SimulatorTable, table)
         with within("simulator"):
-            return any_game(import_simulator(own.simulator, own.arguments, folder, allow_import))
+            return any_game(
+                import_simulator(simulator_table.simulator, simulator_table.arguments, folder, allow_import)
+            )
     if "open_spiel" in table:
         named = validate(schema.OpenSpielTable, table)
         with within("open_spiel"):
@@ -64,7 +66,8 @@ def build_game(table: Mapping[str, Any], folder: Path, allow_import: bool = Fals
 def _written_out(table: schema.GameTable) -> Game:
     with within("states"):
         states = make_names(table.states, "states")
-    seats, actions = {}, {}
+    seats = {}
+    actions = {}
     for name, given in table.players.items():
         with within("players", name):
             seats[name] = validate(schema.SeatTable, given)
@@ -150,7 +153,8 @@ class _Entries:
     """Arrays written as a list of tables, each of which matches some states and actions."""
 
     def __init__(self, states: Names, actions: Mapping[str, Names]) -> None:
-        self.states, self.actions = states, actions
+        self.states = states
+        self.actions = actions
 
     def fill(
         self,
@@ -171,7 +175,8 @@ class _Entries:
                 for player in entry.actions:
                     Names(self.actions).find(player, "player")
                 actions = [
-                    _matching(entry.actions.get(name), own, "action") for name, own in self.actions.items()
+                    _matching(entry.actions.get(name), action, "action")
+                    for name, action in self.actions.items()
                 ]
                 array[np.ix_(_matching(entry.state, self.states, "state"), *actions)] = value(entry)
         return array

@@ -26,10 +26,12 @@ def import_simulator(name: str, arguments: Mapping[str, Any], folder: Path, allo
     ]
     module = call(f"importing {quote(parts[1])}", import_module, parts[1])
     if not hasattr(module, parts[2]):
-        raise ConjecturalError(unknown("name", parts[2], (one for one in vars(module) if one[0] != "_")))
-    found = getattr(module, parts[2])
-    if isinstance(found, type) or (callable(found) and not hasattr(found, "step")):
-        return call(quote(parts[2]), lambda: found(**arguments))
+        raise ConjecturalError(
+            unknown("name", parts[2], (member for member in vars(module) if member[0] != "_"))
+        )
+    imported = getattr(module, parts[2])
+    if isinstance(imported, type) or (callable(imported) and not hasattr(imported, "step")):
+        return call(quote(parts[2]), lambda: imported(**arguments))
     if arguments:
         raise ConjecturalError(f"{quote(parts[2])} is made already, and so takes no `arguments`.")
-    return found
+    return imported

@@ -43,7 +43,8 @@ def check_source(source: str, overrides: Mapping[str, Any]) -> None:
 @contextmanager
 def _reading(origin: str, overrides: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yields the source's tables. An error in the block is given its place in the source."""
-    path, text = Path(origin), ""
+    path = Path(origin)
+    text = ""
     if extension(path) in MODEL_SUFFIXES:
         document: dict[str, Any] = {"game": {"file": path.name}}
     elif extension(path) == ".json":

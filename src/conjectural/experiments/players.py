@@ -29,9 +29,9 @@ class Seating:
 
     def agent(self, name: str, rng: np.random.Generator) -> Agent:
         table = self.scenario.players.get(name, {})
-        known = self._known_bases()
+        known_bases = self._known_bases()
         with within("players", name):
-            return self._agent(name, table, known, rng)
+            return self._agent(name, table, known_bases, rng)
 
     def baselines(self, name: str, rng: np.random.Generator) -> dict[str, Agent]:
         """By name, the agents that a study puts in a learner's seat. The others' picture of it stays."""
@@ -46,31 +46,35 @@ class Seating:
         return agents
 
     def _agent(
-        self, name: str, table: Mapping[str, Any], known: Mapping[str, Any], rng: np.random.Generator
+        self, name: str, table: Mapping[str, Any], known_bases: Mapping[str, Any], rng: np.random.Generator
     ) -> Agent:
         kind = table.get("agent", "col")
         with within("agent"):
             if not isinstance(kind, str) or kind not in schema.AGENT_TABLES:
                 raise ConjecturalError(unknown("agent", kind, schema.AGENT_TABLES))
         if kind == "col":
-            return self._learner(name, validate(schema.LearnerTable, table), known, rng)
+            return self._learner(name, validate(schema.LearnerTable, table), known_bases, rng)
         if kind == "fixed":
             fixed = validate(schema.FixedTable, table)
             conjectures = self._conjectures(fixed.conjectures)
-            return Fixed(self.game, name, fixed.strategy, conjectures=conjectures, known_bases=known)
+            return Fixed(self.game, name, fixed.strategy, conjectures=conjectures, known_bases=known_bases)
         if kind == "schedule":
-            return self._scheduled(name, validate(schema.ScheduleTable, table), known)
+            return self._scheduled(name, validate(schema.ScheduleTable, table), known_bases)
         if kind == "saved":
             return self._saved(name, validate(schema.SavedTable, table))
         rule = validate(schema.ThresholdTable, table)
         options = rule.model_dump(exclude={"agent", "conjectures"})
         return Threshold(
-            self.game, name, **options, conjectures=self._conjectures(rule.conjectures), known_bases=known
+            self.game,
+            name,
+            **options,
+            conjectures=self._conjectures(rule.conjectures),
+            known_bases=known_bases,
         )
 
     def _known_bases(self) -> dict[str, Any]:
         """The learners' base strategies, which all know. What other agents really play stays hidden."""
-        known: dict[str, Any] = {}
+        known_bases: dict[str, Any] = {}
         game = self.game
         for name, table in self.scenario.players.items():
             with within("players", name):
@@ -80,11 +84,11 @@ class Seating:
                     and (base := validate(schema.LearnerTable, table).base) != "solve"
                 ):
                     with within("base"):
-                        known[name] = read_any_strategy(base, game, seat)
-        return known
+                        known_bases[name] = read_any_strategy(base, game, seat)
+        return known_bases
 
     def _learner(
-        self, name: str, table: schema.LearnerTable, known: Mapping[str, Any], rng: np.random.Generator
+        self, name: str, table: schema.LearnerTable, known_bases: Mapping[str, Any], rng: np.random.Generator
     ) -> Learner:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
             exclude_unset=True, exclude={"agent", "conjectures", "baselines"}
@@ -97,12 +101,12 @@ class Seating:
             name,
             self._conjectures(table.conjectures),
             rng=rng,
-            known_bases=known,
+            known_bases=known_bases,
             steps=self.scenario.steps,
             **settings,
         )
 
-    def _scheduled(self, name: str, table: schema.ScheduleTable, known: Mapping[str, Any]) -> Scheduled:
+    def _scheduled(self, name: str, table: schema.ScheduleTable, known_bases: Mapping[str, Any]) -> Scheduled:
         phases = []
         for index, given in enumerate(table.phases):
             with within("phases", index):
@@ -110,7 +114,7 @@ class Seating:
             phases.append((phase.steps, phase.strategy))
         conjectures = self._conjectures(table.conjectures)
         return Scheduled(
-            self.game, name, phases, repeat=table.repeat, conjectures=conjectures, known_bases=known
+            self.game, name, phases, repeat=table.repeat, conjectures=conjectures, known_bases=known_bases
         )
 
     def _saved(self, name: str, table: schema.SavedTable) -> Agent:

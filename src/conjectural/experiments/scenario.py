@@ -35,9 +35,13 @@ class Scenario:
         self, source: str, document: dict[str, Any], folder: Path, allow_import: bool = False
     ) -> None:
         self._allow_import = allow_import
-        self.source, self.document, self._folder = source, document, folder
+        self.source = source
+        self.document = document
+        self._folder = folder
         table = validate(schema.ScenarioTable, document)
-        self.steps, self.seeds, self.seed = table.steps, table.seeds, table.seed
+        self.steps = table.steps
+        self.seeds = table.seeds
+        self.seed = table.seed
         with within("game"):
             self.game = build_game(table.game, folder, allow_import)
         self._versions: dict[str, AnyGame] = {}

@@ -42,7 +42,9 @@ def describe_run(results: Results, scenario: Scenario | None) -> dict[str, Any]:
         "scenario": scenario.document if scenario else None,
         "seed": results.seed,
         "states": list(state_names(results.game)),
-        "conjectures": {name: list(one.conjectures) for name, one in results.episodes[0].learning.items()},
+        "conjectures": {
+            name: list(learning.conjectures) for name, learning in results.episodes[0].learning.items()
+        },
         "summary": results.summary(),
     }
 
@@ -84,16 +86,20 @@ def _named(names: Sequence[str], indices: Sequence[Ints]) -> pl.Series:
 
 
 def _player_steps(results: Results, seat: int) -> pl.DataFrame:
-    game, episodes, name = results.game, results.episodes, results.game.players[seat]
+    game = results.game
+    episodes = results.episodes
+    name = results.game.players[seat]
     steps = len(episodes[0].states)
     columns = {
         "seed": pl.Series(np.arange(len(episodes)).repeat(steps)),
         "t": pl.Series(np.tile(np.arange(1, steps + 1), len(episodes))),
         "player": pl.repeat(name, steps * len(episodes), eager=True),
-        "state": _named(state_names(results.game), [one.states for one in episodes]),
-        "action": _named(game.actions[seat], [one.actions[:, seat] for one in episodes]),
+        "state": _named(state_names(results.game), [episode.states for episode in episodes]),
+        "action": _named(game.actions[seat], [episode.actions[:, seat] for episode in episodes]),
         "cost": pl.Series(results.costs(seat).ravel()),
-        "observation": _named(game.observations[seat], [one.observations[:, seat] for one in episodes]),
+        "observation": _named(
+            game.observations[seat], [episode.observations[:, seat] for episode in episodes]
+        ),
     }
     if name in episodes[0].learning:
         records = [episode.learning[name] for episode in episodes]

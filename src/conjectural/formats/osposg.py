@@ -60,12 +60,15 @@ class _Lines:
         for line, words in self.take(count, "legal actions"):
             with on_line(line):
                 rows.append(sorted({_index(word, actions, "action") for word in words}))
-        columns, first = np.concatenate(rows), starts(np.array([len(row) for row in rows]))
+        columns = np.concatenate(rows)
+        first = starts(np.array([len(row) for row in rows]))
         return csr_array((np.ones(len(columns), dtype=np.bool_), columns, first), shape=(count, actions))
 
     def entries(self, count: int, what: str, kinds: Sequence[tuple[str, int]]) -> tuple[Ints, Floats, Ints]:
         """Lines of some indices and then a number: the indices, the numbers and the lines."""
-        indices, values, lines = [], [], []
+        indices = []
+        values = []
+        lines = []
         for line, words in self.take(count, what):
             with on_line(line):
                 if len(words) != len(kinds) + 1:
@@ -89,7 +92,8 @@ class _Lines:
 def read_osposg(text: str, discount: float | None) -> Game:
     lines = _Lines(text)
     (states, partitions, first, second, observations, transitions, rewards), own_discount = _header(lines)
-    state_names, partition = [], np.zeros(states, dtype=np.int64)
+    state_names = []
+    partition = np.zeros(states, dtype=np.int64)
     for state, (line, words) in enumerate(lines.take(states, "states")):
         with on_line(line):
             partition[state] = _index(words[-1], partitions, "partition")
@@ -135,7 +139,8 @@ def _header(lines: _Lines) -> tuple[list[int], float]:
     with on_line(line):
         if len(words) != len(_COUNTS) + 1 or not all(map(is_whole, words[:-1])):
             raise ConjecturalError(f"the header needs the counts of {', '.join(_COUNTS)}, then the discount.")
-        counts, discount = [int(word) for word in words[:-1]], to_number(words[-1])
+        counts = [int(word) for word in words[:-1]]
+        discount = to_number(words[-1])
         for count, what in zip(counts[:-1], _COUNTS, strict=False):
             if not count:
                 raise ConjecturalError(f"the set of {what} is empty.")
@@ -188,7 +193,8 @@ def _legal_moves(model: _Model) -> Ints:
 
 
 def _check_transitions(model: _Model, actions: Sequence[list[str]], lines: Ints) -> None:
-    moves, legal = _moves(model), _legal_moves(model)
+    moves = _moves(model)
+    legal = _legal_moves(model)
     for wrong, cause in (
         (~np.isin(moves, legal), "its actions are not legal in its state"),
         (model.probabilities < 0, "its probability is negative"),
@@ -207,10 +213,10 @@ def _check_transitions(model: _Model, actions: Sequence[list[str]], lines: Ints)
 def _announce_partition(model: _Model, partition: Ints) -> _Model:
     """Add the partition to the observation where the first player, who knows it, cannot work it out."""
     state, action, _, observation, arrived = model.edges.T
-    known = np.column_stack([partition[state], action, observation, partition[arrived]])
-    if len(np.unique(known, axis=0)) == len(np.unique(known[:, :3], axis=0)):
+    signals = np.column_stack([partition[state], action, observation, partition[arrived]])
+    if len(np.unique(signals, axis=0)) == len(np.unique(signals[:, :3], axis=0)):
         return model
-    pairs, pair = np.unique(known[:, 2:], axis=0, return_inverse=True)
+    pairs, pair = np.unique(signals[:, 2:], axis=0, return_inverse=True)
     edges = np.column_stack([model.edges[:, :3], pair.ravel(), arrived])
     return model._replace(
         observations=[f"{model.observations[seen]}@{part}" for seen, part in pairs], edges=edges
@@ -219,8 +225,11 @@ def _announce_partition(model: _Model, partition: Ints) -> _Model:
 
 def _kernel(model: _Model) -> Floats | csr_array | coo_array | None:
     """z(o | s′) or z(o | a, s′). None if the observation also depends on the state that was left."""
-    (states, joint_actions), moves = model.costs.shape, _moves(model)
-    observation, arrived, count = model.edges[:, 3], model.edges[:, 4], len(model.observations)
+    (states, joint_actions) = model.costs.shape
+    moves = _moves(model)
+    observation = model.edges[:, 3]
+    arrived = model.edges[:, 4]
+    count = len(model.observations)
     share = _share(moves * states + arrived, observation, model.probabilities, count)
     for rows, given in (
         (states, arrived),
@@ -251,7 +260,8 @@ def _remember_observation(model: _Model) -> _Model:
     entered = np.vstack([model.edges[:, [4, 3]], np.column_stack([unentered, 0 * unentered])])
     pairs, copy_of = np.unique(entered, axis=0, return_inverse=True)
     origin = pairs[:, 0]
-    first, copies = np.searchsorted(origin, np.arange(len(model.states))), np.bincount(origin)
+    first = np.searchsorted(origin, np.arange(len(model.states)))
+    copies = np.bincount(origin)
     check_limit(
         "ENTRIES", 10 * int(copies[model.edges[:, 0]].sum()), "room for the entries of the transition"
     )
@@ -264,7 +274,7 @@ def _remember_observation(model: _Model) -> _Model:
     start[first] = model.start
     names = [f"{model.states[state]}|{model.observations[seen]}" for state, seen in pairs]
     first_legal, second_legal, costs = (
-        _rows(one, origin, "the costs") for one in (*model.legal, model.costs)
+        _rows(table, origin, "the costs") for table in (*model.legal, model.costs)
     )
     legal = first_legal, second_legal
     return _Model(names, model.observations, legal, costs, start, edges, model.probabilities[edge])

@@ -12,7 +12,7 @@ import numpy as np
 
 from conjectural.formats.preamble import STATEMENTS, Preamble, find, read_preamble
 from conjectural.formats.rewards import ANY, Rewards
-from conjectural.formats.tables import Table, held_kernel
+from conjectural.formats.tables import StatedTable, held_kernel
 from conjectural.formats.tokens import LineError, Tokens, is_number, is_whole, naming_line, on_line
 from conjectural.game.names import Names
 from conjectural.game.tables.checks import Axis, sparse_distributions
@@ -38,20 +38,23 @@ def read_pomdp(text: str, discount: float | None) -> Game:
 
 class _Reader:
     def __init__(self, tokens: Tokens, preamble: Preamble) -> None:
-        self._tokens, self._preamble = tokens, preamble
-        states, joint_actions = len(preamble.states), prod(map(len, preamble.actions))
+        self._tokens = tokens
+        self._preamble = preamble
+        states = len(preamble.states)
+        joint_actions = prod(map(len, preamble.actions))
         self._shape = (joint_actions, states, prod(map(len, preamble.observations)))
         with on_line(tokens.line()):
             check_numbering(states, joint_actions, states * self._shape[2])
-            self._transitions = Table(states * joint_actions, states, "the transition")
-            self._kernel = Table(joint_actions * states, self._shape[2], "the observation kernel")
+            self._transitions = StatedTable(states * joint_actions, states, "the transition")
+            self._kernel = StatedTable(joint_actions * states, self._shape[2], "the observation kernel")
         if preamble.fully_observed:
             self._kernel.set_rows(np.arange(joint_actions * states), self._kernel.constant(1.0), 0)
         self._rewards = Rewards(*self._shape)
 
     def read_plain_entry(self) -> bool:
         """Read the next statement if it sets one number, as nearly all do in a large file. This is quick."""
-        preamble, line = self._preamble, self._tokens.line()
+        preamble = self._preamble
+        line = self._tokens.line()
         kind = self._tokens.peek()
         length = 10 if kind == "R" and not preamble.fully_observed else 8
         words = self._tokens.upcoming(length)
@@ -61,17 +64,18 @@ class _Reader:
             return False
         spaces = self._spaces.get(kind, ())
         indices = [space.get(word) for space, word in zip(spaces, words[2:-1:2], strict=False)]
-        found, number = [index for index in indices if index is not None], float(words[-1])
-        if len(found) < length // 2 - 1:
+        named = [index for index in indices if index is not None]
+        number = float(words[-1])
+        if len(named) < length // 2 - 1:
             return False
         if kind == "R" and abs(number) < np.inf:
-            self._rewards.set_one(found[0], found[1], found[2], (*found, ANY)[3], number)
-        elif ANY in found or not 0 <= number <= _LARGEST_PROBABILITY:
+            self._rewards.set_one(named[0], named[1], named[2], (*named, ANY)[3], number)
+        elif ANY in named or not 0 <= number <= _LARGEST_PROBABILITY:
             return False
         elif kind == "T":
-            self._transitions.set_entry(found[1] * self._shape[0] + found[0], found[2], number, line)
+            self._transitions.set_entry(named[1] * self._shape[0] + named[0], named[2], number, line)
         else:
-            self._kernel.set_entry(found[0] * self._shape[1] + found[1], found[2], number, line)
+            self._kernel.set_entry(named[0] * self._shape[1] + named[1], named[2], number, line)
         self._tokens.take(length)
         return True
 
@@ -86,7 +90,8 @@ class _Reader:
         return {"T": (action, state, state), "O": (action, state, seen), "R": (action, state, state, seen)}
 
     def read_statement(self) -> None:
-        line, word = self._tokens.line(), self._tokens.peek()
+        line = self._tokens.line()
+        word = self._tokens.peek()
         if word not in STATEMENTS or self._tokens.peek(1) != ":":
             hint = " The statement before has too many numbers." if is_number(word) else ""
             raise ConjecturalError(f"expected T:, O: or R:, but found {quote(word)}.{hint}")
@@ -109,7 +114,8 @@ class _Reader:
                 fields.append(tokens.take())
             tokens.skip(":")
             return fields
-        line, fields = tokens.line(), [tokens.take(tokens.rest_of_field())]
+        line = tokens.line()
+        fields = [tokens.take(tokens.rest_of_field())]
         if len(fields[0]) > 1 and fields[0][-1] in ("uniform", "identity"):
             raise ConjecturalError(f"put a colon between the joint action and `{fields[0][-1]}`.")
         tokens.skip(":")
@@ -159,7 +165,13 @@ class _Reader:
         self._fill(self._kernel, rows, fields, self._preamble.observations, "observation", line)
 
     def _fill(
-        self, table: Table, rows: Ints, fields: list[Field], columns: Sequence[Names], kind: str, line: int
+        self,
+        table: StatedTable,
+        rows: Ints,
+        fields: list[Field],
+        columns: Sequence[Names],
+        kind: str,
+        line: int,
     ) -> None:
         """Read what a statement puts in `rows[action, state]`."""
         if len(fields) == 2 and fields[1] == ["*"]:
@@ -180,14 +192,16 @@ class _Reader:
                 table.set_rows(own_rows, table.pattern(probabilities), own_line)
 
     def _reward(self, actions: Ints, fields: list[Field], line: int) -> None:
-        states, seen = self._shape[1], np.array([ANY])
+        states = self._shape[1]
+        seen = np.array([ANY])
         if not fields:
             if not self._preamble.fully_observed:
                 raise ConjecturalError("R: needs an action and then a state.")
             for state in range(states):
                 self._rewards.set(actions, state, ANY, seen, self._tokens.numbers(states)[0][:, None])
             return
-        state, next_state = self._state(fields[0]), self._state(fields[1]) if len(fields) > 1 else ANY
+        state = self._state(fields[0])
+        next_state = self._state(fields[1]) if len(fields) > 1 else ANY
         if len(fields) == 3 and set(fields[2]) != {"*"}:
             seen = _select(fields[2], self._preamble.observations, "observation")
         shape = self._shape[len(fields) :]
@@ -195,9 +209,11 @@ class _Reader:
         self._rewards.set(actions, state, next_state, seen, values)
 
     def game(self, discount: float | None) -> Game:
-        preamble, count = self._preamble, self._shape[1]
+        preamble = self._preamble
+        count = self._shape[1]
         acting = [Axis("action", names) for names in preamble.actions]
-        state, arrived = Axis("state", preamble.states), Axis("next state", preamble.states)
+        state = Axis("state", preamble.states)
+        arrived = Axis("next state", preamble.states)
         action_shape = [len(names) for names in preamble.actions]
         with naming_line("T", self._transitions.lines):
             transition = sparse_distributions(self._transitions.matrix(), [state, *acting, arrived])
@@ -244,6 +260,6 @@ def _select(field: Field, spaces: Sequence[Names], kind: str) -> Ints:
         )
     joint = [0]
     for word, names in zip(field, spaces, strict=True):
-        own = range(len(names)) if word == "*" else [find(word, names, kind)]
-        joint = [earlier * len(names) + index for earlier in joint for index in own]
+        meant = range(len(names)) if word == "*" else [find(word, names, kind)]
+        joint = [earlier * len(names) + index for earlier in joint for index in meant]
     return np.array(joint)

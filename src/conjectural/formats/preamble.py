@@ -88,7 +88,8 @@ def _at_keyword(tokens: Tokens) -> bool:
 def _declarations(tokens: Tokens) -> dict[str, _Declaration]:
     declared: dict[str, _Declaration] = {}
     while tokens and not (tokens.peek() in STATEMENTS and tokens.peek(1) == ":"):
-        line, keyword = tokens.line(), tokens.peek()
+        line = tokens.line()
+        keyword = tokens.peek()
         with on_line(line):
             if keyword not in _DECLARATIONS:
                 raise ConjecturalError(unknown("keyword", keyword, (*_DECLARATIONS, *STATEMENTS)))

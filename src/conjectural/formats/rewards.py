@@ -21,7 +21,8 @@ class Rewards:
     def __init__(self, joint_actions: int, states: int, observations: int) -> None:
         self._sizes = (joint_actions, states, states, observations)
         # For each: what it selects, where its values begin, and their strides by next state and observation.
-        self._statements, self._values = array("q"), array("d")
+        self._statements = array("q")
+        self._values = array("d")
 
     def set_one(self, action: int, state: int, next_state: int, observation: int, reward: float) -> None:
         """Set one reward. Each index may be `ANY`."""
@@ -48,7 +49,8 @@ class Rewards:
         The kernel's rows are joint action × states + next state.
         """
         statements = np.array(self._statements, dtype=np.int64).reshape(-1, _FIELDS)
-        expected, values = np.zeros(transition.shape[0]), np.array(self._values)
+        expected = np.zeros(transition.shape[0])
+        values = np.array(self._values)
         by_observation = bool((statements[:, 3] != ANY).any() or statements[:, 6].any())
         lookups = list(self._lookups(statements[:, :4]))
         for outcomes, chances in self._outcomes(transition, kernel if by_observation else None):
@@ -71,9 +73,9 @@ class Rewards:
         kinds = is_named @ [1, 2, 4, 8]
         for kind in np.unique(kinds):
             members = np.flatnonzero(kinds == kind)[::-1]
-            own = strides * is_named[members[0]]
-            keys, first = np.unique(selected[members] @ own, return_index=True)
-            yield own, keys, members[first]
+            named_strides = strides * is_named[members[0]]
+            keys, first = np.unique(selected[members] @ named_strides, return_index=True)
+            yield named_strides, keys, members[first]
 
     def _outcomes(self, transition: csr_array, kernel: csr_array | None) -> Iterator[tuple[Ints, Floats]]:
         """Blocks of `[(action, state, next state, observation), outcome]`, and the chance of each."""
@@ -89,8 +91,10 @@ class Rewards:
                 yield np.array([action, state, next_state, 0 * state]), chance
                 continue
             rows = action * states + next_state
-            begins, ends = kernel.indptr[rows].astype(np.int64), kernel.indptr[rows + 1].astype(np.int64)
-            entries, edge = spans(begins, ends), np.repeat(np.arange(len(rows)), ends - begins)
+            begins = kernel.indptr[rows].astype(np.int64)
+            ends = kernel.indptr[rows + 1].astype(np.int64)
+            entries = spans(begins, ends)
+            edge = np.repeat(np.arange(len(rows)), ends - begins)
             outcomes = np.array([action[edge], state[edge], next_state[edge], kernel.indices[entries]])
             yield outcomes, chance[edge] * kernel.data[entries]
 

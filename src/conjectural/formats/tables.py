@@ -23,18 +23,22 @@ def held_kernel(kernel: csr_array, shape: Sequence[int]) -> Floats | csr_array:
     return kernel.toarray().reshape(shape) if prod(shape) <= max(_SMALL_KERNEL, 2 * kernel.nnz) else kernel
 
 
-class Table:
+class StatedTable:
     """Rows of probabilities. A row is a pattern, which it may share, and single entries on top of that."""
 
     def __init__(self, rows: int, width: int, what: str) -> None:
         check_limit("ENTRIES", _ROOM_PER_ROW * rows, f"room for the rows of {what}")
-        self.width, self._what, self._most = width, what, limit("ENTRIES")
+        self.width = width
+        self._what = what
+        self._most = limit("ENTRIES")
         self.lines = np.zeros(rows, dtype=np.int64)  # [row] of the last statement that wrote to it
         self._patterns: list[tuple[Ints, Floats]] = [(np.empty(0, dtype=np.int64), np.empty(0))]
-        self._constants, self._pattern_entries = {0.0: _EMPTY}, 0
+        self._constants = {0.0: _EMPTY}
+        self._pattern_entries = 0
         self._pattern_of = np.zeros(rows, dtype=np.int64)
         self._entries_before = np.zeros(rows, dtype=np.int64)  # [row] those came before its pattern
-        self._places, self._values = array("q"), array("d")
+        self._places = array("q")
+        self._values = array("d")
 
     def pattern(self, probabilities: Floats) -> int:
         """Keep a whole row, for `set_rows`."""
@@ -51,7 +55,8 @@ class Table:
         return self._constants[probability]
 
     def set_rows(self, rows: Ints, pattern: int, line: int) -> None:
-        self._pattern_of[rows], self._entries_before[rows] = pattern, len(self._places)
+        self._pattern_of[rows] = pattern
+        self._entries_before[rows] = len(self._places)
         self.lines[rows] = line
 
     def set_entry(self, row: int, column: int, probability: float, line: int) -> None:
@@ -75,7 +80,7 @@ class Table:
 
     def matrix(self) -> csr_array:
         columns, values = zip(*self._patterns, strict=True)
-        sizes = np.array([len(one) for one in columns])
+        sizes = np.array([len(column) for column in columns])
         self._check_room(2 * int(sizes[self._pattern_of].sum()))
         parts = np.concatenate(values), np.concatenate(columns), starts(sizes)
         matrix: csr_array = csr_array(parts, shape=(len(sizes), self.width))[self._pattern_of]

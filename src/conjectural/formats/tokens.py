@@ -99,20 +99,22 @@ class Tokens:
 
     def skip(self, word: str) -> bool:
         """Take the next word if it is this one."""
-        found = self.peek() == word
-        self._next += found
-        return found
+        is_next = self.peek() == word
+        self._next += is_next
+        return is_next
 
     def rest_of_field(self) -> int:
         """How many words come before the next colon or the end of the line."""
-        count, line = 0, self.line()
+        count = 0
+        line = self.line()
         while self.peek(count) not in ("", ":") and self.line(count) == line:
             count += 1
         return count
 
     def numbers(self, count: int) -> tuple[Floats, list[int]]:
         """The next `count` numbers, and the line of each."""
-        words, lines = list[str](), list[int]()
+        words = list[str]()
+        lines = list[int]()
         while len(words) < count and self:
             # Only here is a lone sign part of a number. Elsewhere it may be a name.
             length = 2 if (word := self._words[self._next]) in _SIGNS else 1

@@ -98,9 +98,13 @@ def flat_feedback(game: Game, seat: int, feedback: Feedback) -> tuple[int, int]:
     )
 
 
-def _flat(kind: str, spaces: Sequence[Names], seat: int, own: int, everyone: tuple[int, ...] | None) -> int:
+def _flat(
+    kind: str, spaces: Sequence[Names], seat: int, own_index: int, everyone: tuple[int, ...] | None
+) -> int:
     flat = 0
-    for names, index in ((spaces[seat], own),) if everyone is None else zip(spaces, everyone, strict=True):
+    for names, index in (
+        ((spaces[seat], own_index),) if everyone is None else zip(spaces, everyone, strict=True)
+    ):
         if not 0 <= index < len(names):
             raise ConjecturalError(f"the feedback's {kind} is out of range: {index}.")
         flat = flat * len(names) + index
@@ -133,7 +137,8 @@ def feedback_by_name(
     observations: Mapping[str, Name] | None,
 ) -> Feedback:
     """Build feedback from names. The action defaults to `advised`, and a set of one needs no name."""
-    sees, player = game.sees[seat], quote(game.players[seat])
+    sees = game.sees[seat]
+    player = quote(game.players[seat])
     for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
         if given is not None and sight not in sees:
             raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
@@ -157,13 +162,13 @@ def _by_seat(
     kind: str,
     given: Mapping[str, Name] | None,
     seat: int,
-    own: Name | None,
+    own_name: Name | None,
 ) -> dict[int, int]:
     indices = {}
     for player, name in (given or {}).items():
         other = game.players.find(player, "player")
         indices[other] = spaces[other].find(name, kind)
-    if own is not None and indices.setdefault(seat, index := spaces[seat].find(own, kind)) != index:
+    if own_name is not None and indices.setdefault(seat, index := spaces[seat].find(own_name, kind)) != index:
         raise ConjecturalError(f"`{kind}` and `{kind}s` disagree about {quote(game.players[seat])}.")
     return indices
 
@@ -184,12 +189,12 @@ def _complete(
 def describe(game: Game, seat: int, feedback: Feedback) -> str:
     """Feedback in words, for an error."""
     words = []
-    for kind, spaces, own, everyone in (
+    for kind, spaces, own_name, everyone in (
         ("action", game.actions, feedback.action, feedback.actions),
         ("observation", game.observations, feedback.observation, feedback.observations),
     ):
         if everyone is None:
-            words.append(f"{kind} {quote(spaces[seat][own])}")
+            words.append(f"{kind} {quote(spaces[seat][own_name])}")
         else:
             words.append(f"{kind}s {', '.join(quote(spaces[i][index]) for i, index in enumerate(everyone))}")
     if feedback.state is not None:

@@ -25,9 +25,9 @@ def checksums(arrays: Iterable[Floats]) -> list[float]:
     return [float(array.ravel() @ np.cos(np.arange(array.size))) for array in arrays]
 
 
-def are_alike(saved: Sequence[float], own: Sequence[float]) -> bool:
+def are_alike(saved: Sequence[float], expected: Sequence[float]) -> bool:
     """Whether two lists of checksums agree, up to rounding."""
-    return len(saved) == len(own) and np.allclose(saved, own, 1e-9, 1e-9)
+    return len(saved) == len(expected) and np.allclose(saved, expected, 1e-9, 1e-9)
 
 
 def arrays_of_game(game: Game) -> Iterator[Floats]:

@@ -111,11 +111,13 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
         drift: Drift = (),
     ) -> None:
         self._game = game = any_game(game)
-        self.metadata, self.render_mode = {"name": "conjectural", "render_modes": []}, None
+        self.metadata = {"name": "conjectural", "render_modes": []}
+        self.render_mode = None
         self.possible_agents = list(game.players)
         self.agents: list[str] = []
-        self._stepper, self._rng = _Stepper(game, steps, drift), np.random.default_rng()
-        given = {game.seat(name): own for name, own in (conjectures or {}).items()}
+        self._stepper = _Stepper(game, steps, drift)
+        self._rng = np.random.default_rng()
+        given = {game.seat(name): listed for name, listed in (conjectures or {}).items()}
         self._views = [_view(game, seat, observe, given.get(seat)) for seat in range(len(game.players))]
         self.observation_spaces = self._by_player([view.space for view in self._views])
         self.action_spaces = self._by_player([spaces.Discrete(len(actions)) for actions in game.actions])
@@ -140,7 +142,9 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
         *_, costs, feedback = self._stepper.step([int(actions[name]) for name in self.agents])
         if self._stepper.over:
             self.agents = []
-        seen = self._by_player([view.next(own) for view, own in zip(self._views, feedback, strict=True)])
+        seen = self._by_player(
+            [view.next(revealed) for view, revealed in zip(self._views, feedback, strict=True)]
+        )
         terminated, truncated = (dict.fromkeys(self.possible_agents, flag) for flag in self._stepper.endings)
         return seen, self._by_player((0.0 - costs).tolist()), terminated, truncated, self._infos()
 
@@ -170,17 +174,16 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         drift: Drift = (),
     ) -> None:
         self._game = game = any_game(game)
-        self._seat, self._stepper = game.seat(player), _Stepper(game, steps, drift)
+        self._seat = game.seat(player)
+        self._stepper = _Stepper(game, steps, drift)
         self._opponents = {game.seat(name): self._seated(agent) for name, agent in (opponents or {}).items()}
         if sorted([self._seat, *self._opponents]) != list(range(len(game.players))):
             raise ConjecturalError(
                 "`opponents` needs one agent for each other player, and none for this one."
             )
         self._view = _view(game, self._seat, observe, conjectures)
-        self.observation_space, self.action_space = (
-            self._view.space,
-            spaces.Discrete(len(game.actions[self._seat])),
-        )
+        self.observation_space = self._view.space
+        self.action_space = spaces.Discrete(len(game.actions[self._seat]))
 
     def _seated(self, agent: Agent) -> Agent:
         """The agent, or a copy if another environment has it: their episodes would disturb each other."""

@@ -48,13 +48,12 @@ class PPOAgent:
     def __init__(
         self, tracker: BeliefTracker, settings: str, rng: np.random.Generator, turn: tuple[int, int] = (0, 1)
     ) -> None:
-        self.seat, self._game, self._view, self._turn = (
-            tracker.seat,
-            tracker.game,
-            BeliefView(tracker),
-            turn,
-        )
-        self._rng, self._steps = rng, 0
+        self.seat = tracker.seat
+        self._game = tracker.game
+        self._view = BeliefView(tracker)
+        self._turn = turn
+        self._rng = rng
+        self._steps = 0
         self._inputs = _scaled(self._view.first(None), 0.5)
         spaces: Any = gymnasium.Env()
         spaces.observation_space = gymnasium.spaces.Box(-1, 1, self._inputs.shape, np.float32)
@@ -66,7 +65,8 @@ class PPOAgent:
         with _seeded(rng):
             self.model = PPO("MlpPolicy", spaces, gamma=self._game.discount, device="cpu", **options)
         self.model.set_logger(Logger(None, []))
-        self._returns, self._return = RunningMeanStd(), 0.0
+        self._returns = RunningMeanStd()
+        self._return = 0.0
         # Each step: inputs, action, reward, the discounted return so far, and whether an episode begins.
         self._rollout: list[tuple[NDArray[np.float32], int, float, float, bool]] = []
         self._cut_short: dict[int, NDArray[np.float32]] = {}
@@ -76,7 +76,9 @@ class PPOAgent:
         if self._rollout and self._game.discount < 1:
             self._cut_short[len(self._rollout) - 1] = self._inputs
         first = None if state is None else self._game.states.find(state, "state")
-        self._rng, self._begins, self._return = rng, True, 0.0
+        self._rng = rng
+        self._begins = True
+        self._return = 0.0
         self._inputs = _scaled(self._view.first(first), 0.5)
 
     def act(self, legal: Bools) -> int:
@@ -93,7 +95,8 @@ class PPOAgent:
         self._return = self._game.discount * self._return - cost
         if self._steps // TURN_STEPS % self._turn[1] == self._turn[0]:
             self._rollout.append((self._inputs, self._action, -cost, self._return, self._begins))
-        self._steps, self._begins = self._steps + 1, False
+        self._steps = self._steps + 1
+        self._begins = False
 
     def observe(self, feedback: Feedback) -> None:
         position = feedback.observation / max(len(self._game.observations[self.seat]) - 1, 1)
@@ -106,7 +109,8 @@ class PPOAgent:
         inputs, actions, rewards, returns, begins = map(np.array, zip(*self._rollout, strict=True))
         self._returns.update(returns)
         rewards = rewards / np.sqrt(self._returns.var + 1e-8)
-        policy, buffer = self.model.policy, self.model.rollout_buffer
+        policy = self.model.policy
+        buffer = self.model.rollout_buffer
         with torch.no_grad():
             values, log_chances, _ = policy.evaluate_actions(
                 torch.as_tensor(inputs), torch.as_tensor(actions)
@@ -123,19 +127,20 @@ class PPOAgent:
             )
         buffer.compute_returns_and_advantage(later[-1], np.zeros(1))
         self.model.train()
-        self._rollout, self._cut_short = [], {}
+        self._rollout = []
+        self._cut_short = {}
         self._copy_policy()
 
     def _copy_policy(self) -> None:
         """Copy the network to NumPy, where one action takes a tenth of PyTorch's time."""
         policy = self.model.policy
         layers = [
-            one
-            for one in (*policy.mlp_extractor.policy_net, policy.action_net)
-            if isinstance(one, torch.nn.Linear)
+            layer
+            for layer in (*policy.mlp_extractor.policy_net, policy.action_net)
+            if isinstance(layer, torch.nn.Linear)
         ]
         self._layers = [
-            (one.weight.detach().numpy().copy(), one.bias.detach().numpy().copy()) for one in layers
+            (layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in layers
         ]
         self._rectifies = policy.activation_fn is torch.nn.ReLU
 
@@ -152,7 +157,8 @@ def _seeded(rng: np.random.Generator) -> Iterator[None]:
     """
     seed = int(rng.integers(2**31))
     with _global_randomness, torch.random.fork_rng([]):
-        states, threads = (random.getstate(), np.random.get_state()), torch.get_num_threads()  # noqa: NPY002
+        states = (random.getstate(), np.random.get_state())  # noqa: NPY002
+        threads = torch.get_num_threads()
         torch.set_num_threads(1)
         torch.manual_seed(seed)
         np.random.seed(seed)  # noqa: NPY002

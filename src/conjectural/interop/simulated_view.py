@@ -15,10 +15,13 @@ class SimulatedView:
     """`FeedbackView` for a simulator. A state or an unlisted observation is an array, at first of zeros."""
 
     def __init__(self, game: SimulatedGame, seat: int) -> None:
-        sees, example = game.sees[seat], game.example
+        sees = game.sees[seat]
+        example = game.example
         observations = [
-            spaces.Discrete(len(names) + 1) if names else _box(own, "observations")
-            for other, (names, own) in enumerate(zip(game.observations, example.observations, strict=True))
+            spaces.Discrete(len(names) + 1) if names else _box(observation, "observations")
+            for other, (names, observation) in enumerate(
+                zip(game.observations, example.observations, strict=True)
+            )
             if other == seat or "observations" in sees
         ]
         counts = np.array([len(names) + 1 for names in game.actions])
@@ -41,20 +44,20 @@ class SimulatedView:
 
 
 def _box(example: Batch, what: str) -> spaces.Box:
-    one = np.asarray(example[0])
-    if one.dtype.kind not in "biuf":
+    value = np.asarray(example[0])
+    if value.dtype.kind not in "biuf":
         raise ConjecturalError(
             f"an environment shows numbers, so the simulator's {what} must be listed or be arrays."
         )
-    if one.dtype.kind == "f":
-        return spaces.Box(-np.inf, np.inf, one.shape, np.float64)
-    return spaces.Box(-(2**62), 2**62, one.shape, np.int64)
+    if value.dtype.kind == "f":
+        return spaces.Box(-np.inf, np.inf, value.shape, np.float64)
+    return spaces.Box(-(2**62), 2**62, value.shape, np.int64)
 
 
 def _cast(space: Any, value: Any) -> Any:
     """A value as an element of its space. None means that nothing has been seen yet."""
     if isinstance(space, spaces.Tuple):
-        return tuple(_cast(one, None if value is None else value[i]) for i, one in enumerate(space.spaces))
+        return tuple(_cast(part, None if value is None else value[i]) for i, part in enumerate(space.spaces))
     if isinstance(space, spaces.Box):
         return np.zeros(space.shape, space.dtype) if value is None else np.array(value, dtype=space.dtype)
     nothing = (space.n if isinstance(space, spaces.Discrete) else space.nvec) - 1

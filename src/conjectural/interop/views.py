@@ -25,7 +25,8 @@ class FeedbackView:
     """Shows feedback as a dictionary of indices. Before the first step, each is one past the last."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        sees, actions = game.sees[seat], np.array([len(names) for names in game.actions])
+        sees = game.sees[seat]
+        actions = np.array([len(names) for names in game.actions])
         observations = np.array([len(names) for names in game.observations])
         everyone = {"actions": actions, "observations": observations}
         self._nothing = {"action": actions[seat], "observation": observations[seat]}

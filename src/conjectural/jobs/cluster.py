@@ -27,8 +27,9 @@ def run_on_cluster(
     with _connected(address) as client:
         _check_releases(client.run(release_there, on_error="ignore"))
         # As tasks, and not scattered, the set-ups outlive the worker that held them.
-        batch, setups = uuid4().hex, {key: packed for key, packed, _ in jobs}
-        sent = {key: client.submit(bytes, one, key=f"setup-{batch}-{key}") for key, one in setups.items()}
+        batch = uuid4().hex
+        setups = {key: packed for key, packed, _ in jobs}
+        sent = {key: client.submit(bytes, setup, key=f"setup-{batch}-{key}") for key, setup in setups.items()}
         places = {
             client.submit(run_there, key, sent[key], index, key=f"job-{batch}-{place}"): place
             for place, (key, _, index) in enumerate(jobs)
@@ -38,7 +39,8 @@ def run_on_cluster(
                 theirs, outcome = future.result()
             except (Exception, CancelledError) as error:
                 _count_workers(client)  # raises if the scheduler is the cause
-                theirs, outcome = release(), error
+                theirs = release()
+                outcome = error
             _check_releases({"that joined later": theirs})
             yield places[future], outcome
 
@@ -131,7 +133,8 @@ def _as_they_end(client: Any, futures: Sequence[Any], address: str) -> Iterator[
     ended: SimpleQueue[Any] = SimpleQueue()
     for future in futures:
         future.add_done_callback(ended.put)
-    left, had_workers = len(futures), True
+    left = len(futures)
+    had_workers = True
     while left:
         try:
             future = ended.get(timeout=_POLL_SECONDS)

@@ -30,7 +30,8 @@ class Population:
         learner.reset()
         self.conjectures = [model.name for model in learner.models]
         self._shape = len(self.conjectures), len(learner.game.states)
-        self._first_state, self.start = learner.state, self._joint()
+        self.start = self._joint()
+        self._first_state = learner.state
         self._format = TableFormat(learner.table_planner)
         self._update = cache(self._tabulate_update)
 
@@ -78,14 +79,15 @@ class Population:
     def saved(self, factors: Floats) -> SavedState:
         """One member, as the learner saves its own state. It counts no steps and keeps no likelihood."""
         factors = factors.reshape(self._shape[0], -1)
-        posterior, beliefs = np.exp(logs := factors[:, 0]), factors[:, 1:]
-        known = Knowledge(posterior @ beliefs, list(beliefs), posterior, logs, np.zeros(len(logs)))
-        return self._format.common_fields(self._first_state._replace(knowledge=known))
+        posterior = np.exp(logs := factors[:, 0])
+        beliefs = factors[:, 1:]
+        knowledge = Knowledge(posterior @ beliefs, list(beliefs), posterior, logs, np.zeros(len(logs)))
+        return self._format.common_fields(self._first_state._replace(knowledge=knowledge))
 
     def restored(self, saved: SavedState) -> Floats:
         """The factors of one member."""
-        known = self._format.from_fields(saved, {}).knowledge
-        return np.column_stack([known.log_posterior, np.array(known.beliefs)])
+        knowledge = self._format.from_fields(saved, {}).knowledge
+        return np.column_stack([knowledge.log_posterior, np.array(knowledge.beliefs)])
 
     def _tabulate_update(self, feedback: Feedback, doublings: int) -> Floats:
         """`[joint, joint]`: the update, up to a factor, for one feedback 2 ** doublings times in a row."""
@@ -110,13 +112,14 @@ class Population:
 
     def _make_sure(self, conjecture: int, state: int) -> None:
         conjectures, states = self._shape
-        belief, sure = np.eye(states)[state], np.where(np.arange(conjectures) == conjecture, 0, -np.inf)
-        known = Knowledge(belief, [belief] * conjectures, np.exp(sure), sure, np.zeros(conjectures))
-        self._learner.state = self._first_state._replace(knowledge=known)
+        belief = np.eye(states)[state]
+        sure = np.where(np.arange(conjectures) == conjecture, 0, -np.inf)
+        knowledge = Knowledge(belief, [belief] * conjectures, np.exp(sure), sure, np.zeros(conjectures))
+        self._learner.state = self._first_state._replace(knowledge=knowledge)
 
     def _joint(self) -> Floats:
-        known = self._learner.knowledge
-        return np.ravel(known.posterior[:, None] * np.array(known.beliefs))
+        knowledge = self._learner.knowledge
+        return np.ravel(knowledge.posterior[:, None] * np.array(knowledge.beliefs))
 
 
 def _moved(joints: Floats, update: Floats) -> Floats:

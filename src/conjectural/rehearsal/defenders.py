@@ -10,7 +10,7 @@ from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.evidence import Clue
 from conjectural.alerts.defence.site import Site
 from conjectural.alerts.windows import Window
-from conjectural.rehearsal.twin.episode import Defender, Episode, Outcome, Reasons
+from conjectural.rehearsal.twin.episode import Defender, Outcome, Reasons, TwinEpisode
 from conjectural.rehearsal.twin.twin import Draw, Twin
 
 
@@ -19,7 +19,7 @@ class Post(NamedTuple):
 
     site: Site
     learner: HostLearner
-    episode: Episode  # only the oracle looks at it
+    episode: TwinEpisode  # only the oracle looks at it
     delay_seconds: float
 
 
@@ -31,7 +31,7 @@ def play(twin: Twin, draw: Draw, settings: Sequence[Setting]) -> Iterator[Outcom
     """Play each defender in turn, on the same draw."""
     learner = HostLearner(twin.site)
     for setting in settings:
-        episode = Episode(twin, draw)
+        episode = TwinEpisode(twin, draw)
         yield episode.play(setting.start(Post(draw.site, learner, episode, 60 * twin.terms.delay_minutes)))
 
 
@@ -83,10 +83,12 @@ class _Hosts(NamedTuple):
 
 
 class _Told(NamedTuple):
-    episode: Episode
+    episode: TwinEpisode
 
     def respond(self, window: Window) -> Reasons:
-        return {host: () for host, one in self.episode.compromised().items() if one.answered is None}
+        return {
+            host: () for host, intrusion in self.episode.compromised().items() if intrusion.answered is None
+        }
 
 
 @dataclass
@@ -107,22 +109,27 @@ class _Sums:
     _FADED = 0.05
 
     def __init__(self, setting: FadingSum, scorer: Defence, delay_seconds: float) -> None:
-        self._setting, self._scorer, self._delay = setting, scorer, delay_seconds + scorer.site.window_seconds
+        self._setting = setting
+        self._scorer = scorer
+        self._delay = delay_seconds + scorer.site.window_seconds
         self._sums: dict[str, _Sum] = {}
         self._cleaned: dict[str, float] = {}
 
     def respond(self, window: Window) -> Reasons:
-        setting, end, hosts = self._setting, window.end, {}
+        setting = self._setting
+        end = window.end
+        hosts = {}
         for host, finding in sorted(self._scorer.examine(window).findings.items()):
-            own = self._sums.setdefault(host, _Sum(0.0, end, []))
-            faded = own.total * exp((own.end - end) / (3600 * setting.fading_hours))
-            own.total, own.end = faded + min(finding.score, setting.most_a_window), end
-            own.clues = [*(own.clues if faded > self._FADED else ()), *finding.clues]
+            running = self._sums.setdefault(host, _Sum(0.0, end, []))
+            faded = running.total * exp((running.end - end) / (3600 * setting.fading_hours))
+            running.total = faded + min(finding.score, setting.most_a_window)
+            running.end = end
+            running.clues = [*(running.clues if faded > self._FADED else ()), *finding.clues]
             is_handled = end < self._cleaned.get(host, -inf)
-            if is_handled or own.total >= setting.threshold:
+            if is_handled or running.total >= setting.threshold:
                 for clue in self._sums.pop(host).clues:
                     self._scorer.memory.answer((clue.name, host), clue.seen_before)
-            if not is_handled and own.total >= setting.threshold:
+            if not is_handled and running.total >= setting.threshold:
                 self._cleaned[host] = end + self._delay
-                hosts[host] = own.clues
+                hosts[host] = running.clues
         return hosts

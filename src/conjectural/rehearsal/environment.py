@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.site import SCORE_LEVELS, SCORE_STEP
-from conjectural.rehearsal.twin.episode import Episode
+from conjectural.rehearsal.twin.episode import TwinEpisode
 from conjectural.rehearsal.twin.twin import Twin
 from conjectural.support.errors import ConjecturalError
 
@@ -31,14 +31,17 @@ class TwinEnv(gymnasium.Env[Observation, NDArray[np.int8]]):
     """
 
     def __init__(self, twin: Twin) -> None:
-        self.twin, self._learner = twin, HostLearner(twin.site)
+        self.twin = twin
+        self._learner = HostLearner(twin.site)
         highest = np.tile(np.array(_HIGHEST, np.float32), (len(twin.hosts), 1))
-        self.observation_space, self._highest = spaces.Box(np.zeros_like(highest), highest), highest
+        self.observation_space = spaces.Box(np.zeros_like(highest), highest)
+        self._highest = highest
         self.action_space = spaces.MultiBinary(len(twin.hosts))
         self._rows = {host: row for row, host in enumerate(twin.hosts)}
         self._attack_weight = twin.days / twin.terms.days_between_attacks / max(twin.attacks, 1)
         self._seed: int | None = None
-        self._episodes, self._index = 0, twin.windows
+        self._episodes = 0
+        self._index = twin.windows
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -46,21 +49,26 @@ class TwinEnv(gymnasium.Env[Observation, NDArray[np.int8]]):
         """Start an episode. Its first `info` also has the defender's `site` model."""
         super().reset(seed=seed)
         if seed is not None or self._seed is None:
-            self._seed, self._episodes = int(self.np_random.integers(2**63)) if seed is None else seed, 0
+            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            self._episodes = 0
         draw = self.twin.draw(self._seed, self._episodes)
-        self._episode, self._scorer = Episode(self.twin, draw), Defence(draw.site, learner=self._learner)
-        self._episodes, self._index = self._episodes + 1, 0
+        self._episode = TwinEpisode(self.twin, draw)
+        self._scorer = Defence(draw.site, learner=self._learner)
+        self._episodes = self._episodes + 1
+        self._index = 0
         self._clean_at = np.zeros(len(self._rows))
         observation, info = self._observe()
         return observation, info | {"site": draw.site}
 
     def step(self, action: NDArray[np.int8]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        twin, terms = self.twin, self.twin.terms
+        twin = self.twin
+        terms = self.twin.terms
         if self._index >= twin.windows:
             raise ConjecturalError("no episode is under way. Call `reset` first.")
         if np.shape(action) != (len(twin.hosts),) or not np.isin(action, (0, 1)).all():
             raise ConjecturalError(f"an action needs a 0 or a 1 for each of the {len(twin.hosts):,} hosts.")
-        episode, rows = self._episode, np.flatnonzero(action)
+        episode = self._episode
+        rows = np.flatnonzero(action)
         answers = [episode.respond(twin.hosts[row]) for row in rows.tolist()]
         self._clean_at[rows] = episode.time + 60 * terms.delay_minutes
         false = sum(answer.cause == "false" for answer in answers)

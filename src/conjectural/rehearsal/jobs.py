@@ -29,7 +29,8 @@ class Runner:
 
         Single responses are kept only for the first seed, and never in tuning.
         """
-        distinct, by_seed = list(dict.fromkeys(settings)), {}
+        distinct = list(dict.fromkeys(settings))
+        by_seed = {}
         packed = pickle.dumps((self.twin, distinct, self.seed, for_tuning))
         jobs = [Job("rehearsal", packed, index) for index in range(self.seeds)]
         for job, outcomes in execute(run_seed, jobs, self.workers, self.scheduler):
@@ -50,4 +51,4 @@ def run_seed(key: str, packed: bytes, index: int) -> list[Outcome]:
     """Play one seed. `packed` was pickled by the rehearsal's own process, and never comes from a file."""
     twin, settings, seed, for_tuning = pickle.loads(packed)
     outcomes = play(twin, twin.draw(seed, index, for_tuning), settings)
-    return [one._replace(answers=()) if for_tuning or index else one for one in outcomes]
+    return [outcome._replace(answers=()) if for_tuning or index else outcome for outcome in outcomes]

@@ -19,8 +19,9 @@ class Rehearsal(NamedTuple):
     first_seed: Outcome  # under the recommended cost
 
 
-def conduct(runner: Runner) -> Rehearsal:
-    twin, tuned = runner.twin, tuning.tune(runner)
+def run_rehearsal(runner: Runner) -> Rehearsal:
+    twin = runner.twin
+    tuned = tuning.tune(runner)
     defenders: dict[str, Any] = {
         "col": tuned.col,
         "col-as-set": Col(twin.terms.response_cost),
@@ -29,11 +30,12 @@ def conduct(runner: Runner) -> Rehearsal:
         "oracle": Oracle(),
     }
     played = runner.play(defenders.values(), for_tuning=False)
-    costs = sorted(one for one in tuned.tried if isinstance(one, Col))
+    costs = sorted(setting for setting in tuned.tried if isinstance(setting, Col))
     sums = sorted(
-        one
-        for one in tuned.tried
-        if isinstance(one, FadingSum) and replace(one, threshold=tuned.threshold.threshold) == tuned.threshold
+        setting
+        for setting in tuned.tried
+        if isinstance(setting, FadingSum)
+        and replace(setting, threshold=tuned.threshold.threshold) == tuned.threshold
     )
     curves: dict[str, list[Setting]] = {"col": [*costs], "threshold": [*sums]}
     summary = {
@@ -50,12 +52,12 @@ def conduct(runner: Runner) -> Rehearsal:
         },
         "recommended_response_cost": tuned.col.response_cost,
         "defenders": {
-            name: {"setting": _fields(one)} | score_by_profile(twin, played[one])
-            for name, one in defenders.items()
+            name: {"setting": _fields(defender)} | score_by_profile(twin, played[defender])
+            for name, defender in defenders.items()
         },
         "col_minus_threshold": difference(twin, played[tuned.col], played[tuned.threshold]),
         "curves": {
-            name: [{"setting": _fields(one)} | score(twin, tuned.tried[one]) for one in settings]
+            name: [{"setting": _fields(setting)} | score(twin, tuned.tried[setting]) for setting in settings]
             for name, settings in curves.items()
         },
         "notes": twin.notes,

@@ -19,24 +19,26 @@ def daily_costs(twin: Twin, outcomes: Sequence[Outcome]) -> Floats:
     """
     return np.array(
         [
-            twin.terms.response_cost * one.false / twin.days
-            + np.mean([attack.cost for attack in one.attacks]) / twin.terms.days_between_attacks
-            for one in outcomes
+            twin.terms.response_cost * outcome.false / twin.days
+            + np.mean([attack.cost for attack in outcome.attacks]) / twin.terms.days_between_attacks
+            for outcome in outcomes
         ]
     )
 
 
 def of_profile(outcomes: Sequence[Outcome], profile: str) -> list[Outcome]:
     """The seeds that have such attacks, with only those."""
-    chosen = [one._replace(attacks=[a for a in one.attacks if a.profile == profile]) for one in outcomes]
-    return [one for one in chosen if one.attacks]
+    chosen = [
+        outcome._replace(attacks=[a for a in outcome.attacks if a.profile == profile]) for outcome in outcomes
+    ]
+    return [outcome for outcome in chosen if outcome.attacks]
 
 
 def score(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    attacks = [attack for one in outcomes for attack in one.attacks]
+    attacks = [attack for outcome in outcomes for attack in outcome.attacks]
     hosts = [intrusion for attack in attacks for intrusion in attack.intrusions]
-    minutes = [(one.answered - one.taken) / 60 for one in hosts if one.answered is not None]
-    noticed = [any(one.answered is not None for one in attack.intrusions) for attack in attacks]
+    minutes = [(host.answered - host.taken) / 60 for host in hosts if host.answered is not None]
+    noticed = [any(intrusion.answered is not None for intrusion in attack.intrusions) for attack in attacks]
     return {
         "cost_per_day": estimate(daily_costs(twin, outcomes)),
         "cost_per_attack": float(np.mean([attack.cost for attack in attacks])),
@@ -45,25 +47,27 @@ def score(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "hosts_taken": len(hosts),
         "caught": len(minutes) / len(hosts),
         "minutes_to_respond": float(np.median(minutes)) if minutes else None,
-        "false_per_day": float(np.mean([one.false for one in outcomes])) / twin.days,
+        "false_per_day": float(np.mean([outcome.false for outcome in outcomes])) / twin.days,
         "misled_per_attack": float(np.mean([attack.misled for attack in attacks])),
     }
 
 
 def score_by_profile(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    profiles = {name: score(twin, own) for name in twin.profiles if (own := of_profile(outcomes, name))}
+    profiles = {
+        name: score(twin, attacked) for name in twin.profiles if (attacked := of_profile(outcomes, name))
+    }
     return score(twin, outcomes) | {"profiles": profiles}
 
 
 def difference(twin: Twin, ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> dict[str, Any]:
     """Our cost per day less theirs, paired by seed."""
 
-    def paired(one: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:
-        return estimate(daily_costs(twin, one) - daily_costs(twin, other))
+    def paired(ours: Sequence[Outcome], other: Sequence[Outcome]) -> dict[str, Any]:
+        return estimate(daily_costs(twin, ours) - daily_costs(twin, other))
 
     profiles = {
-        name: paired(own, of_profile(theirs, name))
+        name: paired(attacked, of_profile(theirs, name))
         for name in twin.profiles
-        if (own := of_profile(ours, name))
+        if (attacked := of_profile(ours, name))
     }
     return paired(ours, theirs) | {"profiles": profiles}

@@ -13,8 +13,10 @@ from conjectural.rehearsal.twin.twin import Twin
 
 ROUNDS = 2
 # The beliefs that may call for a response. The least is shared among the hosts, as the prior is.
-_LEAST_BELIEF, _HIGHEST_BELIEF = 2e-4, 0.5
-_COARSE_COSTS, _FINE_COSTS = 12, 8
+_LEAST_BELIEF = 2e-4
+_HIGHEST_BELIEF = 0.5
+_COARSE_COSTS = 12
+_FINE_COSTS = 8
 _THRESHOLDS = (0.75, 1.25, 1.75, 2.25, 3, 4, 6)
 _FADING_HOURS = (0.5, 2, 8)
 # A sum that takes only so much from one window is not misled by a single burst.
@@ -35,10 +37,11 @@ def tune(runner: Runner) -> Tuned:
     twin = runner.twin
     beliefs = np.geomspace(_LEAST_BELIEF / len(twin.hosts), _HIGHEST_BELIEF, _COARSE_COSTS)
     costs = [Col(_rounded(cost)) for cost in beliefs * cost_of_ignoring(twin.site)]
-    sums = [FadingSum(*one) for one in product(_THRESHOLDS, _FADING_HOURS)]
+    sums = [FadingSum(*values) for values in product(_THRESHOLDS, _FADING_HOURS)]
     tried = runner.play([*costs, Col(twin.terms.response_cost), *sums, *_BOUNDED_SUMS], for_tuning=True)
 
-    cost, rival = cheapest(twin, tried, Col).response_cost, cheapest(twin, tried, FadingSum)
+    cost = cheapest(twin, tried, Col).response_cost
+    rival = cheapest(twin, tried, FadingSum)
     factors = np.geomspace(beliefs[0] / beliefs[1], beliefs[1] / beliefs[0], _FINE_COSTS + 3)[1:-1]
     costs = [Col(_rounded(cost * factor)) for factor in factors]
     sums = [
@@ -46,14 +49,14 @@ def tune(runner: Runner) -> Tuned:
         for higher, longer in product(_FINE_THRESHOLDS, _FINE_FADINGS)
     ]
     finer: list[Setting] = [*costs, *sums]
-    tried |= runner.play([one for one in finer if one not in tried], for_tuning=True)
+    tried |= runner.play([setting for setting in finer if setting not in tried], for_tuning=True)
     return Tuned(cheapest(twin, tried, Col), cheapest(twin, tried, FadingSum), tried)
 
 
 def cheapest(twin: Twin, tried: Played, kind: type[Tunable]) -> Tunable:
     """The cheapest setting. Of equals, the slowest to respond: a real site has more surprises."""
-    settings = sorted((one for one in tried if isinstance(one, kind)), reverse=True)
-    return min(settings, key=lambda one: float(daily_costs(twin, tried[one]).mean()))
+    settings = sorted((setting for setting in tried if isinstance(setting, kind)), reverse=True)
+    return min(settings, key=lambda setting: float(daily_costs(twin, tried[setting]).mean()))
 
 
 def _rounded(number: float) -> float:

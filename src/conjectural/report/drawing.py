@@ -49,7 +49,8 @@ def draw_mean(axes: Axes, samples: Floats, positions: Floats | int, style: int) 
     """Draw `samples[seed, point]` as a mean with its 95% band, at `positions` or at steps from that one."""
     shown = np.unique(np.linspace(0, samples.shape[1] - 1, MOST_POINTS).astype(int))
     across = shown + positions if isinstance(positions, int) else positions[shown]
-    samples, colour = np.where(np.isinf(samples), np.nan, samples)[:, shown], COLOURS[style % len(COLOURS)]
+    samples = np.where(np.isinf(samples), np.nan, samples)[:, shown]
+    colour = COLOURS[style % len(COLOURS)]
     mean = samples.mean(axis=0)
     if len(samples) > 1:
         margin = half_width(samples)
@@ -69,7 +70,8 @@ def draw_posterior(axes: Axes, posteriors: Floats, names: Sequence[str], player:
 def draw_discrepancy(
     axes: Axes, divergences: Floats, posteriors: Floats, names: Sequence[str], player: str
 ) -> None:
-    lines, labels = [], []
+    lines = []
+    labels = []
     least = consistent(divergences)[:, -1].mean(axis=0) >= 0.5
     for index, name in enumerate(names):
         lines.append(draw_mean(axes, divergences[:, 1:, index], 1, index))

@@ -23,11 +23,12 @@ _NAMED_STATES = 16
 
 
 def save_figure(results: Results, title: str, path: Path) -> None:
-    learning, seeds = results.episodes[0].learning, len(results.episodes)
+    learning = results.episodes[0].learning
+    seeds = len(results.episodes)
     players = list(learning or results.game.players)
     panels: list[Callable[[Axes, Results, str], None]] = [_cost]
     if learning:
-        measured = any(one.discrepancy for one in learning.values())
+        measured = any(record.discrepancy for record in learning.values())
         has_states = bool(state_names(results.game))
         panels = [*[_belief] * has_states, _posterior, *[_discrepancy] * measured, _cost]
     with figure_at(1 + 3.9 * len(panels), 0.4 + 3.1 * len(players), path) as figure:
@@ -39,7 +40,8 @@ def save_figure(results: Results, title: str, path: Path) -> None:
 
 
 def _belief(axes: Axes, results: Results, player: str) -> None:
-    episode, states = results.episodes[0], with_tables(results.game, "this").states
+    episode = results.episodes[0]
+    states = with_tables(results.game, "this").states
     beliefs = episode.learning[player].beliefs[:-1][:MOST_POINTS]
     if not len(beliefs):
         axes.remove()

@@ -32,14 +32,15 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
 
     Beside it go `timeline.png`, `windows.csv` and `responses.csv`.
     """
-    folder, summary = Path(folder), replayed.summary()
+    folder = Path(folder)
+    summary = replayed.summary()
     headers, rows = response_table(summary["responses"])
     save_csv(
         folder / "windows.csv",
         _COLUMNS,
         (
-            ["" if one[key] is None else one[key] for key in _COLUMNS]
-            for one in (v.as_json() for v in replayed.verdicts)
+            ["" if line[key] is None else line[key] for key in _COLUMNS]
+            for line in (v.as_json() for v in replayed.verdicts)
         ),
     )
     save_csv(folder / "responses.csv", headers, rows)
@@ -55,7 +56,7 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
             "In the last panel a mark is taller where the host is more suspect.",
         )
     if suspects:
-        answered = Counter(one["host"] for one in summary["responses"])
+        answered = Counter(response["host"] for response in summary["responses"])
         peaks = {host: max(beliefs, key=beliefs.__getitem__) for host, beliefs in suspects.items()}
         page.text("h2", "The most suspect hosts")
         page.table(
@@ -74,9 +75,9 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
 def _most_suspect(replayed: Replay) -> Beliefs:
     beliefs: Beliefs = {}
     for verdict in replayed.verdicts:
-        for host, compromised, _ in (*verdict.suspects, *(one[:3] for one in verdict.responses)):
+        for host, compromised, _ in (*verdict.suspects, *(response[:3] for response in verdict.responses)):
             beliefs.setdefault(host, {})[verdict.end] = compromised
-    return dict(sorted(beliefs.items(), key=lambda one: -max(one[1].values()))[:_LISTED_HOSTS])
+    return dict(sorted(beliefs.items(), key=lambda entry: -max(entry[1].values()))[:_LISTED_HOSTS])
 
 
 def _draw_hosts(axes: Any, suspects: Beliefs) -> None:
@@ -91,12 +92,12 @@ def _draw_hosts(axes: Any, suspects: Beliefs) -> None:
 def _draw(replayed: Replay, suspects: Beliefs, path: Path) -> None:
     """Draw the timeline. A tiny stretch between long silences is left out, as a likely wrong timestamp."""
     ends = np.array([verdict.end for verdict in replayed.verdicts])
-    times, stops = (
-        ends.astype("datetime64[s]"),
-        np.array([verdict.action == "stop" for verdict in replayed.verdicts]),
-    )
+    times = ends.astype("datetime64[s]")
+    stops = np.array([verdict.action == "stop" for verdict in replayed.verdicts])
     stretches = np.split(ends, np.flatnonzero(np.diff(ends) > 3600) + 1)
-    shown = np.concatenate([one for one in stretches if 100 * len(one) >= max(map(len, stretches))])
+    shown = np.concatenate(
+        [stretch for stretch in stretches if 100 * len(stretch) >= max(map(len, stretches))]
+    )
     limits = np.array([shown[0] - _MARGIN_SECONDS, shown[-1] + _MARGIN_SECONDS], dtype="datetime64[s]")
     dates: Any = matplotlib.dates
     with figure_at(13, 9, path) as figure:

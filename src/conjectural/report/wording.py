@@ -25,11 +25,15 @@ def no_fit_in_seeds(fit: Mapping[str, Any], seeds: int) -> str:
 
 def learned_rows(learned: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[list[str]]:
     """What each unknown is called, its estimate and its interval."""
-    for name, one in learned.items():
-        if isinstance(one.get("mean"), float):
-            yield [" / ".join((*path, name)), f"{one['mean']:.3g}", f"{one['low']:.3g} to {one['high']:.3g}"]
+    for name, estimates in learned.items():
+        if isinstance(estimates.get("mean"), float):
+            yield [
+                " / ".join((*path, name)),
+                f"{estimates['mean']:.3g}",
+                f"{estimates['low']:.3g} to {estimates['high']:.3g}",
+            ]
         else:
-            yield from learned_rows(one, (*path, name))
+            yield from learned_rows(estimates, (*path, name))
 
 
 def method_table(methods: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
@@ -45,11 +49,11 @@ def method_table(methods: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], l
         "recovery_steps": ("steps to recover", lambda by_switch: ", ".join(map(_steps, by_switch.values()))),
     }
     shown: dict[str, Any] = {
-        key: column for key, column in columns.items() if any(key in one for one in methods.values())
+        key: column for key, column in columns.items() if any(key in method for method in methods.values())
     }
     rows = [
-        [name, *(show(one[key]) if key in one else "-" for key, (_, show) in shown.items())]
-        for name, one in methods.items()
+        [name, *(show(method[key]) if key in method else "-" for key, (_, show) in shown.items())]
+        for name, method in methods.items()
     ]
     return ["method", *(header for header, _ in shown.values())], rows
 
@@ -62,12 +66,16 @@ def response_table(responses: Sequence[Mapping[str, Any]]) -> tuple[list[str], l
     """A row for each reason of each response."""
     rows = [
         [
-            *([one["time"], f"{one['compromised']:.2g}", one["conjecture"]] if index == 0 else ["", "", ""]),
-            str(reason.get("host", one.get("host", ""))),
+            *(
+                [response["time"], f"{response['compromised']:.2g}", response["conjecture"]]
+                if index == 0
+                else ["", "", ""]
+            ),
+            str(reason.get("host", response.get("host", ""))),
             *(str(reason.get(key, "")) for key in ("signature", "alerts", "seen_before", "time")),
         ]
-        for one in responses
-        for index, reason in enumerate(one["why"] or [{}])
+        for response in responses
+        for index, reason in enumerate(response["why"] or [{}])
     ]
     return [
         "time",

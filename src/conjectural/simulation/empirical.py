@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.analysis.equilibria import Search, distance, search
-from conjectural.analysis.stage import Profile, Stage
+from conjectural.analysis.equilibria import Equilibria, distance, search
+from conjectural.analysis.stage import Profile, StageGame
 from conjectural.analysis.verifier import residuals
 from conjectural.game.tables.game import Game
 from conjectural.game.tables.strategy import Strategy
@@ -24,7 +24,7 @@ _CHECKPOINTS = 10
 _FEWEST_STEPS = 100
 
 
-def stage_of(game: Game, agents: Sequence[Agent]) -> Stage:
+def stage_of(game: Game, agents: Sequence[Agent]) -> StageGame:
     seats: list[Learner | Strategy] = []
     for name, agent in zip(game.players, agents, strict=True):
         if isinstance(agent, Scheduled) and len(agent.strategies) == 1:
@@ -39,7 +39,7 @@ def stage_of(game: Game, agents: Sequence[Agent]) -> Stage:
             raise ConjecturalError(
                 f"an equilibrium needs {quote(name)} to be a learner, or fixed to one strategy."
             )
-    return Stage(game, seats)
+    return StageGame(game, seats)
 
 
 def empirical_report(game: Game, agents: Sequence[Agent], episodes: Sequence[Episode]) -> dict[str, Any]:
@@ -48,28 +48,30 @@ def empirical_report(game: Game, agents: Sequence[Agent], episodes: Sequence[Epi
         stage = stage_of(game, agents)
     except ConjecturalError as error:
         return {"unavailable": str(error)}
-    found: Search | None
+    equilibria: Equilibria | None
     try:
-        found = search(stage)
+        equilibria = search(stage)
     except ConjecturalError:
-        found = None
+        equilibria = None
     steps = len(episodes[0].states)
     counts = [_counts(stage, episode, steps) for episode in episodes]
-    profiles = [_profile(one) for one in counts]
+    profiles = [_profile(count) for count in counts]
     checks = [residuals(stage, profile) for profile in profiles]
-    distances = [distance(found, profile) if found else None for profile in profiles]
+    distances = [distance(equilibria, profile) if equilibria else None for profile in profiles]
     movement = max(_movement(stage, episode) for episode in episodes)
     return {
-        "strategies": stage.by_name(_profile([np.sum(own, axis=0) for own in zip(*counts, strict=True)])),
+        "strategies": stage.by_name(
+            _profile([np.sum(by_seed, axis=0) for by_seed in zip(*counts, strict=True)])
+        ),
         "optimality_residual": max(check.optimality for check in checks),
         "consistency_residual": finite(max(check.consistency for check in checks)),
-        "distance": max((one for one in distances if one is not None), default=None),
+        "distance": max((gap for gap in distances if gap is not None), default=None),
         "movement": movement,
         "settled": steps >= _FEWEST_STEPS and movement < _SETTLED_MOVEMENT,
     }
 
 
-def _counts(stage: Stage, episode: Episode, steps: int) -> list[Floats]:
+def _counts(stage: StageGame, episode: Episode, steps: int) -> list[Floats]:
     """`[player][type, action]`. The first step follows no observation, so it is left out."""
     counts = []
     for seat, (types, actions) in enumerate(zip(stage.types, stage.game.actions, strict=True)):
@@ -83,11 +85,11 @@ def _counts(stage: Stage, episode: Episode, steps: int) -> list[Floats]:
 
 def _profile(counts: Sequence[Floats]) -> Profile:
     """The strategies that the action counts show. A type that never came up is taken to play uniformly."""
-    filled = [np.where(own.any(axis=1, keepdims=True), own, 1) for own in counts]
-    return [own / own.sum(axis=1, keepdims=True) for own in filled]
+    filled = [np.where(count.any(axis=1, keepdims=True), count, 1) for count in counts]
+    return [by_type / by_type.sum(axis=1, keepdims=True) for by_type in filled]
 
 
-def _movement(stage: Stage, episode: Episode) -> float:
+def _movement(stage: StageGame, episode: Episode) -> float:
     """The most total variation between a player's earlier and last strategy, averaged over types."""
     steps = len(episode.states)
     last = _counts(stage, episode, steps)

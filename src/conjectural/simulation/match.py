@@ -17,7 +17,7 @@ from conjectural.simulation.observers import (
     FitAudit,
     LearningRecorder,
     PlayRecorder,
-    Progress,
+    ProgressReporter,
 )
 from conjectural.simulation.record import Episode, Learning
 from conjectural.simulation.world import world_of
@@ -41,7 +41,8 @@ class Match:
     drift: Drift = ()
 
     def __post_init__(self) -> None:
-        game, agents = self.game, self.agents
+        game = self.game
+        agents = self.agents
         if len(agents) != len(game.players):
             raise ConjecturalError(
                 f"the game has {len(game.players)} players, but {len(agents)} agents were given."
@@ -56,8 +57,8 @@ class Match:
         if self.steps < 1 or self.seeds < 1 or self.seed < 0:
             raise ConjecturalError("`steps` and `seeds` must be 1 or more, and `seed` must not be negative.")
         by_learners = sum(
-            4 * len(one.fixed.conjectures) + self.beliefs * one.knowledge.belief.size
-            for one in self.learners.values()
+            4 * len(learner.fixed.conjectures) + self.beliefs * learner.knowledge.belief.size
+            for learner in self.learners.values()
         )
         entries = self.steps * self.seeds * (3 * len(agents) + by_learners)
         check_limit("ENTRIES", entries, "entries of the record (steps × seeds × values)")
@@ -100,7 +101,7 @@ class Match:
         return (
             len(self.agents) > 1
             or bool(self.drift)
-            or any(one.game is not self.game for one in learner.models)
+            or any(model.game is not self.game for model in learner.models)
         )
 
     def streams(self, index: int, lap: int) -> list[np.random.Generator]:
@@ -119,7 +120,7 @@ class Match:
         observers: list[Observer] = [play, *recorders.values()]
         observers += [*self._discrepancy_audits.values(), *self._fit_audits.values()]
         if progress:
-            observers.append(Progress(progress))
+            observers.append(ProgressReporter(progress))
         play_episode(world, self.agents, self.steps, self.streams(index, lap), observers)
         return play.episode(
             {self.game.players[seat]: self._learning(seat, recorder) for seat, recorder in recorders.items()}

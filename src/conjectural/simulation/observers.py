@@ -114,7 +114,7 @@ class FitAudit(Observer):
         self.check.catch_up()
 
 
-class Progress(Observer):
+class ProgressReporter(Observer):
     def __init__(self, advance: Callable[[int], object]) -> None:
         self._advance = advance
 

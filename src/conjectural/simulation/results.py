@@ -62,7 +62,11 @@ class Results:
         predicted from the belief of one who knows the others' strategies.
         """
         measured = [episode.learning[player].discrepancy for episode in self.episodes]
-        series = [one.true_filter if true_filter else one.paper for one in measured if one]
+        series = [
+            discrepancy.true_filter if true_filter else discrepancy.paper
+            for discrepancy in measured
+            if discrepancy
+        ]
         return np.array(series) if series else None
 
     def _theory(self, player: str, conjectures: Sequence[str], true_filter: bool) -> dict[str, Any]:
@@ -79,9 +83,11 @@ class Results:
         }
 
     def _player(self, seat: int, name: str) -> dict[str, Any]:
-        costs, actions = self.costs(seat), self.game.actions[seat]
+        costs = self.costs(seat)
+        actions = self.game.actions[seat]
         counts = np.sum([episode.counts(seat, len(actions)) for episode in self.episodes], axis=0)
-        frequency, discount = counts / max(counts.sum(), 1), self.game.discount
+        frequency = counts / max(counts.sum(), 1)
+        discount = self.game.discount
         uniform = None
         if has_tables(self.game):
             uniform = uniform_play_cost(self.game, seat, costs.shape[1], drift_in_tables(self.drift))
@@ -103,15 +109,17 @@ class Results:
                 summary["true_filter"] = against_filter
             records = [episode.learning[name] for episode in self.episodes]
             if records[0].learned:
-                summary["learned"] = _mean_of([one.learned for one in records])
-            if checked := [one.misfit_at for one in records if one.misfit_at is not None]:
+                summary["learned"] = _mean_of([record.learned for record in records])
+            if checked := [record.misfit_at for record in records if record.misfit_at is not None]:
                 summary["fit"] = fit_report(checked)
         return summary
 
     def _indistinguishable(self, player: str, conjectures: Sequence[str]) -> list[list[str]]:
         """Groups of conjectures that gave every feedback of every seed the same likelihood."""
         columns = np.concatenate([episode.learning[player].log_likelihoods for episode in self.episodes]).T
-        alike = [np.isclose(columns, one, rtol=0, atol=_SAME_LOG_LIKELIHOOD).all(axis=1) for one in columns]
+        alike = [
+            np.isclose(columns, column, rtol=0, atol=_SAME_LOG_LIKELIHOOD).all(axis=1) for column in columns
+        ]
         count, labels = connected_components(np.array(alike))
         groups = [
             [conjectures[i] for i in np.flatnonzero(labels == label).tolist()] for label in range(count)
@@ -122,7 +130,7 @@ class Results:
 def _mean_of(trees: Sequence[Any]) -> Any:
     """The mean of each number, over nested mappings that have the same keys."""
     if isinstance(trees[0], dict):
-        return {key: _mean_of([one[key] for one in trees]) for key in trees[0]}
+        return {key: _mean_of([tree[key] for tree in trees]) for key in trees[0]}
     return float(np.mean(trees))
 
 

@@ -46,7 +46,7 @@ def simulate(
     """
     game = any_game(game)
     match = Match(game, agents, steps, seeds, seed, beliefs, discrepancy, drift)
-    if drift and any(isinstance(one, Learner) and one.settings.safety is not None for one in agents):
+    if drift and any(isinstance(agent, Learner) and agent.settings.safety is not None for agent in agents):
         raise ConjecturalError("`safety` is a promise about one game, and this one drifts. Leave one out.")
     episodes: list[Episode] = []
     while len(episodes) < seeds:

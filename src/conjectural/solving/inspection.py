@@ -46,7 +46,7 @@ def _simulated(game: SimulatedGame) -> dict[str, Any]:
 
 
 def _player(game: Game, seat: int, learner: Learner | None, drift: Drift) -> dict[str, Any]:
-    models = dict.fromkeys([game, *(one.game for one in learner.models)] if learner else [game])
+    models = dict.fromkeys([game, *(model.game for model in learner.models)] if learner else [game])
     kernel = stacked([model.kernels[seat].table for model in models])
     return {
         "name": game.players[seat],

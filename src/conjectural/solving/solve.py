@@ -86,7 +86,8 @@ def solve(
         lower, upper, agent = _solve_alone(game, steps, budget, is_done)
     else:
         lower, strategy = solve_minimax(build_arena(game, seat), budget, is_done)
-        upper, agent = strategy.worst_case, Controlled(game, seat, strategy)
+        upper = strategy.worst_case
+        agent = Controlled(game, seat, strategy)
     return Solved(game.players[seat], lower + 0.0, upper + 0.0, is_close(Progress(lower, upper, 1)), agent)
 
 
@@ -104,12 +105,12 @@ def _solve_alone(
             raise ConjecturalError("at discount 1 the cost is that of a number of steps. Give `steps`.")
         check_limit("ENTRIES", steps * len(game.choices[0]), "entries of the strategy (steps × choices)")
         problem = replace(problem, stage=steps, finite=True)
-    found = (
+    solved = (
         solve_on_graph(problem, one_node(problem))
         if problem.informed
         else solve_with_vectors(problem, budget, is_done)
     )
-    assert found.lower is not None
-    assert found.upper is not None
-    phases = [(1, at_stage(found.schedule, stage)) for stage in range(problem.stage, 0, -1) or [0]]
-    return found.lower, found.upper, Scheduled(game, 0, phases, repeat=True)
+    assert solved.lower is not None
+    assert solved.upper is not None
+    phases = [(1, at_stage(solved.schedule, stage)) for stage in range(problem.stage, 0, -1) or [0]]
+    return solved.lower, solved.upper, Scheduled(game, 0, phases, repeat=True)

@@ -43,30 +43,32 @@ class _Controller(Struct):
     weight: list[float]
 
 
-class _Step(Struct):
+class _SavedStep(Struct):
     actions: list[Indices]  # [vector][state or 1]
     vectors: list[list[float]]  # [vector][state], or none where one rule holds everywhere
 
 
-class _File(Struct, omit_defaults=True):
+class _SavedStrategy(Struct, omit_defaults=True):
     strategy: int
     player: str
     names: str
     numbers: list[float]
     controller: _Controller | None = None
-    steps: list[_Step] = []
+    steps: list[_SavedStep] = []
 
 
 def save_strategy(agent: Controlled | Scheduled, path: Path) -> None:
     game = agent.game
-    whole = _File(STRATEGY.version, game.players[agent.seat], digest_of_names(game), _numbers(game))
+    whole = _SavedStrategy(STRATEGY.version, game.players[agent.seat], digest_of_names(game), _numbers(game))
     with about(path):
         if isinstance(agent, Controlled):
-            first, resume, controller = agent.strategy.first, agent.strategy.resume, agent.strategy.controller
-            parts: list[Any] = [one.tolist() for one in (resume, *controller)]
+            first = agent.strategy.first
+            resume = agent.strategy.resume
+            controller = agent.strategy.controller
+            parts: list[Any] = [array.tolist() for array in (resume, *controller)]
             whole.controller = _Controller(int(first.nodes[0]), *parts)
         else:
-            whole.steps = [_saved_step(one, len(game.states)) for one in agent.strategies]
+            whole.steps = [_saved_step(strategy, len(game.states)) for strategy in agent.strategies]
         text = msgspec.json.encode(whole) + b"\n"
         check_limit("FILE_BYTES", len(text), "bytes of the strategy")
     with replacing(path) as scratch:
@@ -75,18 +77,19 @@ def save_strategy(agent: Controlled | Scheduled, path: Path) -> None:
 
 def load_strategy(path: str | PathLike[str], game: GameLike) -> Controlled | Scheduled:
     """Read a file from `Solved.save`, and return an agent that plays it. `game` must be the one solved."""
-    game, text = with_tables(game, "a saved strategy"), read_text(Path(path))
+    game = with_tables(game, "a saved strategy")
+    text = read_text(Path(path))
     with about(path):
         given = parse_json(text)
         if not isinstance(given, dict) or "strategy" not in given:
             raise ConjecturalError("this is not a saved strategy. `conjectural solve --out` writes one.")
         STRATEGY.check_version(given["strategy"])
-        whole = STRATEGY.converted(given, _File)
+        whole = STRATEGY.converted(given, _SavedStrategy)
         if whole.names != digest_of_names(game) or not are_alike(whole.numbers, _numbers(game)):
             raise ConjecturalError("the strategy was solved for another game. Solve this one.")
         if len(game.players) == 1:
             STRATEGY.require(whole.steps, "it has no steps")
-            return Scheduled(game, 0, [(1, _table(one, game)) for one in whole.steps], repeat=True)
+            return Scheduled(game, 0, [(1, _table(step, game)) for step in whole.steps], repeat=True)
         seat = minimax_seat(game, "a saved strategy")
         return Controlled(game, seat, _controller(whole.controller, build_arena(game, seat)))
 
@@ -95,19 +98,21 @@ def _numbers(game: Game) -> list[float]:
     return checksums([np.array([game.discount]), *arrays_of_game(game)])
 
 
-def _saved_step(strategy: Strategy, states: int) -> _Step:
+def _saved_step(strategy: Strategy, states: int) -> _SavedStep:
     if isinstance(strategy, OnPatches):
         check_limit("FILE_BYTES", _BYTES_PER_NUMBER * states * len(strategy.actions), "bytes of the strategy")
         strategy = strategy.as_table()
     assert isinstance(strategy, Table)
     vectors = [] if strategy.selectors is None else strategy.selectors.T.tolist()
-    return _Step(strategy.table.argmax(axis=2).tolist(), vectors)
+    return _SavedStep(strategy.table.argmax(axis=2).tolist(), vectors)
 
 
-def _table(saved: _Step, game: Game) -> Table:
-    states, count = len(game.states), len(game.actions[0])
+def _table(saved: _SavedStep, game: Game) -> Table:
+    states = len(game.states)
+    count = len(game.actions[0])
     width = states if "state" in game.sees[0] and saved.actions and len(saved.actions[0]) > 1 else 1
-    actions, vectors = _rows(saved.actions, width).astype(np.int64), _rows(saved.vectors, states)
+    actions = _rows(saved.actions, width).astype(np.int64)
+    vectors = _rows(saved.vectors, states)
     STRATEGY.require(
         len(actions) == max(len(vectors), 1) and actions.max() < count, "its actions do not fit the game"
     )
@@ -121,7 +126,8 @@ def _controller(saved: _Controller | None, arena: Arena) -> ControllerStrategy:
     resume, region, *links = map(
         np.array, (saved.resume, saved.region, saved.first_link, saved.branch, saved.following)
     )
-    rule, weight = _rows(saved.rule, arena.costs.shape[1]), _rows([saved.weight], len(saved.branch))[0]
+    rule = _rows(saved.rule, arena.costs.shape[1])
+    weight = _rows([saved.weight], len(saved.branch))[0]
     controller = Controller(region, rule, links[0], links[1], links[2], weight)
     STRATEGY.require(
         is_playable(arena, controller)

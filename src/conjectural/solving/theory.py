@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from conjectural.analysis.equilibria import search
-from conjectural.analysis.exploitability import Response, respond, respond_to_controller
+from conjectural.analysis.exploitability import BestResponse, respond, respond_to_controller
 from conjectural.analysis.verifier import Residuals, residuals
 from conjectural.game.kinds import GameLike, with_tables
 from conjectural.learning.learner import Learner
@@ -25,18 +25,18 @@ def find_equilibria(game: GameLike, agents: Sequence[Agent]) -> dict[str, Any]:
     """
     game = with_tables(game, "an equilibrium")
     stage = stage_of(game, agents)
-    found = search(stage)
+    equilibria = search(stage)
     return {
         "equilibria": [
             {
                 "strategies": stage.by_name(profile),
                 "conjectures": residuals(stage, profile).conjectures,
-                "self_confirming": index < found.self_confirming,
+                "self_confirming": index < equilibria.self_confirming,
             }
-            for index, profile in enumerate(found.profiles)
+            for index, profile in enumerate(equilibria.profiles)
         ],
-        "complete": found.complete,
-        "continuum": any(len(own) > 1 for one in found.components for own in one),
+        "complete": equilibria.complete,
+        "continuum": any(len(corners) > 1 for component in equilibria.components for corners in component),
     }
 
 
@@ -54,7 +54,7 @@ def verify_equilibrium(
 
 def best_response(
     agent: Learner | Scheduled | Controlled, *, hostile: bool = False, nodes: int | None = None
-) -> Response:
+) -> BestResponse:
     """The informed player's exact best response to an agent's present strategy, in a one-sided game.
 
     With `hostile` it maximises the agent's cost, which gives the agent's worst case. In a zero-sum game

@@ -40,11 +40,13 @@ def worst_case(
     """
     game = with_tables(game, "a worst case")
     seat = 1 - informed_seat(game)
-    agent, name = agents[seat], game.players[seat]
+    agent = agents[seat]
+    name = game.players[seat]
     if not isinstance(agent, Learner | Scheduled | Controlled):
         raise ConjecturalError("exploitability needs a built-in agent, whose strategy can be read.")
     match = Match(game, agents, steps, seeds, seed, beliefs=False, discrepancy=False)
-    played, responses = [], []
+    played = []
+    responses = []
     for index in range(seeds):
         played.append(match.play(index, progress).costs[:, seat] @ game.discount ** np.arange(steps))
         responses.append(best_response(agent, hostile=True, nodes=nodes))

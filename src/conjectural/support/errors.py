@@ -68,7 +68,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is no `kind`, and what would be."""
     names = list(islice(valid, _COMPARED_NAMES))
     message = f"unknown {kind} {quote(name)}."
-    by_lower_case = {one.lower(): one for one in names}
+    by_lower_case = {choice.lower(): choice for choice in names}
     if not str(name).isdigit() and (close := get_close_matches(str(name)[:200].lower(), by_lower_case, n=1)):
         return f"{message} Did you mean {quote(by_lower_case[close[0]])}?"
     if not names:

@@ -92,8 +92,8 @@ def compression_of(start: bytes) -> str | None:
 def unpacked(file: Any) -> BufferedIOBase:
     """A buffered file as it is, or decompressed if its first bytes are those of gzip, bzip2, xz or zstd."""
     name = compression_of(file.peek(8))
-    found: BufferedIOBase = _COMPRESSIONS[name][1](file) if name else file
-    return found
+    readable: BufferedIOBase = _COMPRESSIONS[name][1](file) if name else file
+    return readable
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -9,7 +9,8 @@ from pathlib import Path
 @cache
 def release() -> str:
     """The version, and a digest of the source: checkouts of one version can differ."""
-    package, digest = Path(__file__).parents[1], sha256()
+    package = Path(__file__).parents[1]
+    digest = sha256()
     for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
         digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
     return f"conjectural {version('conjectural')} (source {digest.hexdigest()[:8]})"

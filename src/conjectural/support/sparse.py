@@ -27,7 +27,7 @@ Matrix: TypeAlias = Floats | Sparse
 
 def from_scipy(matrix: csr_array) -> Sparse:
     matrix.sort_indices()
-    first, column = (np.asarray(one, dtype=np.int64) for one in (matrix.indptr, matrix.indices))
+    first, column = (np.asarray(array, dtype=np.int64) for array in (matrix.indptr, matrix.indices))
     return Sparse(first, column, matrix.data, matrix.shape[1])
 
 

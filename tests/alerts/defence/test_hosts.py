@@ -16,7 +16,7 @@ from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.cases import size_of
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.game import defender_table, site_defender, site_game
-from conjectural.alerts.defence.memory import Memory, SavedMemory
+from conjectural.alerts.defence.memory import SavedSiteMemory, SiteMemory
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.site import SCORE_LEVELS, score_level
 from conjectural.game.feedback import Feedback
@@ -240,14 +240,14 @@ def test_a_suspect_outlasts_a_crowd_of_hosts_that_are_more_suspect(crowd):
 
 
 def test_a_flood_of_novelty_is_forgotten_before_a_rare_alert_of_last_week():
-    memory = Memory(SavedMemory([]), capacity=100)
+    memory = SiteMemory(SavedSiteMemory([]), capacity=100)
     memory.add(0, [("rare", "web")])
     memory.add(7 * DAY, [(f"odd {index}", "mail") for index in range(500)])
     assert (("rare", "web") in memory.seen, len(memory.seen)) == (True, 80)
 
 
 def test_a_flood_of_novelty_is_forgotten_before_what_is_familiar():
-    memory = Memory(SavedMemory([]), capacity=100)
+    memory = SiteMemory(SavedSiteMemory([]), capacity=100)
     for hour in range(200):
         memory.add(
             HOUR * hour, [("usual", "web")] * (hour < 5) + [(f"{hour}/{i}", f"{i}") for i in range(30)]

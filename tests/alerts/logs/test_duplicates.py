@@ -105,7 +105,7 @@ def by_minute(log):
 
 
 def watched(folder, writes, polls, **options):
-    """What the watcher judges, by minute and kind. It looks, or restarts, after the writes that `polls` marks."""
+    """What the watcher judges, by minute and kind. After each write it does what `polls` says."""
     counted = Counter()
     judge = Adviser.judge
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from live_logs import BEGINS, FORMATS, HEADERS, RotatedLog, append, burst, disturb, record, records
+from places import SAMPLES
 from watching import Watch, counts, decisions, replayed
 
 from conjectural import ConjecturalError
@@ -164,3 +165,34 @@ def test_an_endless_line_and_junk_are_skipped_and_reported(watch, monkeypatch):
             append(watch.log, text)
             watcher.poll()
         assert (counts(watcher), watcher.status()["skipped"], watch.warned("limit")) == ([(2, 0)], 2, 1)
+
+
+@pytest.mark.parametrize("sample", ["watch-2/named", "watch-3"])
+def test_a_stored_place_in_a_named_log_goes_on_through_later_rotations(sample, watch, tmp_path):
+    """It had read three alerts, of which the last was in the live file, and none of the oldest file."""
+    shutil.copytree(SAMPLES / sample, tmp_path, dirs_exist_ok=True)
+    watch.write(3)
+    for number in (2, 1):
+        (tmp_path / f"alerts.json.{number}").rename(tmp_path / f"alerts.json.{number + 1}")
+    watch.log.rename(tmp_path / "alerts.json.1")
+    watch.write(4)
+    assert (counts(watch.to_end()), watch.warnings) == ([(5, 0)], [])
+
+
+def test_an_old_file_that_is_put_back_is_left_out(watch, tmp_path):
+    watch.write(0)
+    with watch.start() as watcher:
+        watcher.poll()
+        append(tmp_path / "alerts.json.7", record("eve", BEGINS - 9000))
+        watch.write(1)
+        assert (counts(watcher), watch.warned("alerts.json.7 is left out")) == ([(2, 0)], 1)
+
+
+def test_a_file_that_got_any_other_name_while_the_watcher_was_down_is_finished(watch, tmp_path):
+    watch.write(0)
+    with watch.start() as watcher:
+        watcher.poll()
+    watch.write(1)
+    watch.log.rename(tmp_path / "kept")
+    watch.write(2)
+    assert (counts(watch.to_end()), watch.warnings) == ([(3, 0)], [])

@@ -37,16 +37,18 @@ class HostLearner:
 
     def __init__(self, site: Site, only: Collection[str] = ()) -> None:
         self.population = Population(site_defender(site, only))
-        self._length, self._response_cost = site.window_seconds, site.response_cost
+        self._length = site.window_seconds
+        self._response_cost = site.response_cost
         self._settling = SETTLING_SECONDS // self._length
         resting = self.population.observe(self.population.start[None], _NOTHING, np.array([self._settling]))
-        self._resting, self._resting_joint = self.packed(resting)[0], resting[0]
+        self._resting = self.packed(resting)[0]
+        self._resting_joint = resting[0]
         self.resting_belief: Floats = self.population.beliefs(resting)[0]
         self.resting_conjecture = self.leading(resting)[0]
 
     def packed(self, joints: Floats) -> list[bytes]:
         """`[host]`: the `state` of a `Belief`."""
-        return [one.tobytes() for one in self.population.factors(joints)]
+        return [factors.tobytes() for factors in self.population.factors(joints)]
 
     def saved(self, state: bytes) -> SavedState:
         return self.population.saved(np.frombuffer(state))
@@ -64,9 +66,11 @@ class HostLearner:
         An incident that was handled is over after a pause, and its host starts afresh. Otherwise the
         incident would make the host look busy, and hide the next one.
         """
-        joints = self.population.joints(np.frombuffer(b"".join([one.state for one in beliefs])))
-        windows = np.array([min(max(end - one.end, 0) // self._length, self._settling) for one in beliefs])
-        responded = np.array([one.responded for one in beliefs]) & (windows > 0)
+        joints = self.population.joints(np.frombuffer(b"".join([belief.state for belief in beliefs])))
+        windows = np.array(
+            [min(max(end - belief.end, 0) // self._length, self._settling) for belief in beliefs]
+        )
+        responded = np.array([belief.responded for belief in beliefs]) & (windows > 0)
         is_over = (responded | self.is_handled(joints)) & (windows * self._length >= PAUSE_SECONDS)
         if responded.any():
             joints[responded] = self.population.observe(joints[responded], Feedback(1, 0))
@@ -79,7 +83,7 @@ class HostLearner:
 
     def observe(self, beliefs: Sequence[Belief], before: Floats, end: int, levels: Ints) -> Floats:
         """`[host, joint]` after a window with these score levels, from `before`, which `wait` gives."""
-        actions = np.array([one.responded and one.end >= end - self._length for one in beliefs])
+        actions = np.array([belief.responded and belief.end >= end - self._length for belief in beliefs])
         joints = np.empty_like(before)
         for action, level in set(zip(actions.tolist(), levels.tolist(), strict=True)):
             hosts = (actions == action) & (levels == level)

@@ -9,7 +9,7 @@ from conjectural.alerts.defence.beliefs import COMPROMISED, QUIET, SETTLING_SECO
 from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered, size_of
 from conjectural.alerts.defence.eviction import within
 from conjectural.alerts.defence.evidence import Evidence, Finding, examine, severities
-from conjectural.alerts.defence.memory import OCCASION_SECONDS, Memory, capacity_for, remembered
+from conjectural.alerts.defence.memory import OCCASION_SECONDS, SiteMemory, capacity_for, remembered
 from conjectural.alerts.defence.saving import Reader, SavedDefence, Writer
 from conjectural.alerts.defence.site import Site, score_level
 from conjectural.alerts.defence.verdict import Response, Suspect, Verdict
@@ -55,18 +55,23 @@ class Defence:
         capacity: int = _CAPACITY,
     ) -> None:
         saved = saved or SavedDefence(remembered(site.seen))
-        self.memory, self._capacity = Memory(saved.memory, capacity_for(site.seen)), capacity
+        self.memory = SiteMemory(saved.memory, capacity_for(site.seen))
+        self._capacity = capacity
         self.use(site, learner)
         reader = Reader(self._learner, saved.learner)
         self.hosts = {name: reader.host(host) for name, host in saved.hosts.items()}
         self.cases = {(case.host, case.end): reader.case(case) for case in saved.cases}
         self._others = None if saved.others is None else reader.belief(saved.others)
-        self._due, self._suspects, self.end = saved.due, saved.suspects, saved.end
-        self._size, self._texts = size_of(self.hosts), reader.texts
+        self._due = saved.due
+        self._suspects = saved.suspects
+        self.end = saved.end
+        self._size = size_of(self.hosts)
+        self._texts = reader.texts
 
     def use(self, site: Site, learner: HostLearner | None = None) -> None:
         """Go on under this model, with the beliefs and the memory as they are."""
-        self.site, self._severity = site, severities(site.weights)
+        self.site = site
+        self._severity = severities(site.weights)
         self._learner = learner or HostLearner(site)
 
     def saved(self) -> SavedDefence:
@@ -84,10 +89,10 @@ class Defence:
         self.memory.benign.update(earlier.memory.benign)
         self.end = earlier.end
         self.cases = {
-            (one.host, one.end): Case(
-                one.host, one.end, None, one.clues, carried_out=one.carried_out, benign=one.benign
+            (case.host, case.end): Case(
+                case.host, case.end, None, case.clues, carried_out=case.carried_out, benign=case.benign
             )
-            for one in earlier.cases
+            for case in earlier.cases
         }
 
     def judge(self, window: Window) -> Verdict:
@@ -107,10 +112,13 @@ class Defence:
             self._keep(
                 {name: host for name, host in self.hosts.items() if end - host.belief.end < SETTLING_SECONDS}
             )
-        self.end, decisions, learner = end, Decisions([], []), self._learner
+        self.end = end
+        decisions = Decisions([], [])
+        learner = self._learner
         if not findings and not self._due:
             return decisions
-        findings, self._due = dict.fromkeys(self._due, Finding(0.0)) | dict(findings), []
+        findings = dict.fromkeys(self._due, Finding(0.0)) | dict(findings)
+        self._due = []
         names = sorted(findings)
         beliefs = [self._belief(name, end) for name in names]
         levels = [score_level(findings[name].score) for name in names]
@@ -137,11 +145,13 @@ class Defence:
         calls = calls[np.lexsort((-states[calls, COMPROMISED], np.array(levels)[calls] == 0))].tolist()
         self._due = [names[index] for index in calls[_RESPONSES_A_WINDOW:]]
         for index in calls[:_RESPONSES_A_WINDOW]:
-            case, conjecture = self._open_case(names[index]), learner.leading(joints[index])[0]
-            compromised, score = float(states[index, COMPROMISED]), findings[case.host].score
+            case = self._open_case(names[index])
+            conjecture = learner.leading(joints[index])[0]
+            compromised = float(states[index, COMPROMISED])
+            score = findings[case.host].score
             decisions.responses.append(Response(case.host, compromised, conjecture, score, case.clues))
             decisions.answered.append((case.host, case.steps))
-        decisions.responses.sort(key=lambda one: -one.compromised)
+        decisions.responses.sort(key=lambda response: -response.compromised)
         leaders = np.argsort(-states[:, COMPROMISED], kind="stable")[:_FOLLOWED_SUSPECTS].tolist()
         self._suspects = [*dict.fromkeys([*(names[index] for index in leaders), *self._suspects])][
             : 2 * _FOLLOWED_SUSPECTS
@@ -151,8 +161,10 @@ class Defence:
         return decisions
 
     def verdict(self, window: Window, evidence: Evidence, responses: list[Response]) -> Verdict:
-        suspects, learner = self.suspects(window.end), self._learner
-        host, compromised = None, float(learner.resting_belief[COMPROMISED])
+        suspects = self.suspects(window.end)
+        learner = self._learner
+        host = None
+        compromised = float(learner.resting_belief[COMPROMISED])
         conjecture = learner.resting_conjecture
         if responses or suspects:
             host, compromised, conjecture = responses[0][:3] if responses else suspects[0]
@@ -178,10 +190,10 @@ class Defence:
         chances = learner.population.beliefs(joints)[:, COMPROMISED].tolist()
         least = _SUSPECT * learner.resting_belief[COMPROMISED]
         ranked = sorted(
-            map(Suspect, names, chances, learner.leading(joints)), key=lambda one: -one.compromised
+            map(Suspect, names, chances, learner.leading(joints)), key=lambda suspect: -suspect.compromised
         )
-        ranked = [one for one in ranked if one.compromised > least][:_FOLLOWED_SUSPECTS]
-        self._suspects = [one.host for one in ranked]
+        ranked = [suspect for suspect in ranked if suspect.compromised > least][:_FOLLOWED_SUSPECTS]
+        self._suspects = [suspect.host for suspect in ranked]
         return ranked[:_SHOWN_SUSPECTS]
 
     def is_answering(self, name: str) -> bool:
@@ -196,13 +208,15 @@ class Defence:
             self._others = self._as_responded([self._others or self._learner.resting(self.end)], self.end)[0]
         if not (names := list(self.hosts) if name is None else [name]):
             return
-        beliefs = self._as_responded([self._belief(one, self.end) for one in names], self.end)
-        for one, belief in zip(names, beliefs, strict=True):
-            self._put(one, Host(belief))
+        beliefs = self._as_responded([self._belief(name, self.end) for name in names], self.end)
+        for suspected, belief in zip(names, beliefs, strict=True):
+            self._put(suspected, Host(belief))
 
     def revise(self, case: Case, carried_out: bool) -> bool:
         """Work out the host's belief again, with what was really done. False if it is too late for that."""
-        host, was_carried_out, case.carried_out = self.hosts.get(case.host), case.carried_out, carried_out
+        host = self.hosts.get(case.host)
+        was_carried_out = case.carried_out
+        case.carried_out = carried_out
         if case.benign or carried_out == was_carried_out or (host and host.answered != case.end):
             return True  # or a later response has made it moot
         if not (host and case.belief):
@@ -224,12 +238,17 @@ class Defence:
             self.memory.pardon((clue.name, case.host))
         if (host := self.hosts.get(case.host)) and host.answered == case.end:
             clues = [clue for clue in host.clues if host.steps and clue.name not in self.memory.benign]
-            belief, unanswered = self._learner.resting(case.end), host.steps if clues else []
+            belief = self._learner.resting(case.end)
+            unanswered = host.steps if clues else []
             for end, level in unanswered:
                 belief = self._learner.step(belief, end, level)
             self._put(case.host, Host(belief, clues, unanswered))
             self._due.append(case.host)
-        steps, case.steps, case.benign, case.belief, case.since = case.steps, [], True, None, []
+        steps = case.steps
+        case.steps = []
+        case.benign = True
+        case.belief = None
+        case.since = []
         return steps
 
     def _belief(self, name: str, end: int) -> Belief:
@@ -246,12 +265,14 @@ class Defence:
         old = self.hosts.get(name) or Host(belief)
         clues, steps = ([], []) if was_calm else (old.clues, old.steps[1 - LONGEST_TRAIL :])
         if level := score_level(finding.score):
-            clues, steps = gathered([*clues, *finding.clues]), [*steps, (belief.end, level)]
+            clues = gathered([*clues, *finding.clues])
+            steps = [*steps, (belief.end, level)]
         self._put(name, Host(belief, clues, steps, old.answered))
         if (case := self._last_case(name)) and case.belief:
             case.since.append((belief.end, level))
             if len(case.since) > LONGEST_TRAIL:
-                case.belief, case.since = None, []
+                case.belief = None
+                case.since = []
 
     def _follow_up(self, name: str, finding: Finding, step: Step) -> list[Step]:
         """Add what a host shows while it is being handled to its last response."""
@@ -266,11 +287,13 @@ class Defence:
         return [step]
 
     def _open_case(self, name: str) -> Case:
-        belief, host = self.hosts[name].belief, self.hosts[name]
+        belief = self.hosts[name].belief
+        host = self.hosts[name]
         for clue in host.clues:
             self.memory.answer((clue.name, name), clue.seen_before)
         if earlier := self._last_case(name):
-            earlier.belief, earlier.since = None, []
+            earlier.belief = None
+            earlier.since = []
         case = self.cases[name, belief.end] = Case(name, belief.end, belief, host.clues, host.steps)
         if len(self.cases) > _KEPT_CASES:
             del self.cases[next(iter(self.cases))]
@@ -286,7 +309,8 @@ class Defence:
         self.hosts[name] = host
 
     def _keep(self, hosts: dict[str, Host]) -> None:
-        self.hosts, self._size = hosts, size_of(hosts)
+        self.hosts = hosts
+        self._size = size_of(hosts)
         self._due = [name for name in self._due if name in hosts]
 
     def _forget(self, end: int) -> None:
@@ -296,8 +320,8 @@ class Defence:
         acquaintance = np.array([self.memory.acquaintance(name, end) for name in names])
         suspicion = 1 - self._learner.population.beliefs(joints)[:, QUIET]
         order = np.argsort(-suspicion * np.maximum(acquaintance, _LEAST_ACQUAINTANCE), kind="stable")
-        known, new = (
+        followed, new = (
             {names[index]: self.hosts[names[index]] for index in order[among[order]].tolist()}
             for among in (acquaintance == 1, acquaintance < 1)
         )
-        self._keep(within(_KEPT_SHARE * self._capacity, known, new))
+        self._keep(within(_KEPT_SHARE * self._capacity, followed, new))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from conjectural.alerts.defence.memory import Memory
+from conjectural.alerts.defence.memory import SiteMemory
 from conjectural.alerts.defence.site import score_level
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
@@ -80,7 +80,7 @@ def flood_score(load: float, usual_load: float) -> float:
     return _SCORE_A_DOUBLING * doublings if doublings >= _FLOOD_DOUBLINGS else 0.0
 
 
-def examine(window: Window, memory: Memory, severity: Mapping[str, float], usual_load: float) -> Evidence:
+def examine(window: Window, memory: SiteMemory, severity: Mapping[str, float], usual_load: float) -> Evidence:
     """Score the window by what came before it, and then remember it."""
     if not (window := named_part(window)).kinds:
         return Evidence({}, 0.0, "", 0.0)
@@ -90,9 +90,11 @@ def examine(window: Window, memory: Memory, severity: Mapping[str, float], usual
     for kind, count in window.kinds.items():
         parts[kind.host].append(count * severity[kind.grade])
         if (other := gravest.setdefault(pair := (kind.signature, kind.host), kind)) is not kind:
-            lesser, gravest[pair] = sorted((kind, other), key=lambda one: (severity[one.grade], one.grade))
+            lesser, gravest[pair] = sorted(
+                (kind, other), key=lambda rival: (severity[rival.grade], rival.grade)
+            )
             further[pair] += window.kinds[lesser]
-    loads = {host: fsum(own) for host, own in parts.items()}
+    loads = {host: fsum(part) for host, part in parts.items()}
     load, loudest = max(zip(loads.values(), loads, strict=True))
     floods = _floods(window, loads, severity, usual_load) if flood_score(load, usual_load) else {}
 
@@ -107,7 +109,7 @@ def examine(window: Window, memory: Memory, severity: Mapping[str, float], usual
             clues[kind.host].append(
                 Clue(kind.signature, window.end, alerts, seen_before, kind.grade, is_flood, novelty)
             )
-    scores = {host: fsum([clue.evidence for clue in own]) for host, own in clues.items()}
+    scores = {host: fsum([clue.evidence for clue in on_host]) for host, on_host in clues.items()}
     findings = {host: Finding(score, clues[host]) for host, score in scores.items() if score_level(score)}
     return Evidence(findings, max(scores.values(), default=0.0), loudest, load)
 

@@ -6,7 +6,7 @@ from math import ceil
 
 from conjectural.alerts.defence.forecast import Forecast, Trial
 from conjectural.alerts.defence.game import cost_of_ignoring
-from conjectural.alerts.defence.history import History
+from conjectural.alerts.defence.history import SiteHistory
 from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.severity import checked_weights
@@ -16,7 +16,8 @@ from conjectural.support.validation import validate
 
 DEFAULT_RESPONSE_COST = 1.25
 DEFAULT_WAITING_COST = 1.0
-_FEWEST_FALSE, _MOST_FALSE = 1e-4, 1e4
+_FEWEST_FALSE = 1e-4
+_MOST_FALSE = 1e4
 
 
 @dataclass(frozen=True)
@@ -72,26 +73,32 @@ def fit_site(
             f"the false responses a day must be from {_FEWEST_FALSE:g} to {_MOST_FALSE:,g}, "
             f"not {false_per_day:g}."
         )
-    history = History(log, window, weights, incidents)
+    history = SiteHistory(log, window, weights, incidents)
     if not history.survey.hours:
         raise ConjecturalError(
             "the incidents cover the whole history, so nothing can be said of what is usual."
         )
-    seen = [one for _, one in sorted(history.memory.seen.items()) if one.ordinary]
+    seen = [pair for _, pair in sorted(history.memory.seen.items()) if pair.ordinary]
     fields = history.survey.estimates() | {
         "weights": weights,
         "response_cost": response_cost,
         "waiting_cost": waiting_cost,
         "home_net": log.home_net,
         "history_windows": history.windows,
-        "hosts": max(len({one.host for one in seen}), 1),
+        "hosts": max(len({pair.host for pair in seen}), 1),
         "incident_levels": history.incident_levels,
         "seen": [
-            {"signature": one.signature, "host": one.host, "occasions": one.ordinary, "latest": one.latest}
-            for one in seen
+            {
+                "signature": pair.signature,
+                "host": pair.host,
+                "occasions": pair.ordinary,
+                "latest": pair.latest,
+            }
+            for pair in seen
         ],
     }
-    site, notes = validate(Site, fields), silences(log) + history.notes()
+    site = validate(Site, fields)
+    notes = silences(log) + history.notes()
     trial = Trial(site, history.later_half())
     if false_per_day is not None:
         site = site.model_copy(update={"response_cost": _rounded_up(trial.cost_for(false_per_day))})

@@ -38,10 +38,12 @@ class Trial:
     def __init__(self, site: Site, sample: Sample) -> None:
         self._site = site.model_copy(update={"seen": []})
         self._findings, self._days, self._has_settled = sample
-        self._learner, self._highest_cost = HostLearner(site), cost_of_ignoring(site)
+        self._learner = HostLearner(site)
+        self._highest_cost = cost_of_ignoring(site)
 
     def forecast(self, cost: float) -> Forecast:
-        responses, days = self._responses(cost), self._days
+        responses = self._responses(cost)
+        days = self._days
         if responses >= _ENOUGH_RESPONSES and days >= _ENOUGH_DAYS and self._has_settled:
             return Forecast(responses / days, False, responses, days)
         if (belief := cost / self._highest_cost) >= 1:
@@ -76,10 +78,8 @@ class Trial:
         return high
 
     def _responses(self, cost: float, enough: float = inf) -> int:
-        defence, count = (
-            Defence(self._site.model_copy(update={"response_cost": cost}), learner=self._learner),
-            0,
-        )
+        defence = Defence(self._site.model_copy(update={"response_cost": cost}), learner=self._learner)
+        count = 0
         for end, findings in self._findings:
             if (count := count + len(defence.decide(end, findings).responses)) > enough:
                 break

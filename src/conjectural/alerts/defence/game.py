@@ -45,12 +45,14 @@ def site_game(site: Site, noise: str = "stealthy", load: str = "usual") -> Game:
     quiet = _mixed(
         np.eye(SCORE_LEVELS)[0], level_chances(site.findings_tail), site, DAY / _loads(site)[load][0]
     )
-    between, showing = _SECONDS_BETWEEN_SIGNS[noise][0], _showing(site, noise)
+    between = _SECONDS_BETWEEN_SIGNS[noise][0]
+    showing = _showing(site, noise)
     handled = between / _HANDLED_EDGE
     levels = np.array([quiet, _mixed(quiet, showing, site, between), _mixed(quiet, showing, site, handled)])
     names = [f"count-{count}/score-{score}" for count in range(COUNT_LEVELS) for score in range(SCORE_LEVELS)]
     cost = np.zeros((3, 2, 2))
-    cost[1, 0], cost[:, 1] = site.waiting_cost * site.window_seconds / 60, site.response_cost
+    cost[1, 0] = site.waiting_cost * site.window_seconds / 60
+    cost[:, 1] = site.response_cost
     kernel = _by_count_and_score(site, levels)
     players = [
         Player("defender", _ACTIONS, cost, observations=names, observation_kernel=kernel, base="continue"),
@@ -97,9 +99,9 @@ def site_defender(site: Site, only: Collection[str] = ()) -> Learner:
     settings = defender_table(site)
     games = {key: site_game(site, *key) for key in product(_SECONDS_BETWEEN_SIGNS, _loads(site))}
     conjectures = [
-        Conjecture(**one | {"game": games[one["game"]["noise"], one["game"]["load"]]})
-        for one in settings.pop("conjectures")
-        if not only or one["name"] in only
+        Conjecture(**table | {"game": games[table["game"]["noise"], table["game"]["load"]]})
+        for table in settings.pop("conjectures")
+        if not only or table["name"] in only
     ]
     return Learner(
         games["stealthy", "usual"], "defender", conjectures, rng=np.random.default_rng(0), **settings
@@ -129,7 +131,8 @@ def _attack(site: Site, days_between: float) -> dict[str, float]:
 
 
 def _transition(site: Site) -> Floats:
-    transition, ending = np.zeros((3, 2, 2, 3)), _chance(site, _HANDLING_SECONDS)
+    transition = np.zeros((3, 2, 2, 3))
+    ending = _chance(site, _HANDLING_SECONDS)
     transition[0, 0, 0, 0] = transition[0, 0, 1, 1] = transition[1, 0, :, 1] = transition[:, 1, :, 2] = 1
     transition[2, 0] = ending, 0, 1 - ending
     return transition

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from conjectural.alerts.defence.evidence import Finding, examine, severities
-from conjectural.alerts.defence.memory import Memory, SavedMemory
+from conjectural.alerts.defence.memory import SavedSiteMemory, SiteMemory
 from conjectural.alerts.defence.site import count_level, score_level
 from conjectural.alerts.defence.survey import HOUR, Hour, Survey
 from conjectural.alerts.logs.reader import Log
@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     has_settled: bool
 
 
-class History:
+class SiteHistory:
     """A site's past, gone through once. Each window is scored by what came before it, as a live one is.
 
     Args:
@@ -40,16 +40,23 @@ class History:
         weights: Mapping[str, float],
         incidents: Sequence[tuple[float, float]] = (),
     ) -> None:
-        self.survey, self.memory, self.windows = Survey(length), Memory(SavedMemory([])), 0
+        self.survey = Survey(length)
+        self.memory = SiteMemory(SavedSiteMemory([]))
+        self.windows = 0
         self.incident_levels: list[tuple[int, int]] = []
         self._findings: Findings = []
-        self._unmet, severity = dict.fromkeys(incidents), severities(weights)
+        self._unmet = dict.fromkeys(incidents)
+        severity = severities(weights)
         for window in windows_of(log, length, weights):
             self.windows += 1
             self.survey.note_silence(window.end, not window.kinds)
             evidence = examine(window, self.memory, severity, self.survey.flood_scale)
-            if during := [one for one in incidents if one[0] < window.end and window.end - length <= one[1]]:
-                self._unmet = {one: None for one in self._unmet if one not in during}
+            if during := [
+                incident
+                for incident in incidents
+                if incident[0] < window.end and window.end - length <= incident[1]
+            ]:
+                self._unmet = {pair: None for pair in self._unmet if pair not in during}
                 self.incident_levels.append((count_level(evidence.load), score_level(evidence.unusualness)))
                 for host, finding in evidence.findings.items():
                     for clue in finding.clues:
@@ -57,13 +64,13 @@ class History:
                 continue
             self.survey.add(window.end, evidence)
             if evidence.findings:
-                scores = {host: Finding(one.score) for host, one in evidence.findings.items()}
+                scores = {host: Finding(finding.score) for host, finding in evidence.findings.items()}
                 self._findings.append((window.end, scores))
 
     def notes(self) -> list[str]:
         notes = [
-            f"The incident from {iso(one[0])} lies outside the history, and is not used."
-            for one in self._unmet
+            f"The incident from {iso(unmet[0])} lies outside the history, and is not used."
+            for unmet in self._unmet
         ]
         if self.survey.seconds < ENOUGH_HISTORY:
             notes.append(
@@ -73,9 +80,10 @@ class History:
         return notes
 
     def later_half(self) -> Sample:
-        sample, before = self.survey.between(0.5, 1), self.survey.between(0.25, 0.5)
+        sample = self.survey.between(0.5, 1)
+        before = self.survey.between(0.25, 0.5)
         days = sum(hour.windows for hour in sample.values()) * self.survey.window_seconds / DAY
-        findings = [one for one in self._findings if one[0] // HOUR in sample]
+        findings = [finding for finding in self._findings if finding[0] // HOUR in sample]
         return Sample(findings, days, _rate(sample.values()) >= _SETTLED * _rate(before.values()))
 
 

@@ -58,12 +58,13 @@ class News(Struct, array_like=True, gc=False):
     answered: float = 0.0
 
     def move_to(self, time: int) -> None:
-        passed, self.time = abs(time - self.time), time
+        passed = abs(time - self.time)
+        self.time = time
         self.hosts *= exp(-passed / _NEWS_SECONDS)
         self.answered *= exp(-passed / OCCASION_SECONDS)
 
 
-class SavedMemory(Struct):
+class SavedSiteMemory(Struct):
     seen: list[Seen]
     arrivals: dict[str, int] = field(default_factory=dict)  # when each host came that no history knew
     news: dict[str, News] = field(default_factory=dict)  # by signature
@@ -86,29 +87,33 @@ def places(*names: str) -> int:
     return 1 + sum(map(len, names)) // _CHARACTERS_A_PLACE
 
 
-def remembered(history: Iterable[SeenPair]) -> SavedMemory:
-    return SavedMemory(
-        [Seen(one.signature, one.host, one.occasions, one.latest, one.occasions) for one in history]
+def remembered(history: Iterable[SeenPair]) -> SavedSiteMemory:
+    return SavedSiteMemory(
+        [Seen(pair.signature, pair.host, pair.occasions, pair.latest, pair.occasions) for pair in history]
     )
 
 
 def capacity_for(history: Iterable[SeenPair]) -> int:
-    return max(_CAPACITY, sum(places(one.signature, one.host) for one in history) + _ROOM_BESIDE_THE_HISTORY)
+    return max(
+        _CAPACITY, sum(places(pair.signature, pair.host) for pair in history) + _ROOM_BESIDE_THE_HISTORY
+    )
 
 
-class Memory:
+class SiteMemory:
     """The occasions of each signature on each host. The order of a window's pairs bears on nothing."""
 
     # What an occasion that led to a response counts on its own host. On other hosts it counts nothing.
     answered_share = 1.0
 
-    def __init__(self, saved: SavedMemory, capacity: int = _CAPACITY) -> None:
-        self._capacity, self.benign = capacity, set(saved.benign)
-        self._arrivals, self._news = saved.arrivals, saved.news
+    def __init__(self, saved: SavedSiteMemory, capacity: int = _CAPACITY) -> None:
+        self._capacity = capacity
+        self.benign = set(saved.benign)
+        self._arrivals = saved.arrivals
+        self._news = saved.news
         self._keep(saved.seen)
 
-    def saved(self) -> SavedMemory:
-        return SavedMemory(list(self.seen.values()), self._arrivals, self._news, sorted(self.benign))
+    def saved(self) -> SavedSiteMemory:
+        return SavedSiteMemory(list(self.seen.values()), self._arrivals, self._news, sorted(self.benign))
 
     def add(self, end: int, pairs: Iterable[Pair]) -> list[Novelty]:
         """Remember a window. Returns its pairs that begin an occasion, and are not familiar."""
@@ -131,7 +136,8 @@ class Memory:
                 seen = self.seen[pair] = Seen(*pair, 0, end, 0)
                 self._size += places(*pair)
             seen.is_answered &= end - seen.latest < PAUSE_SECONDS
-            seen.occasions, seen.latest = seen.occasions + 1, end
+            seen.occasions = seen.occasions + 1
+            seen.latest = end
             if not seen.is_answered:
                 self._count_as_ordinary(seen, 1)
         if self._size > self._capacity:
@@ -140,7 +146,7 @@ class Memory:
 
     def hosts_since(self, time: float) -> int:
         """How many hosts have had an alert since then."""
-        return len({one.host for one in self.seen.values() if one.latest >= time})
+        return len({pair.host for pair in self.seen.values() if pair.latest >= time})
 
     def knows(self, host: str) -> bool:
         return host in self._hosts
@@ -158,7 +164,8 @@ class Memory:
             self._count_as_ordinary(seen, -min(max(seen.occasions - seen_before, 0), seen.ordinary))
             if (news := self._news.get(seen.signature)) and news.hosts <= _HOSTS_OF_NO_NEWS:
                 share = min(exp(-abs(news.time - seen.latest) / _NEWS_SECONDS), news.hosts)
-                news.hosts, news.answered = news.hosts - share, news.answered + _NEWS_OF_A_RESPONSE * share
+                news.hosts = news.hosts - share
+                news.answered = news.answered + _NEWS_OF_A_RESPONSE * share
 
     def pardon(self, pair: Pair) -> None:
         """Mark a signature as harmless, on the operator's word."""
@@ -173,24 +180,28 @@ class Memory:
             seen.occasions = seen.ordinary
 
     def _novelties(self, end: int, rare: list[tuple[Pair, Seen | None]]) -> list[Novelty]:
-        further_hosts, hosts = self._spread_news(end, rare), {host for (_, host), _ in rare}
+        further_hosts = self._spread_news(end, rare)
+        hosts = {host for (_, host), _ in rare}
         arriving = {host for host in hosts if host not in self._hosts}
         self._hosts |= dict.fromkeys(arriving, 0)
         self._arrivals |= dict.fromkeys(arriving, end)
-        crowding, novelties = max(len(arriving) / _USUAL_ARRIVALS, 1), []
-        known = {
+        crowding = max(len(arriving) / _USUAL_ARRIVALS, 1)
+        novelties = []
+        seen_before = {
             host: min(self.acquaintance(host, end), self._hosts[host] / OCCASIONS_TO_KNOW_A_HOST)
             for host in hosts
         }
         for pair, seen in rare:
             signature, host = pair
-            own, anywhere, fresh = 0.0, float(self._on_site.get(signature, 0)), 1.0
+            own_occasions = 0.0
+            anywhere = float(self._on_site.get(signature, 0))
+            fresh = 1.0
             if seen:
-                anywhere += (own := self._on_host(seen)) - seen.ordinary
+                anywhere += (own_occasions := self._on_host(seen)) - seen.ordinary
                 fresh = -expm1(-abs(end - seen.latest) / _FADING_SECONDS)
             # Half of the weight is the site's rarity and half the host's, once the host is known.
             on_site = rarity(anywhere + (further := further_hosts[signature]))
-            amount = on_site + known[host] * (rarity(own) - on_site) / 2
+            amount = on_site + seen_before[host] * (rarity(own_occasions) - on_site) / 2
             amount *= fresh / (1 + further) / (crowding if host in arriving else 1)
             amount *= _BENIGN_SHARE if signature in self.benign else 1
             novelties.append(Novelty(pair, seen.occasions if seen else 0, amount))
@@ -227,8 +238,8 @@ class Memory:
         """
         pairs = sorted(self.seen)
         seen = [self.seen[pair] for pair in pairs]
-        latest = np.array([one.latest for one in seen])
-        occasions = np.minimum([one.occasions for one in seen], _FAMILIAR_OCCASIONS)
+        latest = np.array([pair.latest for pair in seen])
+        occasions = np.minimum([pair.occasions for pair in seen], _FAMILIAR_OCCASIONS)
         _, crowd, crowds = np.unique(
             latest * (_FAMILIAR_OCCASIONS + 1) + occasions, return_inverse=True, return_counts=True
         )
@@ -240,10 +251,12 @@ class Memory:
         self._news = {signature: news for signature, news in self._news.items() if signature in self._on_site}
 
     def _keep(self, seen: list[Seen]) -> None:
-        self.seen = {(one.signature, one.host): one for one in seen}
+        self.seen = {(pair.signature, pair.host): pair for pair in seen}
         self._size = sum(places(*pair) for pair in self.seen)
         self._hosts: dict[str, int] = {}  # the ordinary occasions of each
         self._on_site: dict[str, int] = {}  # and those of each signature
-        for one in seen:
-            self._hosts[one.host] = self._hosts.get(one.host, 0) + one.ordinary
-            self._on_site[one.signature] = self._on_site.get(one.signature, 0) + one.ordinary
+        for kept_pair in seen:
+            self._hosts[kept_pair.host] = self._hosts.get(kept_pair.host, 0) + kept_pair.ordinary
+            self._on_site[kept_pair.signature] = (
+                self._on_site.get(kept_pair.signature, 0) + kept_pair.ordinary
+            )

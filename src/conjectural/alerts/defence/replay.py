@@ -19,7 +19,10 @@ class Replay:
     def summary(self) -> dict[str, Any]:
         """The number of windows, the responses and the notes, as `alerts replay --json` prints them."""
         responses = [
-            one for verdict in self.verdicts if verdict.responses for one in verdict.as_json()["responses"]
+            response
+            for verdict in self.verdicts
+            if verdict.responses
+            for response in verdict.as_json()["responses"]
         ]
         return {"windows": len(self.verdicts), "responses": responses, "notes": list(self.notes)}
 
@@ -29,7 +32,8 @@ def replay(log: Log, site: Site) -> Replay:
 
     The result has `verdicts`, one for each window, `notes`, and a `summary()` that lists the responses.
     """
-    defence, notes = Defence(site), site.notes() + silences(log) + site.misfits(log)
+    defence = Defence(site)
+    notes = site.notes() + silences(log) + site.misfits(log)
     if len(log.seconds) and log.seconds.min() < site.history_end - site.window_seconds:
         notes.append(
             "The log begins before the site's history ends, so the model may already know its alerts."

@@ -8,7 +8,7 @@ from msgspec import Meta, Raw, Struct, field
 from conjectural.alerts.defence.beliefs import Belief, HostLearner
 from conjectural.alerts.defence.cases import Case, Host, Step
 from conjectural.alerts.defence.evidence import Clue
-from conjectural.alerts.defence.memory import SavedMemory
+from conjectural.alerts.defence.memory import SavedSiteMemory
 from conjectural.learning.saving.format import STATE
 from conjectural.learning.saving.tables import SavedState
 
@@ -46,7 +46,7 @@ class SavedLearner(Struct):
 
 
 class SavedDefence(Struct):
-    memory: SavedMemory
+    memory: SavedSiteMemory
     learner: SavedLearner = field(default_factory=SavedLearner)
     hosts: dict[str, SavedHost] = field(default_factory=dict)
     cases: list[SavedCase] = field(default_factory=list)
@@ -64,7 +64,8 @@ class Writer:
     """
 
     def __init__(self, learner: HostLearner, texts: dict[bytes, Raw]) -> None:
-        self._learner, self._earlier = learner, texts
+        self._learner = learner
+        self._earlier = texts
         self._places: dict[bytes, int] = {}
         self.texts: dict[bytes, Raw] = {}
 
@@ -99,7 +100,7 @@ class Reader:
             raise STATE.damaged("its hosts' beliefs are of another format, or under other conjectures")
         try:
             self._states = [
-                learner.restored(msgspec.json.decode(one, type=SavedState)) for one in saved.states
+                learner.restored(msgspec.json.decode(text, type=SavedState)) for text in saved.states
             ]
         except msgspec.ValidationError as error:
             raise STATE.damaged(str(error)) from None

@@ -9,8 +9,8 @@ from conjectural.alerts.defence.cases import Case, Step
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.evidence import examine, flood_score
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WAITING_COST
-from conjectural.alerts.defence.history import ENOUGH_HISTORY, History
-from conjectural.alerts.defence.memory import SavedMemory
+from conjectural.alerts.defence.history import ENOUGH_HISTORY, SiteHistory
+from conjectural.alerts.defence.memory import SavedSiteMemory
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.site import Site
 from conjectural.alerts.defence.survey import HOUR, Survey
@@ -44,14 +44,16 @@ class SelfFittingDefence(Defence):
     """
 
     def __init__(self, fitting: Fitting, saved: SavedDefence | None, note: Callable[[str], None]) -> None:
-        self.fitting, self._survey, self._tell = fitting, fitting.survey, note
-        super().__init__(self._model(), saved or SavedDefence(SavedMemory([])))
+        self.fitting = fitting
+        self._survey = fitting.survey
+        self._tell = note
+        super().__init__(self._model(), saved or SavedDefence(SavedSiteMemory([])))
         self.memory.answered_share = _ANSWERED_SHARE
 
     @classmethod
     def after(cls, log: Log, length: int, note: Callable[[str], None]) -> "SelfFittingDefence":
         """A defence that has learned from past logs. If they are long enough, it advises at once."""
-        history = History(log, length, DEFAULT_WEIGHTS)
+        history = SiteHistory(log, length, DEFAULT_WEIGHTS)
         defence = cls(Fitting(history.survey), SavedDefence(history.memory.saved()), note)
         if history.survey.seconds >= ENOUGH_HISTORY:
             defence._refit("from the logs that are there")
@@ -63,7 +65,8 @@ class SelfFittingDefence(Defence):
         return 0.0 if self.fitting.estimates else max(_LEARNING_SECONDS - self._survey.seconds, 1) / HOUR
 
     def judge(self, window: Window) -> Verdict:
-        survey, estimates = self._survey, self.fitting.estimates
+        survey = self._survey
+        estimates = self.fitting.estimates
         survey.note_silence(window.end, not window.kinds)
         scale = self.site.usual_load if estimates else survey.flood_scale
         evidence = examine(window, self.memory, self._severity, scale)

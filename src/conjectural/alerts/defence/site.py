@@ -30,7 +30,8 @@ SCORE_STEP = 0.5
 # No site is taken to be calmer than this, or two new signatures would be enough for a response.
 FEWEST_FINDINGS_A_DAY = 8.0
 # The findings a day on a busy host. At the most that is half an intruder's pace, so that the two differ.
-LEAST_BUSY, MOST_BUSY = 4.0, 24.0
+LEAST_BUSY = 4.0
+MOST_BUSY = 24.0
 _PRIOR_TAIL = 5.0
 _USUAL_SHARE_OF_WINDOWS = 0.99
 _LEAST_USUAL_LOAD = 8.0
@@ -61,18 +62,18 @@ def usual_load(windows: Sequence[float]) -> float:
     return max(2.0 ** (level - 1), _LEAST_USUAL_LOAD)
 
 
-class _Part(BaseModel):
+class _Frozen(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class SeenPair(_Part):
+class SeenPair(_Frozen):
     signature: str
     host: str
     occasions: Annotated[int, Field(ge=1)]
     latest: int
 
 
-class _EveryFormat(_Part):
+class _EveryFormat(_Frozen):
     kind: Literal["conjectural site"] = "conjectural site"
     format: int = SITE.version
     window_seconds: Annotated[int, Field(ge=1, le=3600)]
@@ -116,7 +117,7 @@ class Site(_EveryFormat):
 
     def has_digest(self, digest: str) -> bool:
         """Whether it is the model that had this digest, now or before it was migrated."""
-        return digest == (own := self.digest()) or self.migration == (digest, own)
+        return digest == (present := self.digest()) or self.migration == (digest, present)
 
     def misfits(self, log: Log) -> list[str]:
         """Notes on why the model may not suit the log."""
@@ -134,13 +135,17 @@ class Site(_EveryFormat):
 
     def unknown_hosts(self, alerts: Mapping[str, int]) -> list[str]:
         """A note to refit, if the model's hosts hardly occur. `alerts` counts those of each host."""
-        known = {one.host for one in self.seen}
-        found = [count for host, count in alerts.items() if host in known]
-        if not known or sum(found) >= _KNOWN_SHARE * sum(alerts.values()) or 2 * len(found) > len(alerts):
+        fitted_hosts = {pair.host for pair in self.seen}
+        matching = [count for host, count in alerts.items() if host in fitted_hosts]
+        if (
+            not fitted_hosts
+            or sum(matching) >= _KNOWN_SHARE * sum(alerts.values())
+            or 2 * len(matching) > len(alerts)
+        ):
             return []
         return [
-            f"The site model's hosts hardly occur in the log: it knows {len(found):,} of the {len(alerts):,} "
-            "there. It may be another site's, or have taken the sensor for the host. "
+            f"The site model's hosts hardly occur in the log: it knows {len(matching):,} of the "
+            f"{len(alerts):,} there. It may be another site's, or have taken the sensor for the host. "
             "Refit it with `alerts fit`."
         ]
 
@@ -172,14 +177,15 @@ def _from_format_1(old: _Format1) -> Site:
     It did not count findings. Signatures that came only once or twice stand in for them.
     """
     pairs: dict[tuple[str, str], SeenPair] = {}
-    for one in old.seen:
-        signature, host = pair = respell_signature(one.signature), respell_host(one.host)
-        same = [one, pairs[pair]] if pair in pairs else [one]
-        occasions, latest = sum(each.occasions for each in same), max(each.latest for each in same)
+    for stored in old.seen:
+        signature, host = pair = respell_signature(stored.signature), respell_host(stored.host)
+        same = [stored, pairs[pair]] if pair in pairs else [stored]
+        occasions = sum(spelling.occasions for spelling in same)
+        latest = max(spelling.latest for spelling in same)
         pairs[pair] = SeenPair(signature=signature, host=host, occasions=occasions, latest=latest)
     on_site: Counter[str] = Counter()
-    for one in pairs.values():
-        on_site[one.signature] += one.occasions
+    for merged in pairs.values():
+        on_site[merged.signature] += merged.occasions
     findings = sum(occasions for occasions in on_site.values() if occasions <= 2)
     days = min(max(old.history_windows, 0), 10**9) * old.window_seconds / DAY
     fields = {name: getattr(old, name) for name in _EveryFormat.model_fields} | {

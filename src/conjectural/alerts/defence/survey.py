@@ -61,7 +61,9 @@ class Survey(Struct):
     @property
     def seconds(self) -> int:
         """How much has been surveyed."""
-        return (self.warm_up_windows + sum(one.windows for one in self.hours.values())) * self.window_seconds
+        return (
+            self.warm_up_windows + sum(hour.windows for hour in self.hours.values())
+        ) * self.window_seconds
 
     @property
     def flood_scale(self) -> float:
@@ -69,7 +71,8 @@ class Survey(Struct):
         return inf if self.usual_load is None else self.usual_load
 
     def note_silence(self, end: int, is_silent: bool) -> None:
-        self.end, self.silence = end, self.silence + 1 if is_silent else 0
+        self.end = end
+        self.silence = self.silence + 1 if is_silent else 0
         self.longest_silence = max(self.longest_silence, self.silence)
 
     def add(self, end: int, evidence: Evidence, counts_load: bool = True) -> None:
@@ -89,7 +92,8 @@ class Survey(Struct):
         key = crc32(host.encode())
         for end, level in steps:
             if hour := self.hours.get(end // HOUR):
-                hour.findings, hour.high = hour.findings + sign, hour.high + sign * (level >= _HIGH_LEVEL)
+                hour.findings = hour.findings + sign
+                hour.high = hour.high + sign * (level >= _HIGH_LEVEL)
                 if key in hour.by_host or len(hour.by_host) < _SAMPLED_HOSTS:
                     hour.by_host[key] = hour.by_host.get(key, 0) + sign
 
@@ -109,7 +113,8 @@ class Survey(Struct):
         """The fields of a site model that it can tell. The prior of the findings counts for a day."""
         hours = self.between(min(0.5, _LONGEST_WARM_UP / max(self.seconds, 1)), 1).values()
         days = sum(hour.windows for hour in hours) * self.window_seconds / DAY
-        findings, high = sum(hour.findings for hour in hours), sum(hour.high for hour in hours)
+        findings = sum(hour.findings for hour in hours)
+        high = sum(hour.high for hour in hours)
         daily = max((findings + FEWEST_FINDINGS_A_DAY) / (days + 1), FEWEST_FINDINGS_A_DAY)
         share = (high + _PRIOR_HIGH) / (findings + float(np.clip(_PRIOR_DAYS * daily, *_PRIOR_FINDINGS)))
         return {

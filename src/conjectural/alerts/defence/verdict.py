@@ -63,6 +63,8 @@ class Verdict:
             "action": self.action,
             "conjecture": self.conjecture,
             "why": self.why,
-            "responses": [window | one.as_json() for one in self.responses],
-            "suspects": [{"host": one.host, "compromised": one.compromised} for one in self.suspects],
+            "responses": [window | response.as_json() for response in self.responses],
+            "suspects": [
+                {"host": suspect.host, "compromised": suspect.compromised} for suspect in self.suspects
+            ],
         }

@@ -109,9 +109,15 @@ class Collector:
         keeps_details: bool = False,
     ) -> None:
         self.checks_columns = checks_columns  # that the first record has those that the options name
-        self.options, self.chosen, self.home = options, options.chosen, home_net_of(options.home_net)
-        self.kinds, self.clock, self.carried = kinds, TimeReader(options.time_format), Carried()
-        self.seconds, self.lacks, self.kind = array("d"), array("b"), array("i")
+        self.options = options
+        self.chosen = options.chosen
+        self.home = home_net_of(options.home_net)
+        self.kinds = kinds
+        self.clock = TimeReader(options.time_format)
+        self.carried = Carried()
+        self.seconds = array("d")
+        self.lacks = array("b")
+        self.kind = array("i")
         self.details = array("q") if keeps_details else None  # hashed, to compare files
         self.digest: Callable[[str], int] = hash
         self.forms: dict[tuple[tuple[str, ...], str], None] = {}  # the envelopes and record of its alerts
@@ -170,7 +176,8 @@ class Collector:
         for column in self._columns():
             del column[: self.unproven]
         self.forms = {layers: None for layers in self.forms if layers[1] != form}
-        self.foreign_lines, self.unproven = self.foreign_lines + self.unproven, 0
+        self.foreign_lines = self.foreign_lines + self.unproven
+        self.unproven = 0
 
     def mark(self, line: int) -> Mark:
         return Mark(line, len(self.kind), len(self.forms), self.skipped)
@@ -180,7 +187,8 @@ class Collector:
         for column in self._columns():
             del column[mark.alerts :]
         self.forms = dict.fromkeys(list(self.forms)[: mark.forms])
-        self.skipped, self.problems = mark.skipped, self.problems[: mark.skipped]
+        self.skipped = mark.skipped
+        self.problems = self.problems[: mark.skipped]
 
     def skip(self, line: int, cause: str) -> None:
         self.skipped += 1

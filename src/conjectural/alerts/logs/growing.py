@@ -58,7 +58,9 @@ class GrowingLog:
     """Reads a log piece by piece. `may_be_joined` is for a pipe, in which one log may follow another."""
 
     def __init__(self, reading: Reading, options: LogOptions, may_be_joined: bool = False) -> None:
-        self.reading, self._options, self._may_be_joined = reading, options, may_be_joined
+        self.reading = reading
+        self._options = options
+        self._may_be_joined = may_be_joined
         self._zone = times.find_zone(options.timezone or "UTC")
 
     def read(self, lines: bytes, begins_file: bool, near: float | None) -> Batch:
@@ -69,7 +71,8 @@ class GrowingLog:
             layouts.check_readable(collector)
         notes = list[str]()
         seconds = self._settle_times(collector, near, notes)
-        reading.day_first, self.reading = collector.clock.day_first, reading
+        reading.day_first = collector.clock.day_first
+        self.reading = reading
         if collector.foreign_lines >= layouts.HEAD_LINES and not (
             collector.seconds or reading.carried.has_sensor
         ):
@@ -77,7 +80,8 @@ class GrowingLog:
         reading.has_read |= bool(collector.seconds or collector.other_events or collector.foreign_lines)
         forms = (form_name(*layers) for layers in collector.forms)
         reading.form = reading.form or next(forms, "")
-        kinds, problem = [kind_of(*key) for key in collector.kinds], ""
+        kinds = [kind_of(*key) for key in collector.kinds]
+        problem = ""
         if collector.problems:
             line, cause = collector.problems[0]
             # A record of several lines may have begun in an earlier piece.
@@ -99,7 +103,8 @@ class GrowingLog:
         """Take the format from the first lines of a log that is not read from its start."""
         self.read(head, True, None)
         if self.reading.format:
-            self.reading.unfinished, self.reading.carried = b"", _lasting(self.reading.carried)
+            self.reading.unfinished = b""
+            self.reading.carried = _lasting(self.reading.carried)
 
     def trial(self, lines: bytes) -> Collector:
         """What the lines would come to if they were next. It changes nothing."""
@@ -120,32 +125,34 @@ class GrowingLog:
 
     def _with_layout(self, lines: bytes, begins_file: bool) -> tuple[Reading, bytes]:
         """A new `Reading`, and the lines that follow a table's header."""
-        known, lines = self.reading, lines.removeprefix(BOM_UTF8)
+        before = self.reading
+        lines = lines.removeprefix(BOM_UTF8)
         reading = replace(
-            known, unfinished=b"", day_first=set(known.day_first), carried=deepcopy(known.carried)
+            before, unfinished=b"", day_first=set(before.day_first), carried=deepcopy(before.carried)
         )
-        if known.has_read and not begins_file:
+        if before.has_read and not begins_file:
             return reading, lines
         if begins_file and reading.carried.begun.get("") == AFTER_EMPTY_LINE:
             del reading.carried.begun[""]
-        if not known.format and (container := container_of(lines)):
+        if not before.format and (container := container_of(lines)):
             raise ConjecturalError(
                 f"this is a {container} file, which cannot be followed. Give it to `alerts replay`."
             )
         head = decode_loosely(lines[: layouts.HEAD_BYTES])
-        if not known.format and layouts.JSON_DOCUMENT.match(head):
+        if not before.format and layouts.JSON_DOCUMENT.match(head):
             raise ConjecturalError("this is one JSON document, which cannot be followed. Write JSON lines.")
         layout = layouts.find_layout(head, self._options)
         if (
             layout
             and layout.header
-            and not reading.carried.begun.keys() - _lasting(known.carried).begun.keys()
+            and not reading.carried.begun.keys() - _lasting(before.carried).begun.keys()
         ):
             *_, reading.header, lines = lines.split(b"\n", layout.header.line + 1)
             reading.format = "table"
-        elif layout and (not known.format or (known.format == "table" and not self._fits(lines))):
-            reading.format, reading.header = "lines", b""
-        elif not known.format and (head.count("\n") > layouts.HEAD_LINES or len(lines) > layouts.HEAD_BYTES):
+        elif layout and (not before.format or (before.format == "table" and not self._fits(lines))):
+            reading.format = "lines"
+            reading.header = b""
+        elif not before.format and (head.count("\n") > layouts.HEAD_LINES or len(lines) > layouts.HEAD_BYTES):
             raise ConjecturalError(layouts.unknown_form(head))
         reading.carried.has_sensor |= bool(layout and layout.has_sensor)
         return reading, lines
@@ -160,14 +167,17 @@ class GrowingLog:
         collector = Collector(
             self._options, Numbering(), checks_columns=not reading.has_read, keeps_details=may_have_ids
         )
-        collector.digest, collector.is_one_log = _lasting_hash, not self._may_be_joined
-        collector.clock.day_first, collector.carried = set(reading.day_first), reading.carried
+        collector.digest = _lasting_hash
+        collector.is_one_log = not self._may_be_joined
+        collector.clock.day_first = set(reading.day_first)
+        collector.carried = reading.carried
         if not reading.format:
             reading.unfinished = lines
             return collector, b""
         cut = unfinished_row(lines) if reading.format == "table" else len(lines)
         block = (reading.header + b"\n" if reading.header else b"") + lines[:cut]
-        reading.unfinished, header = lines[cut:], None
+        reading.unfinished = lines[cut:]
+        header = None
         if reading.format == "table":
             header = (
                 find_header([decode_loosely(reading.header).strip("\r")], self._options) or _lost_header()
@@ -181,11 +191,13 @@ class GrowingLog:
         return collector, block
 
     def _settle_times(self, collector: Collector, near: float | None, notes: list[str]) -> Floats:
-        seconds, lacks = np.array(collector.seconds), np.array(collector.lacks)
+        seconds = np.array(collector.seconds)
+        lacks = np.array(collector.lacks)
         times.settle_order(seconds, lacks, collector.clock.day_first)
         if (yearless := lacks & times.Lacks.YEAR > 0).any():
             if near is None:
-                first, none_passed = seconds[yearless][:1], np.zeros(1, dtype=np.int64)
+                first = seconds[yearless][:1]
+                none_passed = np.zeros(1, dtype=np.int64)
                 dated, year = times.put_in_years(first, none_passed, self._options.year, datetime.now(UTC))
                 near = dated[0]
                 notes += [times.assumed_year(year)] * (self._options.year is None)

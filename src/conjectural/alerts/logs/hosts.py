@@ -85,7 +85,7 @@ class HomeNet:
     """Tells the site's end of a connection. The other end is a stranger, and nearly always a new one."""
 
     def __init__(self, networks: Iterable[str]) -> None:
-        self._networks = [ip_network(one) for one in networks]
+        self._networks = [ip_network(network) for network in networks]
         self._end = lru_cache(maxsize=_REMEMBERED_ENDS)(self._ranked)
 
     def own_end(self, source: str, destination: str, have_ports: bool = False) -> str:

@@ -37,7 +37,9 @@ def is_one_object(text: str) -> bool:
 
 def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
     """Each record with its line, from an array, an Elasticsearch response, or objects of several lines."""
-    position, line, counted = _skip_between(text, 0), 1, 0
+    position = _skip_between(text, 0)
+    line = 1
+    counted = 0
     is_in_hits = False
     while position < len(text):
         # A hit near the end of one response would be taken for the start of the next.
@@ -45,17 +47,20 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
             is_in_hits = True
             position = _skip_between(text, hits.end())
             yield line, {"hits": {"hits": []}}
-        line, counted = line + text.count("\n", counted, position), position
+        line = line + text.count("\n", counted, position)
+        counted = position
         record, end = _decode(text, position)
         if text[position : position + 1] == "}":  # the end of a response's hits
-            following, is_in_hits = _NEXT_RESPONSE.search(text, position), False
+            following = _NEXT_RESPONSE.search(text, position)
+            is_in_hits = False
             end = following.start() if following else len(text)
         elif record is None:
             yield line, _why_unreadable(text[position : position + _LOOKED_AT])
             indent = text[text.rfind("\n", 0, position) + 1 : position]
             end = text.find(f"\n{indent}{{", position) if not indent.strip() else -1
             if end < 0:
-                following, is_in_hits = _NEXT_RESPONSE.search(text, position + 1), False
+                following = _NEXT_RESPONSE.search(text, position + 1)
+                is_in_hits = False
                 end = following.start() if following else len(text)
         else:
             yield line, record
@@ -64,8 +69,8 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
 
 def _mended(line: str) -> str:
     """Mend Snort 3's JSON, which may leave a field without its value, and keeps a rule's backslashes."""
-    line = _MISSING_VALUE.sub(lambda found: found[1] or (":null" if found[0] == ":" else "{"), line)
-    return _ESCAPE.sub(lambda found: found[1] or "\\\\", line)
+    line = _MISSING_VALUE.sub(lambda match: match[1] or (":null" if match[0] == ":" else "{"), line)
+    return _ESCAPE.sub(lambda match: match[1] or "\\\\", line)
 
 
 def _whole(text: str) -> Record | None:
@@ -77,7 +82,9 @@ def _whole(text: str) -> Record | None:
 
 def _irregular_line(line: str) -> Iterator[Record | str]:
     """The records in a line that holds several, or the stump of one and then the next."""
-    position, damaged, restarts = 0, False, 0
+    position = 0
+    damaged = False
+    restarts = 0
     while (position := _skip_between(line, position)) < len(line) and restarts < _MOST_RESTARTS:
         record, end = _decode(line, position)
         # After damage, an object that is followed by more of its parent is no record.
@@ -85,11 +92,13 @@ def _irregular_line(line: str) -> Iterator[Record | str]:
             not damaged or (_is_record(record) and line[end:].lstrip()[:1] in ("", "{"))
         ):
             yield record
-            position, damaged = end, False
+            position = end
+            damaged = False
             continue
         if not damaged:
             yield _why_unreadable(line)
-        damaged, restarts = True, restarts + 1
+        damaged = True
+        restarts = restarts + 1
         if (position := line.find("{", position + 1)) < 0:
             return
 

@@ -28,7 +28,7 @@ from conjectural.alerts.logs.records import (
     wazuh_log,
     zeek,
 )
-from conjectural.alerts.logs.records.rows import SIGNATURE, Names, Row, add_alert, names_of, plain
+from conjectural.alerts.logs.records.rows import SIGNATURE, FieldNames, Row, add_alert, names_of, plain
 from conjectural.alerts.logs.records.rule_text import CUT_SHORT
 from conjectural.support.limits import limit
 
@@ -58,14 +58,19 @@ def read_object(record: dict[str, Any], origin: Origin, collector: Collector) ->
 
 def read_row(row: Row, origin: Origin, collector: Collector) -> None:
     """Read named fields that are no envelope."""
-    form, names, chosen = _form(row.names), row.names, collector.chosen
+    form = _form(row.names)
+    names = row.names
+    chosen = collector.chosen
     has_chosen = bool(chosen) and all(names[plain(name)] for name in chosen.values())
-    alert, carried = form.alert(row), collector.carried
+    alert = form.alert(row)
+    carried = collector.carried
     is_named = has_chosen and "signature" in chosen and row.text(plain(chosen["signature"]))
     if is_named and not alert and form in (zeek, elastic, splunk, table):
-        form, alert = table, table.as_alert(row)
+        form = table
+        alert = table.as_alert(row)
     elif not alert and (plain_alert := _as_table(form, row)):
-        form, alert = table, plain_alert
+        form = table
+        alert = plain_alert
     if form is not table or table.is_sensors_alert(row):
         carried.has_sensor = True
     elif not has_chosen and _is_stranger(names, origin, carried):
@@ -91,12 +96,12 @@ def _as_table(form: FieldRecord, row: Row) -> Alert | None:
     return as_table(row) if as_table else None
 
 
-def _may_be_any_line(names: Names) -> bool:
+def _may_be_any_line(names: FieldNames) -> bool:
     """Whether any program might log these fields. Syslog gives each message a host and a severity too."""
     return not names[_OWN_SIGNATURE] and (table.is_diary(names) or not table.names_alerts(names))
 
 
-def _is_stranger(names: Names, origin: Origin, carried: Carried) -> bool:
+def _is_stranger(names: FieldNames, origin: Origin, carried: Carried) -> bool:
     """Whether fields of no sensor's form are another program's, or a packet's, and so no row of a table."""
     if origin.stream or (carried.has_sensor and carried.is_trailing):
         return not table.names_alerts(names) or table.is_diary(names)
@@ -105,7 +110,8 @@ def _is_stranger(names: Names, origin: Origin, carried: Carried) -> bool:
 
 def finish(collector: Collector) -> None:
     """Take what is still open when a file ends."""
-    carried, line = collector.carried, collector.last_line
+    carried = collector.carried
+    line = collector.last_line
     while carried.pieces:
         stream, text = carried.pieces.popitem()
         read_line(text, Origin(line, stream=stream), collector)
@@ -127,7 +133,8 @@ def _read_text(line: str, origin: Origin, collector: Collector) -> bool:
         wazuh_log.end_paragraph(origin, collector)
     if line[:1] == "{":
         return _read_json(line, origin, collector)
-    was_trailing, carried.is_trailing = carried.is_trailing, False
+    was_trailing = carried.is_trailing
+    carried.is_trailing = False
     for form in TEXT_RECORDS:
         if form.read(line, origin, collector):
             carried.has_sensor = True
@@ -212,7 +219,8 @@ def _read_piece(piece: str, is_partial: bool, origin: Origin, collector: Collect
     pieces = collector.carried.pieces
     text = pieces.pop(origin.stream, "") + piece
     if is_partial and len(text) <= limit("LINE_BYTES"):
-        pieces[origin.stream], collector.last_line = text, origin.line
+        pieces[origin.stream] = text
+        collector.last_line = origin.line
         collector.other_events += 1
         return
     for line in _lines(text):
@@ -223,15 +231,18 @@ def _read_line_or_fields(
     wrapped: Wrapped, name: str, record: dict[str, Any], origin: Origin, collector: Collector
 ) -> None:
     """Read a shipper's record, which may have the sensor's line, its fields, or both."""
-    text, inner = str(wrapped.content), _inside(origin, name, wrapped)
+    text = str(wrapped.content)
+    inner = _inside(origin, name, wrapped)
     row = _row(record, origin, collector)
-    form, has_signature = _form(row.names), bool(row.text(_OWN_SIGNATURE))
-    is_chosen = collector.chosen and all(row.names[plain(one)] for one in collector.chosen.values())
+    form = _form(row.names)
+    has_signature = bool(row.text(_OWN_SIGNATURE))
+    is_chosen = collector.chosen and all(row.names[plain(column)] for column in collector.chosen.values())
     prefers_fields = has_signature and form is not splunk and (form is table or text[:1] != "{")
     if is_chosen or (prefers_fields and "_raw" not in record):
         read_row(row, origin, collector)
         return
-    foreign, lines = collector.foreign_lines, _lines(text)
+    foreign = collector.foreign_lines
+    lines = _lines(text)
     unread = [line for line in lines if not _read_text(line, inner, collector)]
     if len(unread) < len(lines) and (collector.foreign_lines == foreign or len(lines) > 1):
         return
@@ -260,7 +271,7 @@ def _lines(text: str) -> list[str]:
     return [*(line.rstrip("\r") for line in text.split("\n")), ""]
 
 
-def _form(names: Names) -> FieldRecord:
+def _form(names: FieldNames) -> FieldRecord:
     if names.form is None:
         names.form = next((form for form in FIELD_RECORDS if form.fits(names)), table)
     form: FieldRecord = names.form

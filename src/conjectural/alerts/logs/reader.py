@@ -86,7 +86,9 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
     The options are `year`, `timezone`, `time_format`, `home_net` for the site's own networks, and
     `time_column`, `signature_column`, `host_column` and `priority_column` for columns with unusual names.
     """
-    settings, notes, kinds = LogOptions(**options), list[str](), Numbering[KindKey]()
+    settings = LogOptions(**options)
+    notes = list[str]()
+    kinds = Numbering[KindKey]()
     zone = times.find_zone(settings.timezone or "UTC")
     paths = [Path(sources)] if isinstance(sources, str | PathLike) else list(map(Path, sources))
     files = list(_read_files(paths, settings, kinds, notes))
@@ -97,33 +99,37 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
         raise ConjecturalError(f"{', '.join(map(str, paths))}: no log can be read. {causes}")
     alerts, year = _settle_times(files, settings, zone)
     notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
-    seconds = np.concatenate([one.seconds[one.kept] for one in alerts])
-    kind = np.concatenate([one.kind[one.kept] for one in alerts], dtype=np.int64)
-    notes += _doubts(files, [named[one] for one in np.flatnonzero(np.bincount(kind)).tolist()])
-    assumed = [one.assumed for one in alerts if one.kept.any()]
-    notes += [times.assumed_year(year)] * any(one & Lacks.YEAR for one in assumed)
-    notes += [times.ASSUMED_ZONE] * any(one & Lacks.ZONE for one in assumed)
+    seconds = np.concatenate([alert.seconds[alert.kept] for alert in alerts])
+    kind = np.concatenate([alert.kind[alert.kept] for alert in alerts], dtype=np.int64)
+    notes += _doubts(files, [named[number] for number in np.flatnonzero(np.bincount(kind)).tolist()])
+    assumed = [alert.assumed for alert in alerts if alert.kept.any()]
+    notes += [times.assumed_year(year)] * any(lacks & Lacks.YEAR for lacks in assumed)
+    notes += [times.ASSUMED_ZONE] * any(lacks & Lacks.ZONE for lacks in assumed)
     return Log(
         seconds,
         kind,
         named,
-        sum(one.skipped for _, one in files),
-        [f"{member.name}, line {line}: {cause}" for member, one in files for line, cause in one.problems],
+        sum(collector.skipped for _, collector in files),
+        [
+            f"{member.name}, line {line}: {cause}"
+            for member, collector in files
+            for line, cause in collector.problems
+        ],
         notes,
         settings.home_net,
-        {member.name: _forms(member, one) for member, one in files if one.forms},
+        {member.name: _forms(member, collector) for member, collector in files if collector.forms},
     )
 
 
 def _read_files(
     paths: list[Path], options: LogOptions, kinds: Numbering[KindKey], notes: list[str]
 ) -> Iterator[_File]:
-    found = files_in(paths, notes)
-    for path, in_folder in found:
+    listed = files_in(paths, notes)
+    for path, in_folder in listed:
         try:
             whole = []
             for member in members_of(path, in_folder, notes):
-                collector = Collector(options, kinds, keeps_details=member.is_one_of_many or len(found) > 1)
+                collector = Collector(options, kinds, keeps_details=member.is_one_of_many or len(listed) > 1)
                 try:
                     with reading():
                         _read_blocks(in_utf8(member.blocks), collector)
@@ -141,7 +147,8 @@ def _read_files(
 
 def _read_blocks(blocks: Iterator[bytes], collector: Collector) -> None:
     first = next(blocks, b"")
-    blocks, head = chain([first], blocks), decode_loosely(first[: layouts.HEAD_BYTES])
+    blocks = chain([first], blocks)
+    head = decode_loosely(first[: layouts.HEAD_BYTES])
     if not head.strip():
         raise ConjecturalError("the file is empty.")
     collector.first_line = layouts.first_line(head)[:200]
@@ -160,10 +167,8 @@ def _read_document(blocks: Iterator[bytes], collector: Collector) -> None:
     for block in blocks:
         whole += block
         check_limit("FILE_BYTES", len(whole), "bytes of one JSON document (JSON lines have no limit)")
-    text, trial = (
-        decode_loosely(bytes(whole)),
-        Collector(collector.options, Numbering(), checks_columns=False),
-    )
+    text = decode_loosely(bytes(whole))
+    trial = Collector(collector.options, Numbering(), checks_columns=False)
     for reader, most in ((trial, layouts.HEAD_LINES), (collector, None)):
         reader.carried.has_sensor = trial.carried.has_sensor
         for line, record in islice(records_in_document(text), most):
@@ -176,48 +181,49 @@ def _read_document(blocks: Iterator[bytes], collector: Collector) -> None:
 def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[str]) -> list[_File]:
     """Leave out what only lies beside the logs, such as a sensor's own diary."""
 
-    def lack_of_table(one: Collector) -> str:
-        if {record for _, record in one.forms} != {table.NAME}:
+    def lack_of_table(collector: Collector) -> str:
+        if {record for _, record in collector.forms} != {table.NAME}:
             return ""
-        if not any(kinds[kind].host for kind in set(one.kind)):
+        if not any(kinds[kind].host for kind in set(collector.kind)):
             return "host"
-        return "signature" * (one.unproven == len(one.kind) and not one.has_graded_messages)
+        return "signature" * (collector.unproven == len(collector.kind) and not collector.has_graded_messages)
 
-    has_sensor, kept = any(one.carried.has_sensor for _, one in files), []
-    is_quiet = any(one.seconds or one.other_events or one.skipped for _, one in files)
-    for member, one in files:
-        if one.foreign_lines and not is_quiet:
+    has_sensor = any(collector.carried.has_sensor for _, collector in files)
+    kept = []
+    is_quiet = any(collector.seconds or collector.other_events or collector.skipped for _, collector in files)
+    for member, collector in files:
+        if collector.foreign_lines and not is_quiet:
             if not member.is_one_of_many:
-                raise ConjecturalError(f"{member.name}: {layouts.unknown_form(one.first_line)}")
-            notes.append(f"{member.name} was left out: {layouts.unknown_form(one.first_line)}")
-        elif has_sensor and member.is_one_of_many and (lack := lack_of_table(one)):
+                raise ConjecturalError(f"{member.name}: {layouts.unknown_form(collector.first_line)}")
+            notes.append(f"{member.name} was left out: {layouts.unknown_form(collector.first_line)}")
+        elif has_sensor and member.is_one_of_many and (lack := lack_of_table(collector)):
             notes.append(f"{member.name} was left out: it names no {lack}. To read it, give its own name.")
         else:
-            kept.append(_File(member, one))
+            kept.append(_File(member, collector))
     return kept
 
 
 def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
     if barren := [
         member.name
-        for member, one in files
-        if not one.seconds and (one.other_events > 1 or one.foreign_lines)
+        for member, collector in files
+        if not collector.seconds and (collector.other_events > 1 or collector.foreign_lines)
     ]:
         more = f" and {len(barren) - 3:,} more" * (len(barren) > 3)
         remedy = " If its rows are alerts, --signature-column names their signature." * (not kinds)
         yield f"There are only events that are no alerts in {', '.join(barren[:3])}{more}.{remedy}"
-    for member, one in files:
-        if {record for _, record in one.forms} >= {suricata.NAME, snort_syslog.NAME}:
+    for member, collector in files:
+        if {record for _, record in collector.forms} >= {suricata.NAME, snort_syslog.NAME}:
             yield (
                 f"{member.name} has alerts both as eve and in the syslog form. If the sensor sends each "
                 "in both, it counts twice: turn one off, or keep them in two files."
             )
             break
-    if guessed := [member.name for member, one in files if one.guessed_encoding]:
+    if guessed := [member.name for member, collector in files if collector.guessed_encoding]:
         yield f"{guessed[0]} has lines that are not UTF-8. They are read as Windows-1252."
     if kinds and not any(kind.signature for kind in kinds):
         yield "No alert has a signature. For a table, --signature-column names it."
-    if odd := sorted({one.priority for one in kinds if one.grade == "none"} - {"none", "0"}):
+    if odd := sorted({kind.priority for kind in kinds if kind.grade == "none"} - {"none", "0"}):
         yield f"Priorities such as {quote(odd[0])} are unknown, and get the weight of `none`."
 
 
@@ -236,15 +242,18 @@ def _forms(member: Member, collector: Collector) -> list[str]:
 
 def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> tuple[list[FileAlerts], int]:
     """Give each file's times their order, year and zone. Also returns the first yearless time's year."""
-    parts, passed, year = [], [], 0
+    parts = []
+    passed = []
+    year = 0
     for member, collector in files:
-        own, lacking = np.asarray(collector.seconds), np.asarray(collector.lacks)
+        file_seconds = np.asarray(collector.seconds)
+        lacking = np.asarray(collector.lacks)
         with about(member.name):
-            times.settle_order(own, lacking, collector.clock.day_first)
-        parts.append(own)
-        passed.append(times.years_passed(own[lacking & Lacks.YEAR > 0]))
+            times.settle_order(file_seconds, lacking, collector.clock.day_first)
+        parts.append(file_seconds)
+        passed.append(times.years_passed(file_seconds[lacking & Lacks.YEAR > 0]))
     seconds = np.concatenate(parts)
-    lacks = np.concatenate([np.asarray(one.lacks) for _, one in files])
+    lacks = np.concatenate([np.asarray(collector.lacks) for _, collector in files])
     if (yearless := lacks & Lacks.YEAR > 0).any():
         years = _align_files(seconds[yearless], passed)
         seconds[yearless], year = times.put_in_years(
@@ -255,14 +264,14 @@ def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> 
     alerts = [
         FileAlerts(
             member.name,
-            frozenset(one.forms),
-            own,
-            np.asarray(one.kind),
-            np.asarray(one.details or [], dtype=np.int64),
-            int(np.bitwise_or.reduce(one.lacks)) & options.unstated,
-            one.has_shipping_times,
+            frozenset(collector.forms),
+            file_seconds,
+            np.asarray(collector.kind),
+            np.asarray(collector.details or [], dtype=np.int64),
+            int(np.bitwise_or.reduce(collector.lacks)) & options.unstated,
+            collector.has_shipping_times,
         )
-        for (member, one), own in zip(
+        for (member, collector), file_seconds in zip(
             files, np.split(seconds, np.cumsum(list(map(len, parts)))[:-1]), strict=True
         )
     ]
@@ -271,8 +280,8 @@ def _settle_times(files: Sequence[_File], options: LogOptions, zone: tzinfo) -> 
 
 def _align_files(seconds: Floats, passed: Sequence[Ints]) -> Ints:
     """The New Years passed at each time. A file that begins over half a year before another is a year on."""
-    files = [one for one in passed if len(one)]
-    parts = np.split(seconds, np.cumsum([len(one) for one in files])[:-1])
+    files = [years for years in passed if len(years)]
+    parts = np.split(seconds, np.cumsum([len(file) for file in files])[:-1])
     begins = [part[years == 0].min() for part, years in zip(parts, files, strict=True)]
     return np.concatenate(
         [years + (max(begins) - begin > 183 * times.DAY) for years, begin in zip(files, begins, strict=True)]

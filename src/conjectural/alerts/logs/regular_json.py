@@ -63,7 +63,8 @@ class _Wazuh(msgspec.Struct, gc=False):
     data: _Data | None = None
 
 
-_EVE, _WAZUH = msgspec.json.Decoder(_Eve), msgspec.json.Decoder(_Wazuh)
+_EVE = msgspec.json.Decoder(_Eve)
+_WAZUH = msgspec.json.Decoder(_Wazuh)
 _IRREGULAR = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
 _EVE_BEGINS = b'{"timestamp"'
 _ALIKE_DIGITS = bytes.maketrans(b"023456789", b"1" * 9)
@@ -91,7 +92,7 @@ def _read_eve(block: bytes, collector: Collector) -> bool:
     is_eve = alerts or collector.carried.has_sensor or all(map(_is_other_event, events))
     if not (is_eve and all(event.alert for event in alerts)):
         return False
-    if (seconds := _seconds([one.timestamp for one in alerts])) is None:
+    if (seconds := _seconds([alert.timestamp for alert in alerts])) is None:
         return False
     _add_eve(alerts, seconds, [()] * bool(alerts), collector)
     collector.other_events += len(events) - len(alerts)
@@ -106,7 +107,10 @@ def _is_other_event(event: _Eve) -> bool:
 
 def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
     """Read lines of eve.json behind a header such as syslog's, among any others."""
-    alerts, lines, rest, others = list[_Eve](), list[int](), list[tuple[int, bytes]](), 0
+    alerts = list[_Eve]()
+    lines = list[int]()
+    rest = list[tuple[int, bytes]]()
+    others = 0
     forms: dict[tuple[str, ...], None] = {}
     for number, line in enumerate(block.removesuffix(b"\n").split(b"\n"), first):
         start = line.find(_EVE_BEGINS, 0, _LONGEST_HEADER)
@@ -125,7 +129,7 @@ def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
                     others += 1
                     continue
         rest.append((number, line))
-    seconds = _seconds([one.timestamp for one in alerts])
+    seconds = _seconds([alert.timestamp for alert in alerts])
     if seconds is None or any(b"last message repeated" in line for _, line in rest):
         return False
     _add_eve(alerts, seconds, forms, collector)
@@ -146,10 +150,13 @@ def _read_wrapped_eve(first: int, block: bytes, collector: Collector) -> bool:
 @lru_cache(maxsize=1024)
 def _envelopes(header: bytes) -> tuple[str, ...]:
     """The names of the envelopes that make up a header, or none if it is more than envelopes."""
-    record, names = '{"timestamp":0}', list[str]()
+    record = '{"timestamp":0}'
+    names = list[str]()
     text = header.decode(errors="replace") + record
     while text.lstrip() != record:
-        opened = ((one.NAME, one.unwrap(text, Carried())) for one in TEXT_ENVELOPES)
+        opened = (
+            (text_envelope.NAME, text_envelope.unwrap(text, Carried())) for text_envelope in TEXT_ENVELOPES
+        )
         name, contents = next((pair for pair in opened if pair[1] is not None), ("", None))
         if not contents or len(contents) > 1 or contents[0].is_partial or "|" in text:
             return ()
@@ -161,18 +168,20 @@ def _envelopes(header: bytes) -> tuple[str, ...]:
 def _add_eve(
     alerts: Sequence[_Eve], seconds: Floats, forms: Iterable[tuple[str, ...]], collector: Collector
 ) -> None:
-    own_end, nothing = collector.home.own_end, _EveAlert("")
+    own_end = collector.home.own_end
+    nothing = _EveAlert("")
     kinds: list[KindKey] = [
         (
-            (alert := one.alert or nothing).signature.strip(),
-            own_end(one.src_ip, one.dest_ip),
+            (alert := event.alert or nothing).signature.strip(),
+            own_end(event.src_ip, event.dest_ip),
             alert.severity,
             "rank",
         )
-        for one in alerts
+        for event in alerts
     ]
     details = (
-        f"{_or_nothing(one.flow_id)}{one.src_ip}{one.dest_ip}{_or_nothing(one.src_port)}" for one in alerts
+        f"{_or_nothing(alert.flow_id)}{alert.src_ip}{alert.dest_ip}{_or_nothing(alert.src_port)}"
+        for alert in alerts
     )
     _add(seconds, kinds, details, collector)
     collector.forms.update(dict.fromkeys((envelopes, suricata.NAME) for envelopes in forms))
@@ -183,20 +192,21 @@ def _or_nothing(number: int | None) -> int | str:
 
 
 def _read_wazuh(block: bytes, collector: Collector) -> bool:
-    alerts, home = _WAZUH.decode_lines(block), collector.home
+    alerts = _WAZUH.decode_lines(block)
+    home = collector.home
     kinds: list[KindKey] = []
-    for one in alerts:
-        if one.data and one.data.dest_ip:
-            host = home.own_end(one.data.src_ip, one.data.dest_ip)
+    for alert in alerts:
+        if alert.data and alert.data.dest_ip:
+            host = home.own_end(alert.data.src_ip, alert.data.dest_ip)
         else:
-            is_sensor = (one.decoder and one.decoder.name == "snort") or (one.data and one.data.alert)
-            host = quoted_host(one.full_log, home) or ("" if is_sensor else one.agent.name.strip())
+            is_sensor = (alert.decoder and alert.decoder.name == "snort") or (alert.data and alert.data.alert)
+            host = quoted_host(alert.full_log, home) or ("" if is_sensor else alert.agent.name.strip())
         if not host:
             return False
-        kinds.append((one.rule.description.strip(), host, one.rule.level, "level"))
-    if (seconds := _seconds([one.timestamp for one in alerts])) is None:
+        kinds.append((alert.rule.description.strip(), host, alert.rule.level, "level"))
+    if (seconds := _seconds([alert.timestamp for alert in alerts])) is None:
         return False
-    _add(seconds, kinds, (one.id for one in alerts), collector)
+    _add(seconds, kinds, (alert.id for alert in alerts), collector)
     collector.forms[(), wazuh.NAME] = None
     collector.carried.has_sensor = True
     return True

@@ -24,12 +24,14 @@ def in_utf8(raw: Iterator[bytes]) -> Iterator[bytes]:
 
 def whole_lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
     """Blocks that end with a line, each with the number of its first."""
-    rest, number = b"", 1
+    rest = b""
+    number = 1
     for block in blocks:
         end = block.rfind(b"\n") + 1
         if end:
             yield number, rest + memoryview(block)[:end]  # copied once
-            rest, number = b"", number + block.count(b"\n")
+            rest = b""
+            number = number + block.count(b"\n")
         rest += block[end:]
         check_limit("LINE_BYTES", len(rest), f"the length of line {number}")
     if rest:

@@ -34,7 +34,7 @@ def find_header(head: Sequence[str], options: LogOptions) -> Header | None:
     wanted = plain(options.time_column) if options.time_column else rows.TIME
     for index, line in enumerate(head[:_TITLE_LINES]):
         splits = {delimiter: _names(line, delimiter) for delimiter in _DELIMITERS}
-        delimiter = max(splits, key=lambda one: len(splits[one]))
+        delimiter = max(splits, key=lambda sign: len(splits[sign]))
         if names_of(tuple(splits[delimiter]))[wanted] or "_raw" in splits[delimiter]:
             return Header(index, delimiter, splits[delimiter])
     return None
@@ -47,7 +47,7 @@ def _names(line: str, delimiter: str) -> list[str]:
         ]
     except csv.Error:
         return []
-    if "_raw" in map(str.lower, names) or any(one <= set(map(plain, names)) for one in _SIGNS_OF_SPLUNK):
+    if "_raw" in map(str.lower, names) or any(signs <= set(map(plain, names)) for signs in _SIGNS_OF_SPLUNK):
         missing = {key: name for key, name in _SPLUNKS_OWN.items() if name not in names}
         return [missing.get(plain(name), name) for name in names]
     return names
@@ -55,11 +55,12 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 def read_table(lines: Lines, header: Header, collector: Collector) -> None:
     index, delimiter, written = header
-    names, may_wrap = names_of(tuple(written), True), not ENVELOPE_KEYS.isdisjoint(written)
+    names = names_of(tuple(written), True)
+    may_wrap = not ENVELOPE_KEYS.isdisjoint(written)
     if not may_wrap or (collector.checks_columns and "_raw" not in written):
         check_chosen(names, collector.chosen)
     wanted = [*_ROLES, "eventseverity", *map(plain, collector.chosen.values())]
-    needed = 1 + max(position for one in wanted for position in names[one][:1])
+    needed = 1 + max(position for role in wanted for position in names[role][:1])
     last_alert: list[str] | None = None
     for number, row in table_rows(islice(lines, index + 1, None), delimiter):
         if row is None:
@@ -87,19 +88,21 @@ def _padded(row: list[str], names: list[str]) -> list[str]:
 
 def unfinished_row(lines: bytes) -> int:
     """Where a last row begins whose quoted field is still open. It is given up after a few lines."""
-    each, opened = lines.split(b"\n") if b'"' in lines else [], None
-    for index, line in enumerate(each):
+    rows = lines.split(b"\n") if b'"' in lines else []
+    opened = None
+    for index, line in enumerate(rows):
         if line.count(b'"') % 2:
             closes = opened is not None and _CLOSED_FIELD.match(line)
             opened = index if not closes and _OPEN_FIELD.search(line) else None
-    if opened is None or len(each) - opened > _TITLE_LINES:
+    if opened is None or len(rows) - opened > _TITLE_LINES:
         return len(lines)
-    return len(lines) - len(b"\n".join(each[opened:]))
+    return len(lines) - len(b"\n".join(rows[opened:]))
 
 
 def table_rows(lines: Lines, delimiter: str) -> Iterator[tuple[int, list[str] | None]]:
     """Each row with its line, or None if a quote is never closed. That one swallows no later row."""
-    remaining, returned = iter(lines), list[tuple[int, str]]()
+    remaining = iter(lines)
+    returned = list[tuple[int, str]]()
     while entry := returned.pop() if returned else next(remaining, None):
         number, line = entry
         if '"' not in line:

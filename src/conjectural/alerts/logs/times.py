@@ -123,7 +123,10 @@ class TimeReader:
     def _written(self, match: re.Match[str]) -> tuple[float, int]:
         first, mark, second, third, hour, minute, seconds, half, zone = match.groups()
         hours = _hours(hour, half)
-        year, month, day, lacks = int(first), int(second), int(third), 0
+        year = int(first)
+        month = int(second)
+        day = int(third)
+        lacks = 0
         if len(first) < 4:
             year, month, day = day + 2000 * (len(third) < 4), year, month
             if mark == "." or month > 12:
@@ -148,7 +151,8 @@ def completed(seconds: float, lacks: int, shipped: Any, stated: int) -> tuple[fl
     sent, offset = envelope
     dated = seconds + _years_between(seconds // DAY, sent // DAY) if lacks & Lacks.YEAR else seconds
     if lacks & ~stated & Lacks.YEAR:
-        seconds, lacks = dated, lacks & ~Lacks.YEAR
+        seconds = dated
+        lacks = lacks & ~Lacks.YEAR
     needs_zone = lacks & ~stated == Lacks.ZONE
     if needs_zone and offset is not None and abs(dated - offset - sent) < _SHIPPING_SECONDS:
         return seconds - offset, lacks & ~Lacks.ZONE
@@ -160,8 +164,8 @@ def _envelope_time(written: str | float) -> tuple[float, float | None] | None:
     """An envelope's time, with the offset from UTC in which it is written, if it has one."""
     try:
         seconds, lacks = TimeReader(None).read(written)
-        found = None if lacks else _WRITTEN_OFFSET.search(str(written))
-        offset = find_zone(found[0]).utcoffset(None) if found else None
+        match = None if lacks else _WRITTEN_OFFSET.search(str(written))
+        offset = find_zone(match[0]).utcoffset(None) if match else None
     except ConjecturalError:
         return None
     return None if lacks & ~Lacks.ZONE else (seconds, None if offset is None else offset.total_seconds())
@@ -224,9 +228,11 @@ def _sensor_minute(text: str, year_first: bool) -> tuple[float, int] | None:
 
 def _sensor(match: re.Match[str], year_first: bool) -> tuple[float, int]:
     first, second, third, hour, minute, seconds = match.groups()
-    date, lacks = (_PLACEHOLDER_YEAR, int(first), int(second)), Lacks.ZONE | Lacks.YEAR
+    date = (_PLACEHOLDER_YEAR, int(first), int(second))
+    lacks = Lacks.ZONE | Lacks.YEAR
     if third:
-        date, lacks = (int(third) + 2000 * (len(third) == 2), *date[1:]), Lacks.ZONE
+        date = (int(third) + 2000 * (len(third) == 2), *date[1:])
+        lacks = Lacks.ZONE
         if len(third) == 2 and (int(first) > 12 or (year_first and int(second) <= 12)):
             date = (2000 + int(first), int(second), int(third))
     return datetime(*date, int(hour), int(minute), tzinfo=UTC).timestamp() + _part_of_minute(seconds), lacks
@@ -304,9 +310,14 @@ def put_near(seconds: Floats, near: float) -> Floats:
     """Give each time without a year the one that puts it closest to the time before it."""
     runs = np.split(seconds, np.flatnonzero(np.diff(seconds // DAY)) + 1)
     for index, run in enumerate(runs):
-        day, year = datetime.fromtimestamp(run[0] // DAY * DAY, UTC), datetime.fromtimestamp(near, UTC).year
-        years = [one for one in range(year - 4, year + 5) if isleap(one) or (day.month, day.day) != (2, 29)]
-        shifts = np.array([day.replace(year=one).timestamp() for one in years]) - day.timestamp()
+        day = datetime.fromtimestamp(run[0] // DAY * DAY, UTC)
+        year = datetime.fromtimestamp(near, UTC).year
+        years = [
+            near_year
+            for near_year in range(year - 4, year + 5)
+            if isleap(near_year) or (day.month, day.day) != (2, 29)
+        ]
+        shifts = np.array([day.replace(year=near_year).timestamp() for near_year in years]) - day.timestamp()
         runs[index] = run + shifts[np.abs(run[0] + shifts - near).argmin()]
         near = runs[index][-1]
     return np.concatenate(runs)

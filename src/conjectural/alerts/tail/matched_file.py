@@ -54,7 +54,7 @@ class SavedFile(Struct, omit_defaults=True):
     has_hosts: bool = False
 
 
-class Company(Protocol):
+class Siblings(Protocol):
     """The other files of the same pattern."""
 
     @property
@@ -75,16 +75,23 @@ class MatchedFile:
         saved: SavedFile,
         options: LogOptions,
         warn: Callable[[str], None],
-        company: Company,
+        siblings: Siblings,
     ) -> None:
-        self.name, self.saved, self._options, self._warn, self._company = name, saved, options, warn, company
+        self.name = name
+        self.saved = saved
+        self._options = options
+        self._warn = warn
+        self._siblings = siblings
         self.segment: Segment | None = None
         self.opened_at: Stamp | None = None
         self.last_inode = 0  # the number that it had when it was lost
         self.is_behind = False
         if saved.refused_at:
-            saved.cursor, saved.resting_head, saved.stamp = saved.refused_at, b"", None
-            saved.refused_at, saved.is_passed_over = None, False
+            saved.cursor = saved.refused_at
+            saved.resting_head = b""
+            saved.stamp = None
+            saved.refused_at = None
+            saved.is_passed_over = False
         self._resting_head = zlib.decompress(saved.resting_head) if saved.resting_head else b""
 
     @property
@@ -117,27 +124,34 @@ class MatchedFile:
 
     def open(self, segment: Segment) -> None:
         saved = self.saved
-        saved.cursor.head, saved.resting_head, self._resting_head = self.head, b"", b""
-        saved.path, saved.inode, saved.missing_since = (
-            printable(segment.path),
-            inode_of(segment.status()),
-            0.0,
-        )
-        self.segment, self.is_behind, saved.stamp = segment, True, None
+        saved.cursor.head = self.head
+        saved.resting_head = b""
+        self._resting_head = b""
+        saved.path = printable(segment.path)
+        saved.inode = inode_of(segment.status())
+        saved.missing_since = 0.0
+        self.segment = segment
+        self.is_behind = True
+        saved.stamp = None
         self.opened_at = stamp_of(segment.status())
 
     def rest(self) -> None:
-        cursor, self._resting_head = self.saved.cursor, self.head
+        cursor = self.saved.cursor
+        self._resting_head = self.head
         self.saved.resting_head = zlib.compress(self.head)
-        cursor.head, cursor.tail = b"", cursor.tail[-_RESTING_TAIL:]
-        self.segment, self.is_behind = None, False
+        cursor.head = b""
+        cursor.tail = cursor.tail[-_RESTING_TAIL:]
+        self.segment = None
+        self.is_behind = False
 
     def skip_to_end(self, segment: Segment) -> None:
         status = segment.status()
         self.saved.cursor = Cursor(segment.head) if segment.packed else segment.at_end(HEAD_BYTES)
         self.open(segment)
-        self.saved.is_passed_over, self.saved.is_begun_midway = segment.packed, True
-        self.saved.stamp, self.is_behind = stamp_of(status), False
+        self.saved.is_passed_over = segment.packed
+        self.saved.is_begun_midway = True
+        self.saved.stamp = stamp_of(status)
+        self.is_behind = False
 
     def pass_over(self, segment: Segment) -> None:
         """Know the file from now on, and never read it."""
@@ -162,7 +176,8 @@ class MatchedFile:
     def read(self, near: float | None) -> list[Batch]:
         if not (segment := self.segment):
             return []
-        status, cursor = segment.status(), self.saved.cursor
+        status = segment.status()
+        cursor = self.saved.cursor
         if not cursor.offset or len(cursor.head) < len(segment.head) or cursor.offset == len(cursor.head):
             segment.refresh()
         before = replace(cursor)
@@ -189,7 +204,8 @@ class MatchedFile:
         before = replace(saved.cursor, head=self.head)
         try:
             if saved.reading is None:
-                line, saved.cursor.partial = saved.cursor.partial, b""
+                line = saved.cursor.partial
+                saved.cursor.partial = b""
                 if self._is_whole_at_last(line):
                     return self._first_lines(line + b"\n", self.saved.newest)[-1]
                 saved.cursor.partial = line
@@ -200,16 +216,18 @@ class MatchedFile:
         return Batch([], [])
 
     def _refuse(self, error: ConjecturalError, before: Cursor) -> None:
-        if self._company.is_one_stream:
+        if self._siblings.is_one_stream:
             raise ConjecturalError(f"{self.saved.path}: {error}") from None
         self._warn(f"{self.saved.path} is left out: {error}")
-        self.saved.is_passed_over, self.saved.refused_at, self.saved.cursor.partial = True, before, b""
+        self.saved.is_passed_over = True
+        self.saved.refused_at = before
+        self.saved.cursor.partial = b""
         self.is_behind = False
 
     def _is_whole_at_last(self, line: bytes) -> bool:
         before = self._unfinished_before()
         if before and is_record(
-            before[0]._log(), b"".join(one.saved.cursor.partial for one in before) + line
+            before[0]._log(), b"".join(file.saved.cursor.partial for file in before) + line
         ):
             return True
         return is_record(self._log(), line)
@@ -239,49 +257,51 @@ class MatchedFile:
         """Read a file's first lines, which may continue an earlier file's record or its table."""
         if not (before := self._unfinished_before()):
             return [self._parse(lines, near, begins_file=True)]
-        first, log = lines[: lines.index(b"\n")], before[0]._log()
-        self.saved.reading, stump = log.afresh(), b"".join(one.saved.cursor.partial for one in before)
+        first = lines[: lines.index(b"\n")]
+        log = before[0]._log()
+        self.saved.reading = log.afresh()
+        stump = b"".join(file.saved.cursor.partial for file in before)
         is_header = first.startswith(b"#separator") or (bool(first) and first == log.reading.header)
         goes_on = not (is_header or is_record(self._log(), first) or log.trial(stump + first + b"\n").skipped)
-        for one in before:
-            one.saved.is_succeeded = True
+        for file in before:
+            file.saved.is_succeeded = True
         if goes_on:
-            self.saved.reading, before[0].saved.reading = deepcopy(log.reading), log.afresh()
-            for one in before:
-                one.saved.cursor.partial = b""
+            self.saved.reading = deepcopy(log.reading)
+            before[0].saved.reading = log.afresh()
+            for file in before:
+                file.saved.cursor.partial = b""
             return [self._parse(stump + lines, near, begins_file=not stump)]
-        last = [one._give_up(near) for one in before if one.saved.cursor.partial and not one.segment]
+        last = [file._give_up(near) for file in before if file.saved.cursor.partial and not file.segment]
         return [*last, self._parse(lines, near, begins_file=True)]
 
     def _unfinished_before(self) -> list["MatchedFile"]:
         """The file before, and those before that for as long as they are shorter than a line."""
-        found = list[MatchedFile]()
-        for one in reversed(self._company.earlier(self)):
-            if one.saved.is_passed_over or (one.saved.is_begun_midway and not one.saved.reading):
+        unfinished = list[MatchedFile]()
+        for file in reversed(self._siblings.earlier(self)):
+            if file.saved.is_passed_over or (file.saved.is_begun_midway and not file.saved.reading):
                 break
-            found.insert(0, one)
-            if one.saved.reading:
+            unfinished.insert(0, file)
+            if file.saved.reading:
                 break
-        return found
+        return unfinished
 
     def _give_up(self, near: float | None) -> Batch:
         """Take the partial line as it is."""
-        line, self.saved.cursor.partial = self.saved.cursor.partial, b""
+        line = self.saved.cursor.partial
+        self.saved.cursor.partial = b""
         return self._parse(line + b"\n", near)
 
     def _parse(self, lines: bytes, near: float | None, begins_file: bool = False) -> Batch:
         batch = (log := self._log()).read(lines, begins_file, near)
         if batch.seconds:
             is_stranger = batch.form.startswith(table.NAME) and not any(kind.host for kind in batch.kinds)
-            if is_stranger and self._company.has_sensor and not self.saved.has_hosts:
+            if is_stranger and self._siblings.has_sensor and not self.saved.has_hosts:
                 # Such as the sensor's own diary, or what the watcher prints.
                 raise ConjecturalError("it names no host. To read it, give its own name.")
-            self.saved.newest, self.saved.has_hosts = (
-                batch.seconds[-1],
-                self.saved.has_hosts or not is_stranger,
-            )
+            self.saved.newest = batch.seconds[-1]
+            self.saved.has_hosts = self.saved.has_hosts or not is_stranger
         self.saved.reading = log.reading
-        if self._company.is_one_stream:
+        if self._siblings.is_one_stream:
             return batch
         return batch._replace(notes=tuple(note for note in batch.notes if note != ONLY_FOREIGN))
 

@@ -28,8 +28,8 @@ _DATE = re.compile(r"\d{4}-?\d\d-?\d\d(?:[T_.-]?\d\d(?:[:_-]?\d\d){0,2}(?!\d))?|
 
 def unrotated(path: Path) -> Path:
     """A log's path without its rotation: `eve.json` for `eve.json.2.gz` or `eve.json-20250305`."""
-    found = _ROTATED.fullmatch(path.name)
-    return path.with_name(found[1]) if found and found[1].strip(".") else path
+    match = _ROTATED.fullmatch(path.name)
+    return path.with_name(match[1]) if match and match[1].strip(".") else path
 
 
 @lru_cache(maxsize=2**14)
@@ -48,7 +48,9 @@ class Matches:
         rotated: Sequence[str],
         is_taken: Callable[[], Callable[[Path, os.stat_result], bool]],
     ) -> None:
-        self._patterns, self._rotated, self._is_taken = patterns, rotated, is_taken
+        self._patterns = patterns
+        self._rotated = rotated
+        self._is_taken = is_taken
         self._links: dict[Path, Path] = {}
 
     def series_of(self, path: Path) -> str:
@@ -59,22 +61,22 @@ class Matches:
         return series_of(path)
 
     def direct(self) -> list[str]:
-        return [one for pattern in self._patterns for one in _glob(pattern)]
+        return [name for pattern in self._patterns for name in _glob(pattern)]
 
     def listing(self) -> Listing:
         names = self.direct()
         for pattern in self._patterns:
             names += filter(_OLD_ENDING.search, _glob(pattern + "[._-]*") if pattern[-1] != "*" else ())
         paths = [*map(Path, dict.fromkeys(names))]
-        targets = {one: Path(os.path.realpath(one)) for one in paths if one.is_symlink()}
+        targets = {path: Path(os.path.realpath(path)) for path in paths if path.is_symlink()}
         self._links = {link: target for link, target in targets.items() if link.name != target.name}
         for link in self._links:
             paths += rotated_files(link, ())
-        for own in map(Path, self._patterns):
-            for folder in map(Path, _glob(f"{own.parent}/")):
-                paths += wazuh_archive(folder, own.stem, own.suffix)
-                paths += zeek_archive(folder, own.stem, own.suffix)
-        paths += [Path(one).absolute() for pattern in self._rotated for one in _glob(pattern)]
+        for pattern_path in map(Path, self._patterns):
+            for folder in map(Path, _glob(f"{pattern_path.parent}/")):
+                paths += wazuh_archive(folder, pattern_path.stem, pattern_path.suffix)
+                paths += zeek_archive(folder, pattern_path.stem, pattern_path.suffix)
+        paths += [Path(name).absolute() for pattern in self._rotated for name in _glob(pattern)]
         return self._wanted(listing_of(paths))
 
     def _wanted(self, listing: Listing) -> Listing:

@@ -13,7 +13,7 @@ from conjectural.alerts.logs.layouts import unknown_form
 from conjectural.alerts.tail.lanes import Lane
 from conjectural.alerts.tail.matched_file import MatchedFile, inode_of, stamp_of
 from conjectural.alerts.tail.matches import NameMatches
-from conjectural.alerts.tail.pattern import Found, Pattern, SavedPattern, UnlistedPast
+from conjectural.alerts.tail.pattern import Pattern, Present, SavedPattern, UnlistedPast
 from conjectural.alerts.tail.rotations import fellows, listing_of, pattern_for, zeek_archive
 from conjectural.alerts.tail.segment import HEAD_BYTES, Segment, fingerprint
 from conjectural.support.errors import ConjecturalError, about
@@ -125,21 +125,21 @@ class NamedLog(Pattern):
                 self._add(older).pass_over(older)
         self._keep(self._files + being_read)
 
-    def _found(self) -> Found:
+    def _found(self) -> Present:
         """Its files, also those that were found under a name that no rotation gives."""
-        found = super()._found()
+        present = super()._found()
         elsewhere = {file.saved.inode: Path(file.saved.path) for file in self._files if file.saved.inode}
         for path, status in listing_of(
-            path for inode, path in elsewhere.items() if inode not in found
+            path for inode, path in elsewhere.items() if inode not in present
         ).items():
             if inode_of(status) in elsewhere:
-                found.setdefault(inode_of(status), (path, status))
-        return found
+                present.setdefault(inode_of(status), (path, status))
+        return present
 
-    def _sort_out(self, found: Found, near: float | None) -> None:
+    def _sort_out(self, present: Present, near: float | None) -> None:
         """An unknown file that turns up while the live one is being read comes too late."""
         awaited = set(self._waiting)
-        super()._sort_out(found, near)
+        super()._sort_out(present, near)
         live = self._live_file()
         if live is None or live.is_tentative:
             return
@@ -152,7 +152,7 @@ class NamedLog(Pattern):
                 self._add(stray).pass_over(stray)
                 self._keep(self._files + later)
 
-    def _note_absence(self, found: Found) -> None:
+    def _note_absence(self, present: Present) -> None:
         absence = ""
         try:
             Segment(self._path)
@@ -162,15 +162,15 @@ class NamedLog(Pattern):
             self._warn(absence)
         self._absence = absence
 
-    def _note_loss(self, file: MatchedFile, found: Found) -> None:
+    def _note_loss(self, file: MatchedFile, present: Present) -> None:
         for path, status in self._own_matches.neighbours().items():
             is_identified = len(file.head) == HEAD_BYTES or status.st_ino == file.last_inode
-            if is_identified and inode_of(status) not in found:
+            if is_identified and inode_of(status) not in present:
                 with suppress(OSError):
                     if file.is_in(segment := Segment(path)):
                         file.open(segment)
                         return
-        super()._note_loss(file, found)
+        super()._note_loss(file, present)
 
     def _tell_of_fellows(self) -> None:
         beside = (

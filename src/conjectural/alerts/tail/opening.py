@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
 
 def requests_of(logs: Iterable[str | PathLike[str]]) -> list[Request]:
-    requests = list(dict.fromkeys(_request(Path(one)) for one in logs))
+    requests = list(dict.fromkeys(_request(Path(log)) for log in logs))
     if not requests:
         raise ConjecturalError("there is no log to follow.")
     return requests
@@ -104,8 +104,8 @@ def _with_kin_joined(requests: Sequence[Request], saved: Mapping[str, SavedPatte
     names = [request.name for request in requests if not request.patterns and request.name not in apart]
     groups = {first: [name for name in place.names if name in names] for first, place in saved.items()}
     groups = {first: group for first, group in groups.items() if group}
-    for name in sorted(set(names).difference(*groups.values()), key=lambda one: (len(one), one)):
-        first = next((one for one in groups if _are_kin(Path(one), Path(name))), name)
+    for name in sorted(set(names).difference(*groups.values()), key=lambda text: (len(text), text)):
+        first = next((leader for leader in groups if _are_kin(Path(leader), Path(name))), name)
         groups.setdefault(first, []).append(name)
     joined = {
         name: Request(first, tuple(map(escape, group)), tuple(group))
@@ -113,7 +113,7 @@ def _with_kin_joined(requests: Sequence[Request], saved: Mapping[str, SavedPatte
         for name in group
         if len(group) > 1 or first in saved
     }
-    return list(dict.fromkeys(joined.get(one.name, one) for one in requests))
+    return list(dict.fromkeys(joined.get(request.name, request) for request in requests))
 
 
 def _are_kin(path: Path, other: Path) -> bool:
@@ -165,17 +165,19 @@ def _inherit(saved: dict[str, SavedPattern], name: str, wanted: Sequence[str]) -
 def _taken_by(
     named: Sequence[Path], rotated: Sequence[str], earlier: Sequence[Matches], state_path: Path
 ) -> Callable[[], Callable[[Path, os.stat_result], bool]]:
-    own = [state_path, state_path.with_name(state_path.name + ".lock")]
+    state_files = [state_path, state_path.with_name(state_path.name + ".lock")]
 
     def at_present() -> Callable[[Path, os.stat_result], bool]:
-        others = listing_of([*own, *named])
+        others = listing_of([*state_files, *named])
         for matches in earlier:
             others |= matches.listing()
         for path in named:
             # What lies beside it under the same suffix may be another thread's, and is the pattern's.
             past = rotated_files(path, rotated).items()
             others |= {
-                one: status for one, status in past if one.parent != path.parent or unrotated(one) == path
+                older: status
+                for older, status in past
+                if older.parent != path.parent or unrotated(older) == path
             }
         inodes = set(map(inode_of, others.values()))
         return lambda path, status: path in others or inode_of(status) in inodes

@@ -40,7 +40,7 @@ _SECONDS_A_FILE = 0.002
 _LONGEST_PAUSE = 5
 _LONG_BACKLOG = 50  # files
 
-Found = dict[Inode, tuple[Path, os.stat_result]]
+Present = dict[Inode, tuple[Path, os.stat_result]]
 
 
 class UnlistedPast(Struct):
@@ -72,21 +72,28 @@ class Pattern:
         options: LogOptions,
         warn: Callable[[str], None],
     ) -> None:
-        self.name, self._matches, self._saved, self._options, self._warn = name, matches, saved, options, warn
-        self._files = [self._matched(one) for one in saved.files]
+        self.name = name
+        self._matches = matches
+        self._saved = saved
+        self._options = options
+        self._warn = warn
+        self._files = [self._matched(file) for file in saved.files]
         self._copies: dict[Inode, tuple[Stamp, MatchedFile | None]] = {}  # also those that are empty
         self._waiting: dict[Inode, tuple[Stamp, Glance]] = {}  # new, and not yet begun
-        self._present: Found = {}
-        self._next_search, self._trouble = -inf, set[str]()
-        self.turns, self.horizon = 0, inf
+        self._present: Present = {}
+        self._next_search = -inf
+        self._trouble = set[str]()
+        self.turns = 0
+        self.horizon = inf
 
     def begin(self, from_start: bool, done: Collection[str]) -> None:
         """Start a new pattern. Old files that it does not match are not read, nor are those in `done`."""
-        found, matched = self._found(), set(map(Path, self._matches.direct()))
+        present = self._found()
+        matched = set(map(Path, self._matches.direct()))
         wanted = {inode_of(status) for path, status in self._matches.listing().items() if path in matched}
-        self._present = found
-        self._check_known(found, 0)
-        for inode, (path, _) in sorted(found.items(), key=lambda one: one[1][1].st_mtime_ns):
+        self._present = present
+        self._check_known(present, 0)
+        for inode, (path, _) in sorted(present.items(), key=lambda entry: entry[1][1].st_mtime_ns):
             if (segment := self._opened(path)) and segment.head and not self._has_inode(inode):
                 is_wanted = from_start and inode in wanted and fingerprint(segment.head) not in done
                 if not (is_wanted or self._is_known(segment)):
@@ -95,63 +102,64 @@ class Pattern:
                     self._look_for_sensor(segment)
 
     def lanes(self, near: float | None, now: float, may_put_off: bool) -> Sequence[Lane]:
-        is_busy = self.horizon < inf or any(one.is_behind for one in self._files)
+        is_busy = self.horizon < inf or any(file.is_behind for file in self._files)
         if len(self._waiting) > _LONG_BACKLOG and now < self._next_search:
             self._begin_next()
             self.horizon = min(self.horizon, float_info.max)  # A search is still owed.
         elif is_busy or not may_put_off or now >= self._next_search:
             self._search(near, now)
-        return [one for one in self._files if one.segment]
+        return [file for file in self._files if file.segment]
 
     def finish(self) -> Iterator[tuple[str, Batch]]:
         if not (self._saved.begun or self._matches.direct()):
             raise ConjecturalError(f"{self.name}: no file matches it, and none ever did. Check the pattern.")
         if self._files and all(
-            one.saved.is_passed_over and not one.saved.is_begun_midway for one in self._files
+            file.saved.is_passed_over and not file.saved.is_begun_midway for file in self._files
         ):
             raise ConjecturalError(f"{self.name}: no file that matches it is a log.")
-        return ((one.name, one.finish()) for one in self._files)
+        return ((file.name, file.finish()) for file in self._files)
 
     def _search(self, near: float | None, now: float) -> None:
-        found = self._found()
-        self._next_search = now + min(len(found) * _SECONDS_A_FILE, _LONGEST_PAUSE)
-        self._note_absence(found)
-        lost = self._check_known(found, now)
-        self._sort_out(found, near)
-        if (lost or self._waiting) and _places(found) != _places(self._found()):
+        present = self._found()
+        self._next_search = now + min(len(present) * _SECONDS_A_FILE, _LONGEST_PAUSE)
+        self._note_absence(present)
+        lost = self._check_known(present, now)
+        self._sort_out(present, near)
+        if (lost or self._waiting) and _places(present) != _places(self._found()):
             self.horizon = self._next_search = -inf  # Files are being moved, so one may have been missed.
             return
         for file in lost:
             if not (file.saved.inode or file.saved.is_passed_over):
-                self._note_loss(file, found)
+                self._note_loss(file, present)
         self._begin_next()
 
-    def _note_absence(self, found: Found) -> None:
-        if not found:
+    def _note_absence(self, present: Present) -> None:
+        if not present:
             self._say_once(f"no file matches {self.name}. Waiting for one.")
 
-    def _note_loss(self, file: MatchedFile, found: Found) -> None:
-        if any(printable(path) == file.saved.path for path, _ in found.values()):
+    def _note_loss(self, file: MatchedFile, present: Present) -> None:
+        if any(printable(path) == file.saved.path for path, _ in present.values()):
             self._warn(
                 f"{file.saved.path} was truncated or replaced, and no copy of it is found. What was "
                 "written to it after the last read is lost. If old files go elsewhere, give --rotated."
             )
 
-    def _found(self) -> Found:
+    def _found(self) -> Present:
         """The pattern's files by inode, so that links to one file are one entry."""
         return {inode_of(status): (path, status) for path, status in self._matches.listing().items()}
 
-    def _check_known(self, found: Found, now: float) -> list[MatchedFile]:
+    def _check_known(self, present: Present, now: float) -> list[MatchedFile]:
         """Open the known files that have changed, and return those that are no longer where they were."""
-        self._forget_tentative(found)
+        self._forget_tentative(present)
         lost = []
         for file in self._files:
-            saved, place = file.saved, found.get(file.saved.inode) if file.saved.inode else None
+            saved = file.saved
+            place = present.get(file.saved.inode) if file.saved.inode else None
             if not saved.inode:
                 saved.missing_since = saved.missing_since or now
             elif place and stamp_of(place[1]) == saved.stamp and not file.segment:
                 continue
-            elif segment := self._own_file(file, found):
+            elif segment := self._own_file(file, present):
                 if segment is not file.segment:
                     file.open(segment)
             elif not (place and self._trouble_with(place[0])):
@@ -159,54 +167,60 @@ class Pattern:
                 lost.append(file)
         # A file that is gone may come back, compressed or on a disk that was away.
         kept = [
-            one
-            for one in self._files
-            if one.saved.inode or (one.head and now - (one.saved.missing_since or now) < DAY)
+            file
+            for file in self._files
+            if file.saved.inode or (file.head and now - (file.saved.missing_since or now) < DAY)
         ]
         self._keep(kept)
         self._copies = {
-            inode: copy for inode, copy in self._copies.items() if inode in found and copy[1] not in lost
+            inode: copy for inode, copy in self._copies.items() if inode in present and copy[1] not in lost
         }
         return lost
 
-    def _forget_tentative(self, found: Found) -> None:
+    def _forget_tentative(self, present: Present) -> None:
         """Forget changed files of which less than a line was read, since that does not identify them."""
-        stamps = {inode: stamp_of(status) for inode, (_, status) in found.items()}
-        tentative = [one for one in self._files if one.is_tentative]
+        stamps = {inode: stamp_of(status) for inode, (_, status) in present.items()}
+        tentative = [file for file in self._files if file.is_tentative]
         changed = {
-            one.saved.series
-            for one in tentative
-            if not one.saved.inode or stamps.get(one.saved.inode) != (one.saved.stamp or one.opened_at)
+            file.saved.series
+            for file in tentative
+            if not file.saved.inode or stamps.get(file.saved.inode) != (file.saved.stamp or file.opened_at)
         }
-        if forgotten := [one for one in tentative if one.saved.series in changed]:
-            self._keep([one for one in self._files if one not in forgotten])
+        if forgotten := [file for file in tentative if file.saved.series in changed]:
+            self._keep([file for file in self._files if file not in forgotten])
             self._copies = {inode: copy for inode, copy in self._copies.items() if copy[1] not in forgotten}
 
     def _keep(self, files: list[MatchedFile]) -> None:
-        self._files, self._saved.files = files, [one.saved for one in files]
+        self._files = files
+        self._saved.files = [file.saved for file in files]
 
-    def _own_file(self, file: MatchedFile, found: Found) -> Segment | None:
+    def _own_file(self, file: MatchedFile, present: Present) -> Segment | None:
         """The file in which it was last seen, if that still has it."""
-        segment, place = file.segment, found.get(file.saved.inode) if file.saved.inode else None
+        segment = file.segment
+        place = present.get(file.saved.inode) if file.saved.inode else None
         if segment and not (segment.packed and segment.damaged):
             segment.refresh()
         elif not (place and (segment := self._opened(place[0]))):
             return None
         return segment if inode_of(segment.status()) == file.saved.inode and file.is_in(segment) else None
 
-    def _sort_out(self, found: Found, near: float | None) -> None:
+    def _sort_out(self, present: Present, near: float | None) -> None:
         """Sort each unknown file: it is a known one that has moved, a copy, or new."""
-        self._present, known, waiting = found, {one.saved.inode for one in self._files}, {}
-        has_lost = any(not one.saved.inode and not one.saved.missing_since for one in self._files)
-        for inode in sorted(found.keys() - known, key=lambda one: -found[one][1].st_size):
-            path, stamp = found[inode][0], stamp_of(found[inode][1])
+        self._present = present
+        followed = {file.saved.inode for file in self._files}
+        waiting = {}
+        has_lost = any(not file.saved.inode and not file.saved.missing_since for file in self._files)
+        for inode in sorted(present.keys() - followed, key=lambda inode: -present[inode][1].st_size):
+            path = present[inode][0]
+            stamp = stamp_of(present[inode][1])
             before = self._waiting.get(inode)
             if inode in self._copies and self._copies[inode][0] == stamp:
                 continue
             if before and before[0] == stamp and not has_lost:
                 waiting[inode] = stamp, before[1]._replace(path=path)
             elif (segment := self._opened(path)) and not self._is_known(segment):
-                log, lines = GrowingLog(Reading(), self._options), segment.first_lines(FIRST_LINES_BYTES)
+                log = GrowingLog(Reading(), self._options)
+                lines = segment.first_lines(FIRST_LINES_BYTES)
                 self._look_for_sensor(segment)
                 waiting[inode] = stamp, Glance(path, segment.packed, stamp[1], log.first_time(lines, near))
         # What was written to a file before the next one appeared is read first.
@@ -221,21 +235,23 @@ class Pattern:
 
     def _is_known(self, segment: Segment) -> bool:
         """Whether a file is empty, a copy, or a known one that has moved, which is then followed here."""
-        status, head = segment.status(), segment.head
-        original, heads = None, ((one, one.segment.head if one.segment else one.head) for one in self._files)
-        alike = [one for one, other in heads if head and (other.startswith(head) or head.startswith(other))]
-        for file in sorted(alike, key=lambda one: -one.saved.cursor.offset):
-            own = self._own_file(file, self._present)
-            if own and not (own.head.startswith(head) or head.startswith(own.head)):
+        status = segment.status()
+        head = segment.head
+        original = None
+        heads = ((file, file.segment.head if file.segment else file.head) for file in self._files)
+        alike = [file for file, other in heads if head and (other.startswith(head) or head.startswith(other))]
+        for file in sorted(alike, key=lambda file: -file.saved.cursor.offset):
+            holder = self._own_file(file, self._present)
+            if holder and not (holder.head.startswith(head) or head.startswith(holder.head)):
                 continue
-            if _only_begin_alike(segment, file, own.head if own else file.head, own is None):
+            if _only_begin_alike(segment, file, holder.head if holder else file.head, holder is None):
                 continue
-            if (own is None or _is_fuller(segment, own)) and file.is_in(segment):
+            if (holder is None or _is_fuller(segment, holder)) and file.is_in(segment):
                 if not (file.saved.is_passed_over and len(file.head) < len(head) and not segment.packed):
                     file.open(segment)
                     self.turns += 1
                     return True
-            elif own is None and printable(segment.path) == file.saved.path and len(head) == HEAD_BYTES:
+            elif holder is None and printable(segment.path) == file.saved.path and len(head) == HEAD_BYTES:
                 if head == file.head and not segment.packed:
                     self._warn(
                         f"{segment.path} was changed before the place that had been reached. "
@@ -244,7 +260,7 @@ class Pattern:
                     file.saved.cursor = segment.at_end()
                     file.open(segment)
                     return True
-            elif (own.head if own else file.head).startswith(head):
+            elif (holder.head if holder else file.head).startswith(head):
                 original = file
                 break
         if original or not head:
@@ -253,14 +269,17 @@ class Pattern:
 
     def _begin_next(self) -> None:
         """Begin the next file of each series, once those before it have been read."""
-        self.horizon, by_series = inf, dict[str, dict[Glance, Inode]]()
+        self.horizon = inf
+        by_series = dict[str, dict[Glance, Inode]]()
         for inode, (_, glance) in self._waiting.items():
             by_series.setdefault(self._matches.series_of(glance.path), {})[glance] = inode
         for series, glances in by_series.items():
-            kin, ordered = [one for one in self._files if one.saved.series == series], in_order(glances)
-            behind = sum(one.is_behind for one in self._files)
-            if behind < _MOST_OPEN and not any(one.is_behind for one in kin):
-                segment, inode = self._opened(ordered[0].path), glances[ordered[0]]
+            kin = [file for file in self._files if file.saved.series == series]
+            ordered = in_order(glances)
+            behind = sum(file.is_behind for file in self._files)
+            if behind < _MOST_OPEN and not any(file.is_behind for file in kin):
+                segment = self._opened(ordered[0].path)
+                inode = glances[ordered[0]]
                 del self._waiting[inode]
                 if not (segment and inode_of(segment.status()) == inode):
                     self._next_search = -inf
@@ -272,7 +291,7 @@ class Pattern:
                     kin.append(file)
                     del ordered[0]
             if ordered:
-                times = [one.first_time for one in ordered if one.first_time is not None]
+                times = [glance.first_time for glance in ordered if glance.first_time is not None]
                 self.horizon = min(self.horizon, kin[-1].newest if kin else -inf, *times)
 
     def _look_for_sensor(self, segment: Segment) -> None:
@@ -282,7 +301,8 @@ class Pattern:
                 self._saved.has_sensor = bool(layout and layout.has_sensor)
 
     def _add(self, segment: Segment) -> MatchedFile:
-        self._saved.begun, self.turns = self._saved.begun + 1, self.turns + 1
+        self._saved.begun = self._saved.begun + 1
+        self.turns = self.turns + 1
         self._saved.files.append(
             SavedFile(self._saved.begun, printable(segment.path), self._matches.series_of(segment.path))
         )
@@ -290,7 +310,7 @@ class Pattern:
         return self._files[-1]
 
     def _close_some(self, but: MatchedFile) -> None:
-        idle = [one for one in self._files if one.segment and not one.is_behind and one is not but]
+        idle = [file for file in self._files if file.segment and not file.is_behind and file is not but]
         for file in idle[:-_MOST_OPEN]:
             file.rest()
 
@@ -303,11 +323,13 @@ class Pattern:
 
     def earlier(self, file: MatchedFile) -> list[MatchedFile]:
         return [
-            one for one in self._files[: self._files.index(file)] if one.saved.series == file.saved.series
+            other
+            for other in self._files[: self._files.index(file)]
+            if other.saved.series == file.saved.series
         ]
 
     def _has_inode(self, inode: Inode) -> bool:
-        return any(one.saved.inode == inode for one in self._files)
+        return any(file.saved.inode == inode for file in self._files)
 
     def _trouble_with(self, path: Path) -> bool:
         return path.exists() and not os.access(path, os.R_OK)
@@ -340,12 +362,12 @@ def _only_begin_alike(segment: Segment, file: MatchedFile, head: bytes, is_lost:
     return not (is_rotated and (segment.head == head or (is_lost and shared == head)))
 
 
-def _is_fuller(one: Segment, other: Segment) -> bool:
+def _is_fuller(segment: Segment, other: Segment) -> bool:
     """Whether `one` has more than `other`, which begins alike. A compressed file may not be whole yet."""
-    if len(one.head) != len(other.head):
-        return len(one.head) > len(other.head)
-    return not one.packed and (other.packed or one.size() > other.size())
+    if len(segment.head) != len(other.head):
+        return len(segment.head) > len(other.head)
+    return not segment.packed and (other.packed or segment.size() > other.size())
 
 
-def _places(found: Found) -> dict[Inode, Path]:
-    return {inode: path for inode, (path, _) in found.items()}
+def _places(present: Present) -> dict[Inode, Path]:
+    return {inode: path for inode, (path, _) in present.items()}

@@ -21,7 +21,9 @@ _MOST_READS = 32
 
 
 class Pipe:
-    name, turns, horizon = NAME, 0, inf
+    name = NAME
+    turns = 0
+    horizon = inf
     is_one_stream = True
 
     def __init__(self, options: LogOptions, warn: Callable[[str], None]) -> None:
@@ -30,7 +32,8 @@ class Pipe:
         except (AttributeError, OSError, ValueError):
             raise ConjecturalError(f"{NAME} is closed. Pipe a log into it, or give a file's name.") from None
         self._log = GrowingLog(Reading(), options, may_be_joined=True)
-        self._cursor, self._warn = Cursor(), warn
+        self._cursor = Cursor()
+        self._warn = warn
         self._has_begun = self.is_behind = self.has_ended = False
 
     def lanes(self, near: float | None, now: float, may_put_off: bool) -> Sequence[Lane]:
@@ -47,17 +50,19 @@ class Pipe:
                 raise ConjecturalError("it is compressed, or not in UTF-8. Put zcat or iconv before it.")
             lines = whole_lines(self._cursor, text, lambda problem: self._warn(f"{NAME}: {problem}"))
             if self.has_ended and self._cursor.partial:
-                lines, self._cursor.partial = lines + self._cursor.partial + b"\n", b""
-            begins, self._has_begun = not self._has_begun, self._has_begun or bool(lines)
+                lines = lines + self._cursor.partial + b"\n"
+                self._cursor.partial = b""
+            begins = not self._has_begun
+            self._has_begun = self._has_begun or bool(lines)
             return [self._log.read(lines, begins, near) if lines else Batch([], [])]
 
     def finish(self) -> Iterator[tuple[str, Batch]]:
-        known = self._log.reading
-        if not known.format and known.unfinished.strip():
-            raise ConjecturalError(f"{NAME}: {unknown_form(decode_loosely(known.unfinished))}")
+        so_far = self._log.reading
+        if not so_far.format and so_far.unfinished.strip():
+            raise ConjecturalError(f"{NAME}: {unknown_form(decode_loosely(so_far.unfinished))}")
         # An empty line ends a record of several lines.
         rest = self._cursor.partial + b"\n\n"
-        yield NAME, self._log.read(rest, False, None) if known.format else Batch([], [])
+        yield NAME, self._log.read(rest, False, None) if so_far.format else Batch([], [])
 
     def _waiting_bytes(self) -> bytes:
         text = b""

@@ -35,17 +35,21 @@ class Glance(NamedTuple):
 def rotated_files(path: Path, patterns: Sequence[str]) -> Listing:
     """The newest files that are named as logrotate, Snort, Suricata, Zeek or Wazuh name `path`'s past."""
     name, stem, suffix = map(re.escape, (path.name, path.stem, path.suffix))
-    found = [*_named(path.parent, f"(?:{name}{ENDING}|{stem}{_STAMP}{suffix}){PACKED}")]
+    candidates = [*_named(path.parent, f"(?:{name}{ENDING}|{stem}{_STAMP}{suffix}){PACKED}")]
     if path.is_symlink():
         target = Path(os.path.realpath(path))
-        found += _named(target.parent, shape_of(target))
-    own = escape(path.stem), escape(path.suffix)
-    found += [*wazuh_archive(path.parent, *own), *zeek_archive(path.parent, *own, _ZEEK_DAYS)]
+        candidates += _named(target.parent, shape_of(target))
+    name_parts = escape(path.stem), escape(path.suffix)
+    candidates += [
+        *wazuh_archive(path.parent, *name_parts),
+        *zeek_archive(path.parent, *name_parts, _ZEEK_DAYS),
+    ]
     for pattern in patterns:
-        found += map(Path, glob(pattern))  # noqa: PTH207
-    listing = listing_of(one for one in found if one != path)
+        candidates += map(Path, glob(pattern))  # noqa: PTH207
+    listing = listing_of(older for older in candidates if older != path)
     return {
-        one: listing[one] for one in sorted(listing, key=lambda one: -listing[one].st_mtime_ns)[:MOST_FILES]
+        older: listing[older]
+        for older in sorted(listing, key=lambda older: -listing[older].st_mtime_ns)[:MOST_FILES]
     }
 
 
@@ -57,7 +61,7 @@ def shape_of(target: Path) -> str:
 def wazuh_archive(folder: Path, stem: str, suffix: str) -> list[Path]:
     """Wazuh's archive of a log, as `2025/Mar/ossec-alerts-05.json.gz`. `stem` and `suffix` are patterns."""
     months = f"{escape(str(folder))}/[12][0-9][0-9][0-9]/*/ossec-{stem}-*{suffix}"
-    return [Path(one) for ending in ("", ".gz") for one in glob(months + ending)]  # noqa: PTH207
+    return [Path(name) for ending in ("", ".gz") for name in glob(months + ending)]  # noqa: PTH207
 
 
 def zeek_archive(folder: Path, stem: str, suffix: str, days: int | None = None) -> list[Path]:
@@ -66,7 +70,7 @@ def zeek_archive(folder: Path, stem: str, suffix: str, days: int | None = None) 
         return []
     shape = translate(f"{stem}[._][_0-9]*{suffix}")[:-2] + PACKED
     dated = sorted(_named(logs, r"\d{4}-\d\d-\d\d"), reverse=True)[:days]
-    return [one for day in [folder / "log-queue", *dated] for one in _named(day, shape)]
+    return [archived for day in [folder / "log-queue", *dated] for archived in _named(day, shape)]
 
 
 def _zeek_logs(folder: Path) -> Path | None:
@@ -79,15 +83,21 @@ def fellows(path: Path) -> list[Path]:
     """Files beside `path` that are named like Suricata's for other threads, hours or days."""
     if _zeek_logs(path.parent) or not path.suffix or path.is_symlink():
         return []
-    stem, suffix = _STAMP_AT_END.sub("", path.stem), re.escape(path.suffix)
+    stem = _STAMP_AT_END.sub("", path.stem)
+    suffix = re.escape(path.suffix)
     listing = listing_of(_named(path.parent, f"{re.escape(stem)}(?:{_STAMP})?{suffix}"))
-    own = listing.pop(path, None)
+    own_status = listing.pop(path, None)
 
     def may_be_live(other: Path, status: os.stat_result) -> bool:
-        if own and os.path.samestat(own, status):
+        if own_status and os.path.samestat(own_status, status):
             return False
         is_suricatas = stem != path.stem or re.search(r":|\.\d{1,3}$", other.stem)
-        return bool(is_suricatas or not own or status.st_mtime_ns >= own.st_mtime_ns or not own.st_size)
+        return bool(
+            is_suricatas
+            or not own_status
+            or status.st_mtime_ns >= own_status.st_mtime_ns
+            or not own_status.st_size
+        )
 
     return sorted(other for other, status in listing.items() if may_be_live(other, status))
 
@@ -102,19 +112,20 @@ def pattern_for(path: Path) -> str:
 def neighbours(path: Path) -> list[Path]:
     """The newest files in the log's folders, among which it may be if it was renamed in another way."""
     folders = {path.parent, Path(os.path.realpath(path)).parent}
-    listing = listing_of(one for folder in folders for one in _named(folder, ".*"))
-    return sorted(listing, key=lambda one: -listing[one].st_mtime_ns)[:MOST_FILES]
+    listing = listing_of(neighbour for folder in folders for neighbour in _named(folder, ".*"))
+    return sorted(listing, key=lambda neighbour: -listing[neighbour].st_mtime_ns)[:MOST_FILES]
 
 
 def in_order(files: Iterable[Glance]) -> list[Glance]:
     """Sort files oldest first: by their first alerts if far apart, and else by last change or by name."""
-    ordered = sorted(files, key=lambda one: _name_order(one.path))
+    ordered = sorted(files, key=lambda glance: _name_order(glance.path))
     # A compressor may not keep the time of the last change.
-    if not any(one.packed for one in ordered):
-        ordered.sort(key=lambda one: one.changed)
+    if not any(glance.packed for glance in ordered):
+        ordered.sort(key=lambda glance: glance.changed)
 
-    def compare(one: Glance, other: Glance) -> int:
-        early, late = one.first_time, other.first_time
+    def compare(glance: Glance, other: Glance) -> int:
+        early = glance.first_time
+        late = other.first_time
         return 0 if early is None or late is None else int((early - late) / _DISORDER_SECONDS)
 
     return sorted(ordered, key=cmp_to_key(compare))

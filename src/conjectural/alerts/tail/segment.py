@@ -38,13 +38,17 @@ class Segment:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.damaged = path, False
+        self.path = path
+        self.damaged = False
         if not stat.S_ISREG(path.stat().st_mode):
             raise OSError(0, "it is no regular file")
         self._raw = path.open("rb")
         self._file = unpacked(self._raw)
-        self.packed, self.inode = self._file is not self._raw, self.status().st_ino
-        self._start, self._resume, self.head = 0, (0, b""), b""
+        self.inode = self.status().st_ino
+        self.packed = self._file is not self._raw
+        self._start = 0
+        self._resume = (0, b"")
+        self.head = b""
         self.refresh()
 
     def __del__(self) -> None:
@@ -90,7 +94,8 @@ class Segment:
         cursor.offset += len(used) - len(cursor.tail)
         if len(cursor.head) < HEAD_BYTES:
             cursor.head = (cursor.head + used[len(cursor.tail) :])[:HEAD_BYTES]
-        cursor.tail, cursor.inode = used[-_TAIL_BYTES:], self.inode
+        cursor.tail = used[-_TAIL_BYTES:]
+        cursor.inode = self.inode
         self._resume = cursor.offset, cursor.tail
         return text
 

@@ -50,7 +50,8 @@ class Adviser:
         past: Callable[[], Log | None],
         note: Callable[[str], None],
     ) -> None:
-        self._saved, self._digest = saved, site.digest() if site else ""
+        self._saved = saved
+        self._digest = site.digest() if site else ""
         if site:
             self.defence = Defence(site, saved.defence)
         elif saved.fitting or (log := past()) is None:
@@ -77,8 +78,10 @@ class Adviser:
 
     def judge(self, window: Window) -> dict[str, Any]:
         """Decide on a window, and return its line of output."""
-        is_learning, verdict = self.hours_to_learn > 0, self.defence.judge(window)
-        line, saved = verdict.as_json(), self._saved
+        is_learning = self.hours_to_learn > 0
+        verdict = self.defence.judge(window)
+        line = verdict.as_json()
+        saved = self._saved
         saved.compromised = verdict.compromised
         for response in line["responses"]:
             response["id"] = self._id(window.end, response["host"])
@@ -90,7 +93,8 @@ class Adviser:
 
     def follow(self, word: Confirmation) -> bool:
         """Apply the operator's report. False if it comes too late."""
-        defence, ids = self.defence, self._saved.ids
+        defence = self.defence
+        ids = self._saved.ids
         if word.format == 1:  # It knew a response by its time alone.
             word.response = next((name for name, (_, end) in ids.items() if end == word.end), None)
         if word.response is None:

@@ -30,10 +30,12 @@ def confirm_response(
         host: Where your own response was. By default on all hosts.
         benign: The cause was harmless, so the same pattern should count for much less.
     """
-    path, host = Path(state).resolve(), None if host is None else respell_host(host)
+    path = Path(state).resolve()
+    host = None if host is None else respell_host(host)
     if (saved := load_state(path)) is None:
         raise ConjecturalError(f"{state}: there is no such state. Give the watcher's --state.")
-    defence, advised = saved.advice.defence, saved.advice.ids
+    defence = saved.advice.defence
+    advised = saved.advice.ids
     if defence is None or defence.end is None:
         raise ConjecturalError(f"{state}: no window has been judged yet.")
     if response is None:
@@ -41,7 +43,7 @@ def confirm_response(
             raise ConjecturalError(
                 f"give the id of the response that was {'benign' if benign else 'not carried out'}."
             )
-        hosts = dict.fromkeys([*(one.host for one in defence.memory.seen), *defence.hosts])
+        hosts = dict.fromkeys([*(pair.host for pair in defence.memory.seen), *defence.hosts])
         if host is not None and host not in hosts:
             raise ConjecturalError(f"{state}: {unknown('host', host, hosts)}")
     elif response not in advised:

@@ -29,7 +29,9 @@ def room_for_each(sizes: Sequence[int], capacity: int) -> int:
 
 def thinned(counts: Counter[Kind], room: int, is_known: Callable[[str], bool]) -> Counter[Kind]:
     """The counts cut down to `room`. Hosts take turns to keep a kind, and the rest lose their names."""
-    kinds, taken, turns = list(counts), Counter[str](), []
+    kinds = list(counts)
+    taken = Counter[str]()
+    turns = []
     for kind in kinds:
         taken[kind.host] += 1
         turns.append(taken[kind.host] + (0 if is_known(kind.host) else _HEAD_START))

@@ -27,14 +27,13 @@ class Feeds:
         warn: Callable[[str], None],
         now: float,
     ) -> None:
-        self._logs, self._state, self._intake, self._silences, self._warn = (
-            logs,
-            state,
-            intake,
-            silences,
-            warn,
-        )
-        self.behind, self._lanes_behind = set(logs), set(logs)
+        self._logs = logs
+        self._state = state
+        self._intake = intake
+        self._silences = silences
+        self._warn = warn
+        self.behind = set(logs)
+        self._lanes_behind = set(logs)
         self.grew_at = self._next_report = now
         self.has_pipe = any(isinstance(log, Pipe) for log in logs.values())
         self._unreported: dict[str, tuple[int, str]] = {}
@@ -50,17 +49,21 @@ class Feeds:
 
     def read(self, now: float, may_put_off: bool) -> bool:
         """Read each lane, but none that is ahead of one that is behind. Returns whether a file was left."""
-        logs, newest, near = self._logs.values(), self._state.clock.newest_by_log, self._intake.nearby_time()
+        logs = self._logs.values()
+        newest = self._state.clock.newest_by_log
+        near = self._intake.nearby_time()
         turns = sum(log.turns for log in logs)
         lanes = {lane.name: lane for log in logs for lane in log.lanes(near, now, may_put_off)}
         for closed in [name for name in newest if name not in lanes and name != log_of(name)]:
             del newest[closed]
         behind = {name for name, lane in lanes.items() if lane.is_behind or name in self._lanes_behind}
         slowest = min((newest.get(name, -inf) for name in behind), default=inf)
-        batches, self._lanes_behind = {}, set()
+        batches = {}
+        self._lanes_behind = set()
         for name, lane in lanes.items():
             if (is_due := newest.get(name, -inf) <= slowest) and (fresh := lane.read(near)):
-                batches[name], self.grew_at = fresh, now
+                batches[name] = fresh
+                self.grew_at = now
             if lane.is_behind or not is_due:
                 self._lanes_behind.add(name)
         horizon = min(log.horizon for log in logs)
@@ -98,7 +101,8 @@ class Feeds:
         self._unreported.clear()
 
     def _take(self, lane: str, batch: Batch, barrier: float, now: float) -> None:
-        name, copies = log_of(lane), list[float]()
+        name = log_of(lane)
+        copies = list[float]()
         if batch.seconds:
             self._silences.hear(name, now)
             if self._duplicates:

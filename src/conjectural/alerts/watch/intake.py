@@ -54,7 +54,9 @@ class Closed(NamedTuple):
 
 class _Open:
     def __init__(self) -> None:
-        self.counts, self.late, self.logs = Counter[Kind](), 0, set[str]()
+        self.counts = Counter[Kind]()
+        self.late = 0
+        self.logs = set[str]()
         self.size = 0  # the room that its kinds take
         self._by_hash: dict[int, Kind] = {}
 
@@ -76,18 +78,22 @@ class Intake:
         is_known: Callable[[str], bool],
     ) -> None:
         self._is_known = is_known
-        self.clock, self._length, self._lateness = clock, length, lateness
+        self.clock = clock
+        self._length = length
+        self._lateness = lateness
         self._open: dict[int, _Open] = {}
-        for one in saved:
-            window = self._open[one.number] = _Open()
-            window.counts, window.late, window.logs = Counter(dict(one.counts)), one.late, one.logs
+        for stored in saved:
+            window = self._open[stored.number] = _Open()
+            window.counts = Counter(dict(stored.counts))
+            window.late = stored.late
+            window.logs = stored.logs
             window.size = eviction.size_of(window.counts)
         self._size = sum(window.size for window in self._open.values())
 
     def saved_windows(self) -> list[SavedWindow]:
         return [
-            SavedWindow(number, list(one.counts.items()), one.late, one.logs)
-            for number, one in self._open.items()
+            SavedWindow(number, list(window.counts.items()), window.late, window.logs)
+            for number, window in self._open.items()
         ]
 
     def time(self, now: float) -> float:
@@ -97,7 +103,7 @@ class Intake:
 
     def nearby_time(self) -> float | None:
         """The newest timestamp, even if it is the first and nothing has borne it out."""
-        first = next((one.seconds for one in self.clock.held.values()), None)
+        first = next((held.seconds for held in self.clock.held.values()), None)
         return first if self.clock.newest is None else self.clock.newest
 
     def add(
@@ -113,7 +119,8 @@ class Intake:
 
         A time that leaps ahead is held until the next record of the same `stream`.
         """
-        held, start = self.clock.held, 0
+        held = self.clock.held
+        start = 0
         while start < len(seconds):
             time = seconds[start]
             if stream in held and not self._is_late(time):
@@ -160,26 +167,27 @@ class Intake:
     def tick(self, now: float) -> None:
         """Let real time pass. Call it only when every log has been read to its end."""
         clock = self.clock
-        for log, one in self._held_in_order():
+        for log, held in self._held_in_order():
             if clock.newest is None:
-                is_due = one.seconds + now - one.read_at - self._lateness >= self._end_of(one.seconds)
+                is_due = held.seconds + now - held.read_at - self._lateness >= self._end_of(held.seconds)
             else:
-                is_due = one.seconds <= self.time(now) + _LONGEST_LEAP
+                is_due = held.seconds <= self.time(now) + _LONGEST_LEAP
             if is_due:
-                self._accept(log, one.seconds, [clock.held.pop(log).kind], inf, one.read_at)
+                self._accept(log, held.seconds, [clock.held.pop(log).kind], inf, held.read_at)
         self._close_up_to(self.time(now))
 
     def close_all(self, now: float) -> None:
         """Close every window. A last record that leapt far ahead stays held, as nothing bore it out."""
-        for log, one in self._held_in_order():
-            if self.clock.newest is None or one.seconds - self.time(now) <= LONGEST_SILENCE:
-                self._accept(log, one.seconds, [self.clock.held.pop(log).kind], -inf, one.read_at)
+        for log, held in self._held_in_order():
+            if self.clock.newest is None or held.seconds - self.time(now) <= LONGEST_SILENCE:
+                self._accept(log, held.seconds, [self.clock.held.pop(log).kind], -inf, held.read_at)
         if self._open:
             self._close_before(max(self._open) + 1)
 
     def closed(self, weights: Mapping[str, float]) -> Iterator[Closed]:
         """The closed windows in order, empty ones too. A silence of over a week is left out."""
-        clock, occupied = self.clock, sorted(self._open, reverse=True)
+        clock = self.clock
+        occupied = sorted(self._open, reverse=True)
         while clock.first_open is not None:
             following = occupied[-1] if occupied else clock.first_open
             number = None if clock.last_judged is None else clock.last_judged + 1
@@ -187,13 +195,18 @@ class Intake:
                 number = following if occupied or number is None else following - 1
             if number >= clock.first_open:
                 return
-            one = self._open.pop(occupied.pop()) if occupied and number == following else _Open()
-            clock.last_judged, self._size = number, self._size - one.size
-            yield Closed(window_of((number + 1) * self._length, one.counts, weights), one.late, one.logs)
+            window = self._open.pop(occupied.pop()) if occupied and number == following else _Open()
+            clock.last_judged = number
+            self._size = self._size - window.size
+            yield Closed(
+                window_of((number + 1) * self._length, window.counts, weights), window.late, window.logs
+            )
 
     def _held_in_order(self) -> Iterator[tuple[str, Held]]:
         held = self.clock.held
-        return (one for one in sorted(held.items(), key=lambda one: one[1].seconds) if one[0] in held)
+        return (
+            entry for entry in sorted(held.items(), key=lambda entry: entry[1].seconds) if entry[0] in held
+        )
 
     def _settle(self, log: str, held: Held, following: float, barrier: float, now: float) -> None:
         leap = held.seconds - self.time(now)
@@ -214,11 +227,12 @@ class Intake:
         if time > clock.newest_by_log.get(log, -inf):
             clock.newest_by_log[log] = time
             if clock.newest is None or time > clock.newest:
-                clock.newest, clock.read_at = time, read_at
+                clock.newest = time
+                clock.read_at = read_at
             # A held time that another lane has reached is borne out, and its own may have no more to say.
-            for other, one in list(clock.held.items()):
-                if time - LONGEST_SILENCE <= one.seconds <= time and not self._is_late(one.seconds):
-                    self._count(other, [clock.held.pop(other).kind], int(one.seconds // self._length))
+            for other, waiting in list(clock.held.items()):
+                if time - LONGEST_SILENCE <= waiting.seconds <= time and not self._is_late(waiting.seconds):
+                    self._count(other, [clock.held.pop(other).kind], int(waiting.seconds // self._length))
             self._close_up_to(min(time, barrier))
 
     def _add_misplaced(self, log: str, kinds: Sequence[Kind], present: float) -> None:
@@ -228,12 +242,13 @@ class Intake:
 
     def _count(self, log: str, kinds: Sequence[Kind], number: int) -> _Open:
         window = self._open.get(number) or self._open.setdefault(number, _Open())
-        known = len(window.counts)
+        kinds_before = len(window.counts)
         window.counts.update(kinds)
         window.logs.add(log_of(log))
-        if new := len(window.counts) - known:
+        if new := len(window.counts) - kinds_before:
             size = eviction.size_of(islice(reversed(window.counts), new))
-            window.size, self._size = window.size + size, self._size + size
+            window.size = window.size + size
+            self._size = self._size + size
             if self._size > eviction.CAPACITY:
                 self._make_room()
         return window

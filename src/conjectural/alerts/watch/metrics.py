@@ -47,7 +47,8 @@ def serving_metrics(address: str, status: Callable[[], Mapping[str, float]]) -> 
     host, _, port = address.rpartition(":")
     if not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
         raise ConjecturalError(f"--metrics needs PORT or HOST:PORT, not {quote(address)}.")
-    registry, host = CollectorRegistry(), host or "127.0.0.1"
+    registry = CollectorRegistry()
+    host = host or "127.0.0.1"
     registry.register(_Collector(status))
     try:
         server, _ = start_http_server(int(port), host.strip("[]"), registry)

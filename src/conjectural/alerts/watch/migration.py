@@ -89,8 +89,10 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         for kind, count in window["counts"]:
             counts[_respelled(kind)] += count
         window["counts"] = list(counts.items())
-    defence, outbox = state.pop("defence"), state.pop("outbox")
-    state["advice"], state["notes"] = _advice(defence, state["site"]) if defence else {}, [_NOTE]
+    defence = state.pop("defence")
+    outbox = state.pop("outbox")
+    state["advice"] = _advice(defence, state["site"]) if defence else {}
+    state["notes"] = [_NOTE]
     for pending in outbox["pending"]:
         why = pending["response"]["why"]
         pending["response"]["host"] = respell_host(why[0]["host"]) if why else ""
@@ -110,22 +112,23 @@ def _advice(defence: dict[str, Any], site: str) -> dict[str, Any]:
         earlier = seen.get(key := _respelled(pair), (0, latest))
         seen[key] = earlier[0] + occasions, max(earlier[1], latest)
     entries = [entry for page in defence["pages"] for entry in page["entries"]]
-    cases, ids = [], {}
+    cases = []
+    ids = {}
     for end, _, advised, _, why in entries:
         if advised:
             host = respell_host(why[0]["host"]) if why else ""
             clues = [
                 (
-                    respell_signature(one["signature"]),
+                    respell_signature(reason["signature"]),
                     end,
-                    one["alerts"],
-                    one["seen_before"],
+                    reason["alerts"],
+                    reason["seen_before"],
                     "none",
                     False,
                     0.0,
                 )
-                for one in why
-                if respell_host(one["host"]) == host
+                for reason in why
+                if respell_host(reason["host"]) == host
             ]
             cases.append({"host": host, "end": end, "belief": None, "clues": clues})
             ids[f"{datetime.fromtimestamp(end, UTC):%Y%m%dT%H%M%SZ}-{site[:8]}"] = host, end

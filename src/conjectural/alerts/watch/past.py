@@ -53,10 +53,10 @@ def read_past(
 
 def _files(requests: Sequence[Request], rotated: Sequence[str], state: Path) -> Listing:
     files: Listing = {}
-    own = state, state.with_name(state.name + ".lock")
+    state_files = state, state.with_name(state.name + ".lock")
     for name, patterns, _ in requests:
         if patterns:
-            files |= Matches(patterns, rotated, lambda: lambda path, _: path in own).listing()
+            files |= Matches(patterns, rotated, lambda: lambda path, _: path in state_files).listing()
         elif name != pipe.NAME:
             files |= listing_of([Path(name)]) | rotated_files(Path(name), rotated)
     return files

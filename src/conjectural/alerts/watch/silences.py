@@ -21,7 +21,10 @@ class Silences:
     def __init__(
         self, saved: dict[str, Silence], longest: float, window_seconds: int, warn: Callable[[str], None]
     ) -> None:
-        self._saved, self.longest, self._window_seconds, self._warn = saved, longest, window_seconds, warn
+        self._saved = saved
+        self.longest = longest
+        self._window_seconds = window_seconds
+        self._warn = warn
         self._overdue: frozenset[str] = frozenset()  # silent by real time
         self._reported: set[str] = set()
 

@@ -95,12 +95,17 @@ class Watcher:
         notify: str | Sequence[str] = (),
         **settings: Any,
     ) -> None:
-        reading = {one.name: settings.pop(one.name) for one in fields(LogOptions) if one.name in settings}
+        reading = {
+            option.name: settings.pop(option.name) for option in fields(LogOptions) if option.name in settings
+        }
         reading["home_net"] = reading.get("home_net") or (site.home_net if site else ())
         options = LogOptions(**reading)
         self._settings = chosen = validate(_Settings, settings)
-        self._site, self._warn, self._note = site, warn, note or warn
-        self._path, self._stopping = Path(state).resolve(), False
+        self._site = site
+        self._warn = warn
+        self._note = note or warn
+        self._path = Path(state).resolve()
+        self._stopping = False
         requests = requests_of([logs] if isinstance(logs, str | PathLike) else logs)
         recipients = find_recipients(chosen.on_response, [notify] if isinstance(notify, str) else notify)
         # Real time runs on the monotonic clock, so setting the machine's clock closes no window.
@@ -109,7 +114,8 @@ class Watcher:
         try:
             saved, earlier = self._load()
             self._state = saved
-            length, rotated = saved.window_seconds, chosen.rotated
+            length = saved.window_seconds
+            rotated = chosen.rotated
             followed = open_logs(requests, saved.logs, self._path, options, rotated, chosen.from_start, warn)
             # What will be judged is not learned from beforehand.
             judged = saved.clock.last_judged
@@ -157,7 +163,8 @@ class Watcher:
         patience = inf if self._settings.exit_when_idle is None else self._settings.exit_when_idle
         patience = max(patience, _SHORTEST_WAIT_FOR_A_PIPE * self._feeds.has_pipe)
         while not self._stopping:
-            asked_at, reads = self._now(), not self._has_backlog
+            asked_at = self._now()
+            reads = not self._has_backlog
             yield from self._round(reads, may_put_off=asked_at - self._feeds.grew_at < patience)
             if self._feeds.behind or self._has_backlog or not reads:
                 continue
@@ -172,7 +179,8 @@ class Watcher:
 
     def status(self) -> dict[str, float]:
         """The totals of windows, alerts, responses and deliveries, and how things stand now."""
-        state, last = self._state, self._state.clock.last_judged
+        state = self._state
+        last = self._state.clock.last_judged
         last_end = 0 if last is None else (last + 1) * state.window_seconds
         return msgspec.structs.asdict(state.totals) | {
             **self._dispatch.status(),
@@ -193,12 +201,15 @@ class Watcher:
         """Read, judge, save, and then yield. After a crash a line may come again, but not differently."""
         while self._state.notes:
             self._note(self._state.notes.pop(0))
-        state, self._is_consistent = self._state, False
-        messages, rotated = self._take_confirmations(), reads and self._feeds.read(self._now(), may_put_off)
+        state = self._state
+        self._is_consistent = False
+        messages = self._take_confirmations()
+        rotated = reads and self._feeds.read(self._now(), may_put_off)
         lines = list(
             map(self._judge, islice(self._intake.closed(self._defence.site.weights), _WINDOWS_A_ROUND))
         )
-        self._has_backlog, self._is_consistent = len(lines) == _WINDOWS_A_ROUND, True
+        self._has_backlog = len(lines) == _WINDOWS_A_ROUND
+        self._is_consistent = True
         state.unprinted += lines
         self._has_news |= bool(lines or rotated)
         is_catching_up = (self._feeds.behind or self._has_backlog) and len(state.unprinted) < _MOST_UNPRINTED
@@ -215,16 +226,19 @@ class Watcher:
             del state.unprinted[0]
 
     def _judge(self, closed: Closed) -> Line:
-        window, totals = closed.window, self._state.totals
+        window = closed.window
+        totals = self._state.totals
         line = self._adviser.judge(window)
-        for own in (line, *line["responses"]):
-            own["alerts"] -= closed.late
+        for counted in (line, *line["responses"]):
+            counted["alerts"] -= closed.late
         self._silences.longest = self._silence()
         self._silences.pass_window(closed)
         self._note_hosts(closed)
         line |= {"late": closed.late, "silent": bool(self._silences.by_windows())}
-        totals.windows, totals.alerts = totals.windows + 1, totals.alerts + line["alerts"]
-        totals.responses, totals.late = totals.responses + len(line["responses"]), totals.late + closed.late
+        totals.windows = totals.windows + 1
+        totals.alerts = totals.alerts + line["alerts"]
+        totals.responses = totals.responses + len(line["responses"])
+        totals.late = totals.late + closed.late
         if closed.late:
             self._warn(
                 f"{closed.late:,} alert(s) came late or had a wild time, and are judged with the window "
@@ -246,7 +260,8 @@ class Watcher:
                 self._check_hosts()
 
     def _check_hosts(self) -> None:
-        hosts, self._first_hosts = self._first_hosts, None
+        hosts = self._first_hosts
+        self._first_hosts = None
         for note in self._site.unknown_hosts(hosts) if hosts and self._site else []:
             self._warn(note)
 
@@ -279,7 +294,8 @@ class Watcher:
 
     def _load(self) -> tuple[State, SavedAdvice]:
         """The state, and the advice that it held if that was under another model."""
-        site, state = self._site, load_state(self._path)
+        site = self._site
+        state = load_state(self._path)
         digest, length = (site.digest(), site.window_seconds) if site else ("", _WINDOW_SECONDS)
         state = state or State(digest, length)
         if site.has_digest(state.site) if site else not state.site:
@@ -298,10 +314,12 @@ class Watcher:
         )
 
     def _save(self) -> None:
-        began, self._state.open_windows = self._now(), self._intake.saved_windows()
+        began = self._now()
+        self._state.open_windows = self._intake.saved_windows()
         self._adviser.save()
         save_state(self._state, self._path)
-        self._saved_at, self._has_news = self._now(), False
+        self._saved_at = self._now()
+        self._has_news = False
         self._pause = max(_CATCHING_UP_SECONDS, (self._saved_at - began) / _SHARE_FOR_SAVING)
 
     def _now(self) -> float:

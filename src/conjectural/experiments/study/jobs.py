@@ -32,7 +32,7 @@ _unpacked = threading.local()
 
 
 @dataclass(frozen=True)
-class Setup:
+class JobSetup:
     game: AnyGame
     agents: Sequence[Agent | Trainee]
     drift: Drift
@@ -56,10 +56,11 @@ class Record(NamedTuple):
 
 
 def run_job(key: str, packed: bytes, index: int) -> Record:
-    """Run one seed. `packed` is a `Setup` that the study's own process pickled, and never a file."""
+    """Run one seed. `packed` is a `JobSetup` that the study's own process pickled, and never a file."""
     if getattr(_unpacked, "key", None) != key:
-        _unpacked.setup, _unpacked.key = pickle.loads(packed), key
-    setup: Setup = _unpacked.setup
+        _unpacked.setup = pickle.loads(packed)
+        _unpacked.key = key
+    setup: JobSetup = _unpacked.setup
     rng = np.random.default_rng([setup.seed, index, 1])
     agents = [agent.make(rng) if isinstance(agent, Trainee) else agent for agent in setup.agents]
     match = Match(setup.game, agents, setup.steps, 1, setup.seed, False, setup.audited, setup.drift)

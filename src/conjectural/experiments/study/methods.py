@@ -76,12 +76,12 @@ def choose_methods(
     scenario: Scenario, learner: Learner, wanted: Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
     """The methods to run, and notes on any that cannot be."""
-    own = list(scenario.baselines[learner.seat])
-    if taken := [name for name in own if name in METHODS]:
+    baselines = list(scenario.baselines[learner.seat])
+    if taken := [name for name in baselines if name in METHODS]:
         raise ConjecturalError(f"the baseline {quote(taken[0])} has a built-in method's name. Rename it.")
     for method in wanted or ():
-        if method not in METHODS and method not in own:
-            raise ConjecturalError(unknown("method", method, [*own, *METHODS]))
+        if method not in METHODS and method not in baselines:
+            raise ConjecturalError(unknown("method", method, [*baselines, *METHODS]))
         if is_ppo(method) or method == "threshold":
             with_tables(scenario.game, f"the method {method}")
         if method == "base" and has_tables(scenario.game):
@@ -94,7 +94,8 @@ def choose_methods(
             require_extra("ppo", f"the method {method}")
     if wanted:
         return list(dict.fromkeys(wanted)), []
-    game, several = scenario.game, sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
+    game = scenario.game
+    several = sum(isinstance(agent, Learner) for agent in scenario.agents) > 1
     forecasts = has_forecaster(learner)
     applies = {
         "col": True,
@@ -102,7 +103,7 @@ def choose_methods(
         "rollout": forecasts,
     }
     if not has_tables(game):
-        return [*(method for method in applies if applies[method]), "base", *own], []
+        return [*(method for method in applies if applies[method]), "base", *baselines], []
     applies["base"] = False
     applies |= {method: method == _solver(scenario, learner.seat) for method in _SOLVERS}
     applies |= {
@@ -113,7 +114,7 @@ def choose_methods(
         and "state" not in game.sees[learner.seat],
     } | {method: has_extra("ppo") and (several or method == "ppo") for method in METHODS if is_ppo(method)}
     notes = [] if has_extra("ppo") else [f"The PPO baselines were left out. {how_to_install('ppo')}"]
-    return [method for method in METHODS if applies[method]] + own, notes
+    return [method for method in METHODS if applies[method]] + baselines, notes
 
 
 def has_forecaster(learner: Learner) -> bool:
@@ -127,7 +128,9 @@ def variant_of(learner: Learner, method: str) -> str | None:
         return method.removeprefix("col-")
     if method != "col" or not has_forecaster(learner):
         return None
-    return next((variant_of(learner, name) for name, one in _VARIANTS.items() if _has(learner, one)), "own")
+    return next(
+        (variant_of(learner, name) for name, variant in _VARIANTS.items() if _has(learner, variant)), "own"
+    )
 
 
 def _has(learner: Learner, settings: Mapping[str, object]) -> bool:
@@ -143,7 +146,8 @@ def _solver(scenario: Scenario, seat: int) -> str | None:
 
 def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) -> list[Agent | Trainee]:
     agents: list[Agent | Trainee] = list(scenario.agents)
-    game, seat = scenario.game, learner.seat
+    game = scenario.game
+    seat = learner.seat
     if method not in METHODS:
         agents[seat] = scenario.baselines[seat][method]
     elif method in _VARIANTS:
@@ -163,11 +167,13 @@ def line_up(scenario: Scenario, learner: Learner, method: str, settings: str) ->
         )
     elif is_ppo(method):
         learners = (
-            [learner] if method == "ppo" else [one for one in scenario.agents if isinstance(one, Learner)]
+            [learner]
+            if method == "ppo"
+            else [agent for agent in scenario.agents if isinstance(agent, Learner)]
         )
-        for place, one in enumerate(learners):
-            trainee = Trainee(_best_tracker(one), settings)
-            agents[one.seat] = (
+        for place, replaced in enumerate(learners):
+            trainee = Trainee(_best_tracker(replaced), settings)
+            agents[replaced.seat] = (
                 replace(trainee, turn=(place, len(learners))) if method == "ppo-best-response" else trainee
             )
     return agents
@@ -191,13 +197,13 @@ def _fixed_conjectures(learner: Learner) -> list[Conjecture]:
     others = [(seat, name) for seat, name in enumerate(learner.game.players) if seat != learner.seat]
     return [
         Conjecture(
-            one.name,
-            opponents={name: Opponent(one.bases[seat]) for seat, name in others},
-            game=one.game,
-            prior=one.prior,
+            model.name,
+            opponents={name: Opponent(model.bases[seat]) for seat, name in others},
+            game=model.game,
+            prior=model.prior,
         )
-        for one in learner.models
-        if not any(one.lookaheads)
+        for model in learner.models
+        if not any(model.lookaheads)
     ]
 
 

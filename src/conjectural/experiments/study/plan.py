@@ -16,7 +16,7 @@ from typing import Any
 
 from conjectural.experiments.loading import load_scenario
 from conjectural.experiments.scenario import Scenario
-from conjectural.experiments.study.jobs import Setup
+from conjectural.experiments.study.jobs import JobSetup
 from conjectural.experiments.study.methods import METHODS, choose_methods, is_ppo, line_up, settings_of
 from conjectural.game.kinds import with_tables
 from conjectural.game.simulator.game import SimulatedGame
@@ -58,7 +58,8 @@ class Point:
         return sha256(text.encode() + self._from_files(scenario.agents)).hexdigest()
 
     def baseline_fingerprint(self, name: str) -> str:
-        scenario, seat = self.scenario, self.learner.seat
+        scenario = self.scenario
+        seat = self.learner.seat
         table = scenario.document["players"][scenario.game.players[seat]]["baselines"][name]
         text = json.dumps(table, default=str)
         return sha256(text.encode() + self._from_files([scenario.baselines[seat][name]])).hexdigest()
@@ -68,12 +69,12 @@ class Point:
         scenario = self.scenario
         if not isinstance(scenario.game, Game):
             return _code(scenario.game, self.learner)
-        conjectured = [one.game for agent in agents if isinstance(agent, Learner) for one in agent.models]
+        conjectured = [model.game for agent in agents if isinstance(agent, Learner) for model in agent.models]
         games = dict.fromkeys([scenario.game, *conjectured, *(game for _, game in scenario.drift)])
         parts = [_arrays(with_tables(game, "this")) for game in games]
         for agent in agents:
             if isinstance(agent, Controlled):
-                parts += [one.tobytes() for one in agent.strategy.controller]
+                parts += [array.tobytes() for array in agent.strategy.controller]
         return b"".join(parts)
 
 
@@ -115,19 +116,21 @@ class Arm:
         described += " exploited" * self.exploited
         kind = self.method
         if kind not in METHODS:
-            kind, described = "baseline", described + self.point.baseline_fingerprint(self.method)
+            kind = "baseline"
+            described = described + self.point.baseline_fingerprint(self.method)
         return f"{kind}-{sha256(described.encode()).hexdigest()[:16]}"
 
     def pack(self) -> bytes:
-        """The arm's `Setup`, pickled for the workers. Solving is done here, once for all seeds."""
-        scenario, learner = self.point.scenario, self.point.learner
+        """The arm's `JobSetup`, pickled for the workers. Solving is done here, once for all seeds."""
+        scenario = self.point.scenario
+        learner = self.point.learner
         agents = line_up(scenario, learner, self.method, self.settings)
         for agent in agents:
             if isinstance(agent, Learner):
                 agent.prepare()
         audited = self.method == "col"
         return pickle.dumps(
-            Setup(
+            JobSetup(
                 scenario.game,
                 agents,
                 scenario.drift,

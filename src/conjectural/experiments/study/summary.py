@@ -22,7 +22,7 @@ _RECOVERY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ArmResults:
     """An arm's finished seeds, with each array of `Record` stacked as `[seed, ...]`."""
 
     arm: Arm
@@ -35,59 +35,66 @@ class Outcome:
         return np.asarray(self.stacked.costs[:, -max(1, self.arm.episodes // 4) :].mean(axis=1))
 
 
-def _contest(outcomes: Sequence[Outcome], name: str) -> dict[str, Floats]:
+def _contest(outcomes: Sequence[ArmResults], name: str) -> dict[str, Floats]:
     """By a method's settings, `[seed]`: the final cost, on the seeds that all of them finished.
 
     Settings that would leave fewer than half as many seeds as the most complete have take no part.
     """
-    tried = [one for one in outcomes if one.arm.name == name]
-    fullest, *rest = sorted(tried, key=lambda one: -len(one.seeds))
+    tried = [outcome for outcome in outcomes if outcome.arm.name == name]
+    fullest, *rest = sorted(tried, key=lambda outcome: -len(outcome.seeds))
     common = set(fullest.seeds)
-    for one in rest:
-        if 2 * len(fewer := common.intersection(one.seeds)) >= len(fullest.seeds):
+    for rival in rest:
+        if 2 * len(fewer := common.intersection(rival.seeds)) >= len(fullest.seeds):
             common = fewer
     return {
-        one.arm.settings: one.trained_costs[np.isin(one.seeds, list(common))].mean(axis=1)
-        for one in tried
-        if common.issubset(one.seeds)
+        outcome.arm.settings: outcome.trained_costs[np.isin(outcome.seeds, list(common))].mean(axis=1)
+        for outcome in tried
+        if common.issubset(outcome.seeds)
     }
 
 
-def best_settings(outcomes: Sequence[Outcome]) -> list[Outcome]:
+def best_settings(outcomes: Sequence[ArmResults]) -> list[ArmResults]:
     """For each method, the settings under which the studied player ends with the least cost."""
-    by_settings = {(one.arm.name, one.arm.settings): one for one in outcomes}
+    by_settings = {(outcome.arm.name, outcome.arm.settings): outcome for outcome in outcomes}
     best = []
-    for name in dict.fromkeys(one.arm.name for one in outcomes):
+    for name in dict.fromkeys(outcome.arm.name for outcome in outcomes):
         means = {settings: costs.mean() for settings, costs in _contest(outcomes, name).items()}
         best.append(by_settings[name, min(means, key=means.__getitem__)])
     return best
 
 
-def notes_on_missing_seeds(outcomes: Sequence[Outcome]) -> Iterator[str]:
+def notes_on_missing_seeds(outcomes: Sequence[ArmResults]) -> Iterator[str]:
     """What failed jobs did to the comparisons."""
     for best in best_settings(outcomes):
-        name, wanted = best.arm.name, best.arm.point.scenario.seeds
+        name = best.arm.name
+        wanted = best.arm.point.scenario.seeds
         contest = _contest(outcomes, name)
         if len(best.seeds) < wanted:
             yield f"{name} has only {len(best.seeds)} of {wanted} seeds, so its figures are less sure."
         if len(contest) > 1 and (common := len(contest[best.arm.settings])) < wanted:
             yield f"{name}: its settings were compared on the {common} of {wanted} seeds that they share."
-        for one in outcomes:
-            if one.arm.name == name and one.arm.settings not in contest:
-                yield f"{name}: the settings {one.arm.settings} finished too few seeds to be compared."
+        for outcome in outcomes:
+            if outcome.arm.name == name and outcome.arm.settings not in contest:
+                yield f"{name}: the settings {outcome.arm.settings} finished too few seeds to be compared."
 
 
-def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def summarise(outcomes: Sequence[ArmResults]) -> dict[str, Any]:
     best = best_settings(outcomes)
     return {
-        one.arm.name: _method(one, outcomes, [peer for peer in best if peer.arm.point is one.arm.point])
-        for one in best
+        outcome.arm.name: _method(
+            outcome, outcomes, [peer for peer in best if peer.arm.point is outcome.arm.point]
+        )
+        for outcome in best
     }
 
 
-def _method(outcome: Outcome, everything: Sequence[Outcome], peers: Sequence[Outcome]) -> dict[str, Any]:
-    arm, costs = outcome.arm, outcome.stacked.costs
-    first, discount = costs[:, 0], arm.point.scenario.game.discount
+def _method(
+    outcome: ArmResults, everything: Sequence[ArmResults], peers: Sequence[ArmResults]
+) -> dict[str, Any]:
+    arm = outcome.arm
+    costs = outcome.stacked.costs
+    first = costs[:, 0]
+    discount = arm.point.scenario.game.discount
     summary: dict[str, Any] = {
         "seeds": len(costs),
         "steps": costs[0].size,
@@ -107,7 +114,7 @@ def _method(outcome: Outcome, everything: Sequence[Outcome], peers: Sequence[Out
         summary["variant"] = variant
     if arm.episodes > 1:
         summary["trained_cost_per_step"] = estimate(outcome.trained_costs.mean(axis=1))
-        if arm.method == "ppo" and (col := next((one for one in peers if one.arm.method == "col"), None)):
+        if arm.method == "ppo" and (col := next((peer for peer in peers if peer.arm.method == "col"), None)):
             summary["steps_to_match_col"] = _steps_to_match(costs, col.trained_costs)
     if switches := _switches(arm.point.scenario):
         summary["recovery_steps"] = _recovery(outcome, peers, switches)
@@ -130,21 +137,23 @@ def _switches(scenario: Scenario) -> list[int]:
     return sorted(t for t in changes if t < scenario.steps)
 
 
-def _recovery(outcome: Outcome, peers: Sequence[Outcome], switches: Sequence[int]) -> dict[str, int | None]:
+def _recovery(
+    outcome: ArmResults, peers: Sequence[ArmResults], switches: Sequence[int]
+) -> dict[str, int | None]:
     """After each switch, the steps until the mean cost of the next ten is near the phase's best level.
 
     That level is the least that any method reaches over the phase's second half. Near is within a
     tenth of the spread of those levels, or within the noise of such a mean.
     """
-    own = outcome.trained_costs
-    phases = list(pairwise([0, *switches, own.shape[1]]))
+    trained = outcome.trained_costs
+    phases = list(pairwise([0, *switches, trained.shape[1]]))
     levels = [
         min(peer.trained_costs[:, (begin + end) // 2 : end].mean() for peer in peers) for begin, end in phases
     ]
     recovery: dict[str, int | None] = {}
     for (begin, end), level in list(zip(phases, levels, strict=True))[1:]:
         windows = np.lib.stride_tricks.sliding_window_view(
-            own[:, begin:end], min(_RECOVERY_WINDOW, end - begin), axis=1
+            trained[:, begin:end], min(_RECOVERY_WINDOW, end - begin), axis=1
         ).mean(axis=2)
         noise = windows.std(axis=0).mean() / np.sqrt(len(windows))
         near = np.flatnonzero(windows.mean(axis=0) <= level + max(_RECOVERY_SHARE * np.ptp(levels), noise))

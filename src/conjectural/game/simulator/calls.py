@@ -16,7 +16,9 @@ def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
     except (ConjecturalError, MemoryError):
         raise
     except Exception as error:
-        frames = [one for one in extract_tb(error.__traceback__) if not one.filename.startswith(_PACKAGE)]
+        frames = [
+            frame for frame in extract_tb(error.__traceback__) if not frame.filename.startswith(_PACKAGE)
+        ]
         place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
         raise ConjecturalError(f"{what} raised {type(error).__name__}{place}: {error}") from error
 

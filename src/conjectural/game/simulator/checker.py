@@ -16,7 +16,8 @@ from conjectural.game.tables.game import Game
 from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError, quote
 
-_REPEATS, _STANDARD_ERRORS = 1000, 5.0
+_REPEATS = 1000
+_STANDARD_ERRORS = 5.0
 _OWN_RANDOMNESS = "gave different results for the same random numbers. Draw only from those that it is given."
 
 
@@ -27,7 +28,8 @@ def check_simulator(simulator: GameLike, *, steps: int = 30, seed: int = 0) -> l
     """
     if isinstance(game := any_game(simulator), Game):
         raise ConjecturalError("this is a game in tables, which was checked when it was made.")
-    rng, advice = np.random.default_rng(seed), list(_near_misses(game.simulator))
+    rng = np.random.default_rng(seed)
+    advice = list(_near_misses(game.simulator))
     for t, (before, actions, stepped) in enumerate(_walk(game, 32, steps, rng)):
         for seat in range(len(game.players)):
             _check_likelihood(game, seat, before, actions, stepped, rng)
@@ -50,10 +52,10 @@ def check_briefly(game: SimulatedGame) -> None:
 
 def _near_misses(simulator: Any) -> Iterator[str]:
     """Advice on members that look like misspelt optional ones, which would be ignored."""
-    members = [one for one in dir(simulator) if not one.startswith("_")]
+    members = [member for member in dir(simulator) if not member.startswith("_")]
     for wanted in (*OPTIONAL, "discount", "observations", "repeated", "batched"):
-        for one in () if wanted in members else get_close_matches(wanted, members, 1, 0.85):
-            yield f"Nothing uses `{one}`. Did you mean `{wanted}`?"
+        for near_miss in () if wanted in members else get_close_matches(wanted, members, 1, 0.85):
+            yield f"Nothing uses `{near_miss}`. Did you mean `{wanted}`?"
 
 
 def _contents(*batches: Batch) -> Any:
@@ -71,7 +73,8 @@ def _walk(
         raise fault("start", _OWN_RANDOMNESS)
     if game.ended(states).any():
         raise fault("start", "gave a state in which the game has ended.")
-    worlds, bases = game.at_first(states), [base_of(game, seat) for seat in range(len(game.players))]
+    worlds = game.at_first(states)
+    bases = [base_of(game, seat) for seat in range(len(game.players))]
     for _ in range(steps):
         everyone = np.arange(len(worlds.states))
         held = _contents(*map(worlds.memory, range(len(bases))), worlds.states)
@@ -116,7 +119,8 @@ def _check_likelihood(
     _, examples, counts = np.unique(
         Labels().of(many.observations[seat]), return_index=True, return_counts=True
     )
-    seen, share = many.observations[seat][examples[counts.argmax()]], counts.max() / _REPEATS
+    seen = many.observations[seat][examples[counts.argmax()]]
+    share = counts.max() / _REPEATS
     # An observation that hardly repeats may have a density, which no count can test.
     if share < 0.05:
         return
@@ -138,7 +142,8 @@ def _check_own_belief(
     if (states.dtype, states.shape) != (stepped.states.dtype, stepped.states.shape):
         raise fault("draw_states", "must return states of the type and shape that `start` gives.")
     others = [
-        None if other == seat else np.full(len(own), 1 / len(own)) for other, own in enumerate(game.actions)
+        None if other == seat else np.full(len(names), 1 / len(names))
+        for other, names in enumerate(game.actions)
     ]
     for action, seen in zip(actions[:, seat], stepped.observations[seat], strict=True):
         given = game.ask("update_belief", seat, belief.copy(), action, seen, others)

@@ -15,14 +15,14 @@ _COLLECTIONS = {kind.__name__: kind for kind in (tuple, set, frozenset)}
 
 def encode_states(game: SimulatedGame, states: Batch) -> Any:
     if "encode" in game.has and states.dtype == object:
-        states = objects([call("the simulator's `encode`", game.simulator.encode, one) for one in states])
+        states = objects([call("the simulator's `encode`", game.simulator.encode, state) for state in states])
     return encode(states)
 
 
 def decode_states(game: SimulatedGame, saved: Any) -> Batch:
     states: Batch = decode(saved)
     if "decode" in game.has and states.dtype == object:
-        return objects([call("the simulator's `decode`", game.simulator.decode, one) for one in states])
+        return objects([call("the simulator's `decode`", game.simulator.decode, state) for state in states])
     return states
 
 
@@ -38,7 +38,7 @@ def encode(value: Any) -> Any:
     if kind in _COLLECTIONS.values():
         return {kind.__name__: list(map(encode, value))}
     if kind is dict:
-        return {"dict": [[encode(key), encode(one)] for key, one in value.items()]}
+        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
     if kind is np.ndarray and value.dtype == object and value.ndim == 1:
         return {"objects": list(map(encode, value))}
     if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufU":

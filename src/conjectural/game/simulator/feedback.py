@@ -23,7 +23,8 @@ def read_feedback(
     observations: Mapping[str, Any] | None,
 ) -> Feedback:
     """Build feedback from names and values: `feedback_by_name` for a simulator."""
-    sees, player = game.sees[seat], quote(game.players[seat])
+    sees = game.sees[seat]
+    player = quote(game.players[seat])
     for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
         if given is not None and sight not in sees:
             raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
@@ -42,15 +43,16 @@ def read_feedback(
 
 
 def _by_seat(
-    game: SimulatedGame, seat: int, kind: str, given: Mapping[str, Any] | None, own: Any, default: Any
+    game: SimulatedGame, seat: int, kind: str, given: Mapping[str, Any] | None, own_value: Any, default: Any
 ) -> dict[int, Any]:
-    named = {game.players.find(player, "player"): one for player, one in (given or {}).items()}
-    if own is not None and str(named.setdefault(seat, own)) != str(own):
+    named = {game.players.find(player, "player"): value for player, value in (given or {}).items()}
+    if own_value is not None and str(named.setdefault(seat, own_value)) != str(own_value):
         raise ConjecturalError(f"`{kind}` and `{kind}s` disagree about {quote(game.players[seat])}.")
     named.setdefault(seat, default)
     read: dict[int, Any] = {}
     for other in range(len(game.players)) if f"{kind}s" in game.sees[seat] else [seat]:
-        names, value = (game.actions if kind == "action" else game.observations)[other], named.get(other)
+        names = (game.actions if kind == "action" else game.observations)[other]
+        value = named.get(other)
         if value is None and (len(names) > 1 or (not names and game.is_batched)):
             whose = f"`{kind}s` lacks the {kind} of {quote(game.players[other])}."
             raise ConjecturalError(f"`{kind}` is missing." if other == seat else whose)
@@ -88,17 +90,18 @@ def _like(example: Batch, value: Any, kind: str) -> Any:
 
 def check_feedback(game: SimulatedGame, seat: int, feedback: Feedback) -> None:
     """Refuse feedback that is not what the player sees. A simulator's compiled loops may rely on that."""
-    sees, players = game.sees[seat], len(game.players)
+    sees = game.sees[seat]
+    players = len(game.players)
     fits = all((sight in sees) == (getattr(feedback, sight) is not None) for sight in SIGHTS)
-    for spaces, own, everyone in (
+    for spaces, own_value, everyone in (
         (game.actions, feedback.action, feedback.actions),
         (game.observations, feedback.observation, feedback.observations),
     ):
         fits = fits and (everyone is None or len(everyone) == players)
-        for other, one in [(seat, own), *enumerate(everyone or ())] if fits else ():
+        for other, value in [(seat, own_value), *enumerate(everyone or ())] if fits else ():
             if spaces[other]:
-                fits = fits and isinstance(one, int | np.integer) and 0 <= one < len(spaces[other])
+                fits = fits and isinstance(value, int | np.integer) and 0 <= value < len(spaces[other])
             elif game.is_batched:
-                _like(game.example.observations[other], one, "observation")
+                _like(game.example.observations[other], value, "observation")
     if not fits:
         raise ConjecturalError(f"{quote(feedback)} is not what {quote(game.players[seat])} sees.")

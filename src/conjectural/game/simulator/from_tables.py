@@ -24,26 +24,33 @@ class _TableSimulator:
     batched = True
 
     def __init__(self, game: Game) -> None:
-        self._game, self.discount, seats = game, game.discount, range(len(game.players))
+        self._game = game
+        self.discount = game.discount
+        seats = range(len(game.players))
         self.actions = dict(zip(game.players, game.actions, strict=True))
         self.observations = dict(zip(game.players, game.observations, strict=True))
         self.sees = dict(zip(game.players, game.sees, strict=True))
         kernels = [game.joint_kernel] if game.correlated else list(map(game.own_kernel, seats))
-        self._cumulative, self.draws = [kernel.cumsum(axis=2) for kernel in kernels], 1 + len(kernels)
+        self._cumulative = [kernel.cumsum(axis=2) for kernel in kernels]
+        self.draws = 1 + len(kernels)
         self._bases = [_base(game, seat) for seat in seats]
         self.base = self._base if any(np.ptp(rule) for rule in self._bases) else None
         # Weighing by one player's own kernel would lose what its observation says of the others'.
         self.likelihood = None if game.correlated else self._likelihood
-        self.legal = None if all(own.is_complete for own in game.choices) else self._legal
+        self.legal = None if all(choices.is_complete for choices in game.choices) else self._legal
 
     def start(self, count: int, rng: np.random.Generator) -> Ints:
         return np.asarray(rng.choice(len(self._game.states), count, p=self._game.start))
 
     def step(self, states: Ints, actions: Ints, uniforms: Floats) -> tuple[Ints, list[Ints], Floats]:
-        game, joint = self._game, self._joint(actions)
-        matrix, rows = game.transition, states * game.costs.shape[2] + joint
+        game = self._game
+        joint = self._joint(actions)
+        matrix = game.transition
+        rows = states * game.costs.shape[2] + joint
         arrived = arrive(rows, matrix.indptr, matrix.indices, matrix.data, uniforms)
-        seen = [_observe(one, joint, arrived, uniforms, 1 + i) for i, one in enumerate(self._cumulative)]
+        seen = [
+            _observe(kernel, joint, arrived, uniforms, 1 + i) for i, kernel in enumerate(self._cumulative)
+        ]
         if game.correlated:
             seen = list(np.unravel_index(seen[0], list(map(len, game.observations))))
         return arrived, seen, game.costs[:, states, joint].T

@@ -21,7 +21,7 @@ _TOGETHER = (
     ("encode", "decode"),
 )
 _ALONE = ("ended", "legal", "likelihood", "features", "base", "worth_trying")
-OPTIONAL = (*_ALONE, *(one for group in _TOGETHER for one in group))
+OPTIONAL = (*_ALONE, *(member for group in _TOGETHER for member in group))
 
 
 class Particles(NamedTuple):
@@ -32,17 +32,17 @@ class Particles(NamedTuple):
 
     def take(self, rows: Ints) -> "Particles":
         """A copy of those rows, which a simulator may change."""
-        memories = tuple(None if one is None else one.take(rows, axis=0) for one in self.memories)
+        memories = tuple(None if memory is None else memory.take(rows, axis=0) for memory in self.memories)
         return Particles(self.states.take(rows, axis=0), memories)
 
     def memory(self, seat: int) -> Batch:
-        return self.states if (own := self.memories[seat]) is None else own
+        return self.states if (remembered := self.memories[seat]) is None else remembered
 
 
 def joined(parts: Sequence[Particles]) -> Particles:
-    each = zip(*(one.memories for one in parts), strict=True)
-    memories = tuple(None if own[0] is None else np.concatenate(own) for own in each)
-    return Particles(np.concatenate([one.states for one in parts]), memories)
+    by_player = zip(*(part.memories for part in parts), strict=True)
+    memories = tuple(None if batches[0] is None else np.concatenate(batches) for batches in by_player)
+    return Particles(np.concatenate([part.states for part in parts]), memories)
 
 
 class Stepped(NamedTuple):
@@ -75,7 +75,7 @@ class SimulatedGame:
         self.actions, actions = self._listed("actions")
         self.observations, self._listed_observations = self._listed("observations")
         self.sees = tuple(map(_sights, self._by_player("sees")))
-        if self.repeated and any("state" in own for own in self.sees):
+        if self.repeated and any("state" in sights for sights in self.sees):
             raise fault("sees", "cannot hold the state in a repeated game. Show it in an observation.")
         self._form = simulator if self.is_batched else OneByOne(simulator, actions, self._listed_observations)
         draws = getattr(self._form, "draws", None)
@@ -101,18 +101,22 @@ class SimulatedGame:
     def at_first(self, states: Batch) -> Particles:
         """Worlds in those states, in which nobody has seen anything yet."""
         return Particles(
-            states, tuple(None if one is None else one.repeat(len(states), axis=0) for one in self._memories)
+            states,
+            tuple(
+                None if memory is None else memory.repeat(len(states), axis=0) for memory in self._memories
+            ),
         )
 
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> Stepped:
         """Step each row by `actions[row, player]` and `uniforms[row, draw]`. `states` may be changed."""
-        outcome, shape = self.ask("step", states, actions, uniforms), actions.shape
+        outcome = self.ask("step", states, actions, uniforms)
+        shape = actions.shape
         if not isinstance(outcome, tuple | list) or len(outcome) != 3:
             raise fault("step", "must return the next states, the observations by player, and the costs.")
         if not isinstance(outcome[1], tuple | list) or len(outcome[1]) != shape[1]:
             raise fault("step", "must return a list with an array of observations for each player.")
         costs = _numbers("step", outcome[2], shape, "costs")
-        seen = [self.batch("step", own, shape[0]) for own in outcome[1]]
+        seen = [self.batch("step", batch, shape[0]) for batch in outcome[1]]
         return Stepped(self.batch("step", outcome[0], shape[0]), seen, costs)
 
     def careful_step(self, states: Batch, actions: Ints, rng: np.random.Generator) -> Stepped:
@@ -120,16 +124,20 @@ class SimulatedGame:
         stepped = self.step(states, actions, stratified(len(states), self.draws, rng))
         if holds_nan(stepped.states) or any(map(holds_nan, stepped.observations)):
             raise fault("step", "returned NaN in a state or an observation.")
-        for names, own in zip(self.observations, stepped.observations, strict=True):
+        for names, observation in zip(self.observations, stepped.observations, strict=True):
             if names and (
-                own.ndim > 1 or own.dtype.kind not in "iu" or not 0 <= own.min() <= own.max() < len(names)
+                observation.ndim > 1
+                or observation.dtype.kind not in "iu"
+                or not 0 <= observation.min() <= observation.max() < len(names)
             ):
                 raise fault("step", f"must give listed observations as indices, from 0 to {len(names) - 1}.")
         return stepped
 
     def after(self, before: Particles, actions: Ints, stepped: Stepped) -> Particles:
-        each = enumerate(zip(before.memories, stepped.observations, strict=True))
-        memories = tuple(self.remember(seat, own, actions[:, seat], seen) for seat, (own, seen) in each)
+        by_seat = enumerate(zip(before.memories, stepped.observations, strict=True))
+        memories = tuple(
+            self.remember(seat, memory, actions[:, seat], seen) for seat, (memory, seen) in by_seat
+        )
         return Particles(stepped.states, memories)
 
     def remember(self, seat: int, memories: Batch | None, actions: Ints, seen: Batch) -> Batch | None:
@@ -155,7 +163,7 @@ class SimulatedGame:
         if "worth_trying" not in self.has:
             return legal
         memories = worlds.memory(seat)
-        spelt = memories if self.is_batched else [self.in_words(seat, one) for one in memories]
+        spelt = memories if self.is_batched else [self.in_words(seat, memory) for memory in memories]
         given = self.ask("worth_trying", seat, spelt)
         return legal & _truths("worth_trying", given, (len(memories), legal.shape[1]))
 
@@ -213,12 +221,13 @@ class SimulatedGame:
         if not isinstance(given, Mapping):
             raise fault(member, "must be keyed by player.")
         with within(member):
-            by_seat = {self.players.find(name, "player"): own for name, own in given.items()}
+            by_seat = {self.players.find(name, "player"): value for name, value in given.items()}
         return [by_seat.get(seat) for seat in range(len(self.players))]
 
     def _listed(self, member: str) -> tuple[tuple[Names, ...], list[Sequence[Any]]]:
         """The names, and the values as the simulator spells them."""
-        names, values = [], []
+        names = []
+        values = []
         for player, given in zip(self.players, self._by_player(member), strict=True):
             with within(member, player):
                 is_absent = given is None and member == "observations"
@@ -247,7 +256,7 @@ def _members(simulator: Any) -> frozenset[str]:
             )
     has = frozenset(member for member in OPTIONAL if getattr(simulator, member, None) is not None)
     for group in _TOGETHER:
-        if has.intersection(group) and (missing := [one for one in group if one not in has]):
+        if has.intersection(group) and (missing := [member for member in group if member not in has]):
             raise fault(missing[0], f"is missing. These go together: {', '.join(group)}.")
     return has
 

@@ -121,7 +121,8 @@ class _Keyed:
 
 def read_strategy(given: Any, game: SimulatedGame, seat: int) -> MemoryStrategy:
     """Read any of the forms in docs/simulators.md as a strategy of the player in `seat`."""
-    actions, named = Axis("action", game.actions[seat]), getattr(game.simulator, "strategies", {})
+    actions = Axis("action", game.actions[seat])
+    named = getattr(game.simulator, "strategies", {})
     if isinstance(given, Constant | ByMemory | _OfBatch | _OfOne):
         return given
     if isinstance(given, str) and given not in (*actions.names, "uniform"):
@@ -159,8 +160,8 @@ def base_of(game: SimulatedGame, seat: int) -> MemoryStrategy:
 def _simulators_own(function: Any, game: SimulatedGame, seat: int) -> MemoryStrategy:
     if not callable(function):
         raise fault("strategies", "must be functions of a seat and a memory.")
-    own = partial(function, seat)
-    return _OfBatch(own, len(game.actions[seat])) if game.is_batched else _OfOne(own, game, seat)
+    in_seat = partial(function, seat)
+    return _OfBatch(in_seat, len(game.actions[seat])) if game.is_batched else _OfOne(in_seat, game, seat)
 
 
 def _keyed(form: str, body: Mapping[str, Any], game: SimulatedGame, seat: int) -> MemoryStrategy:
@@ -198,7 +199,8 @@ def draw_actions(
     """`[row, player]`: each player's action, drawn by `uniforms[row, player]`."""
     actions = np.empty(uniforms.shape, dtype=np.int64)
     for seat, strategy in enumerate(strategies):
-        rules, legal = strategy.rules(particles.memory(seat)), game.legal(seat, particles.states)
+        rules = strategy.rules(particles.memory(seat))
+        legal = game.legal(seat, particles.states)
         if rules.ndim > 1 or tremble or not _fill_if_legal(actions, seat, rules, legal):
             _check(_draw(actions, seat, _as_chances(rules, legal.shape[1]), legal, tremble, uniforms))
     return actions
@@ -234,8 +236,11 @@ def _fill_if_legal(actions: Ints, seat: int, chosen: Batch, legal: Bools) -> boo
 
 @compiled
 def _fill_row(chances: Floats, into: int, rules: Floats, legal: Bools, row: int, tremble: float) -> int:
-    rule, allowed = min(row, len(rules) - 1), min(row, len(legal) - 1)
-    total, kept, count = 0.0, 0.0, 0
+    rule = min(row, len(rules) - 1)
+    allowed = min(row, len(legal) - 1)
+    total = 0.0
+    kept = 0.0
+    count = 0
     for action in range(legal.shape[1]):
         if not rules[rule, action] >= 0:
             return _NO_DISTRIBUTION
@@ -263,7 +268,8 @@ def _fill_chances(chances: Floats, rules: Floats, legal: Bools, tremble: float) 
 
 @compiled
 def _draw(actions: Ints, seat: int, rules: Floats, legal: Bools, tremble: float, uniforms: Floats) -> int:
-    chances, varies = np.empty((1, legal.shape[1])), len(rules) > 1 or len(legal) > 1
+    chances = np.empty((1, legal.shape[1]))
+    varies = len(rules) > 1 or len(legal) > 1
     for row in range(len(actions)):
         if varies or not row:
             verdict = _fill_row(chances, 0, rules, legal, row, tremble)

@@ -26,17 +26,21 @@ class OneByOne:
         self, simulator: Any, actions: Sequence[Sequence[Any]], observations: Sequence[Sequence[Any]]
     ) -> None:
         self._simulator = simulator
-        self._actions, self._observations = list(map(objects, actions)), list(map(objects, observations))
-        self._action_names = [Names(map(str, own)) for own in actions]
-        self._observation_names = [Names(map(str, own)) for own in observations]
+        self._actions = list(map(objects, actions))
+        self._observations = list(map(objects, observations))
+        self._action_names = [Names(map(str, action)) for action in actions]
+        self._observation_names = [Names(map(str, observation)) for observation in observations]
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
         return objects([self._simulator.start(rng) for _ in range(count)])
 
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> tuple[Batch, list[Batch], Any]:
         """Step each row. Rows with the same uniform number get the same stream of random numbers."""
-        rng, players = np.random.Generator(bits := np.random.PCG64(0)), len(self._actions)
-        position, step, outcomes = dict(bits.state), self._simulator.step, []
+        rng = np.random.Generator(bits := np.random.PCG64(0))
+        players = len(self._actions)
+        position = dict(bits.state)
+        step = self._simulator.step
+        outcomes = []
         inner = position["state"] = dict(bits.state["state"])
         seeds = (uniforms[:, 0] * 2**53).astype(np.int64).tolist()
         for state, joint, seed in zip(states, self._named(actions), seeds, strict=True):
@@ -53,7 +57,7 @@ class OneByOne:
                     "for each player, and a list with a cost for each.",
                 )
         following, observed, costs = zip(*outcomes, strict=True)
-        seen = [self._indexed(seat, own) for seat, own in enumerate(zip(*observed, strict=True))]
+        seen = [self._indexed(seat, column) for seat, column in enumerate(zip(*observed, strict=True))]
         return objects(following), seen, costs
 
     def ended(self, states: Batch) -> Bools:
@@ -67,15 +71,17 @@ class OneByOne:
 
     def _marked(self, member: str, seat: int, values: Batch | Sequence[Any]) -> Bools:
         """`[row, action]`, from a method that lists actions."""
-        names, listing = self._action_names[seat], getattr(self._simulator, member)
-        each = [_found(member, names, listing(seat, one), "action") for one in values]
-        marks = np.zeros((len(each), len(names)), dtype=np.bool_)
-        marks[np.arange(len(each)).repeat(list(map(len, each))), list(chain.from_iterable(each))] = True
+        names = self._action_names[seat]
+        listing = getattr(self._simulator, member)
+        listed = [_found(member, names, listing(seat, value), "action") for value in values]
+        marks = np.zeros((len(listed), len(names)), dtype=np.bool_)
+        marks[np.arange(len(listed)).repeat(list(map(len, listed))), list(chain.from_iterable(listed))] = True
         return marks
 
     def likelihood(self, seat: int, observation: Any, actions: Ints, states: Batch) -> list[float]:
-        seen, each = self._observation(seat, observation), zip(self._named(actions), states, strict=True)
-        return [self._simulator.likelihood(seat, seen, joint, state) for joint, state in each]
+        seen = self._observation(seat, observation)
+        rows = zip(self._named(actions), states, strict=True)
+        return [self._simulator.likelihood(seat, seen, joint, state) for joint, state in rows]
 
     def features(self, states: Batch) -> list[Any]:
         return [self._simulator.features(state) for state in states]
@@ -85,8 +91,8 @@ class OneByOne:
 
     def remember(self, seat: int, memories: Batch, actions: Ints, observations: Batch) -> Batch:
         seen = self._observations[seat][observations] if len(self._observations[seat]) else observations
-        each = zip(memories, self._actions[seat][actions], seen, strict=True)
-        return objects([self._simulator.remember(seat, *one) for one in each])
+        rows = zip(memories, self._actions[seat][actions], seen, strict=True)
+        return objects([self._simulator.remember(seat, *row) for row in rows])
 
     def first_belief(self, seat: int) -> Any:
         return self._simulator.first_belief(seat)
@@ -99,7 +105,9 @@ class OneByOne:
         return objects(list(self._simulator.draw_states(seat, belief, count, rng)))
 
     def _named(self, actions: Ints) -> list[tuple[Any, ...]]:
-        return list(zip(*(own[actions[:, seat]] for seat, own in enumerate(self._actions)), strict=True))
+        return list(
+            zip(*(action[actions[:, seat]] for seat, action in enumerate(self._actions)), strict=True)
+        )
 
     def _observation(self, seat: int, observation: Any) -> Any:
         return self._observations[seat][observation] if len(self._observations[seat]) else observation
@@ -121,6 +129,6 @@ def _has_length(value: Any, length: int) -> bool:
 def _found(member: str, names: Names, values: Sequence[Any], kind: str) -> list[int]:
     positions = names.positions
     try:
-        return [positions[one] if one in positions else names.find(one, kind) for one in map(str, values)]
+        return [positions[name] if name in positions else names.find(name, kind) for name in map(str, values)]
     except ConjecturalError as error:
         raise fault(member, f"gave an {error}") from None

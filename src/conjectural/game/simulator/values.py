@@ -30,7 +30,7 @@ def frozen(value: Any) -> Hashable:
     if isinstance(value, list | tuple):
         return tuple(map(frozen, value))
     if isinstance(value, Mapping):
-        return frozenset((key, frozen(one)) for key, one in value.items())
+        return frozenset((key, frozen(item)) for key, item in value.items())
     if isinstance(value, Set):
         return frozenset(value)
     if getattr(type(value), "__hash__", None) in (None, object.__hash__):
@@ -43,7 +43,7 @@ def frozen(value: Any) -> Hashable:
 def holds_nan(batch: Batch) -> bool:
     if batch.dtype != object:
         return batch.dtype.kind == "f" and bool(np.isnan(batch).any())
-    return any(_is_nan(frozen(one)) for one in batch)
+    return any(_is_nan(frozen(value)) for value in batch)
 
 
 def _is_nan(value: Hashable) -> bool:
@@ -54,14 +54,16 @@ def equal_to(batch: Batch, value: Any) -> Bools:
     if batch.dtype != object:
         return np.asarray((batch == value).reshape(len(batch), -1).all(axis=1))
     wanted = frozen(value)
-    return np.array([frozen(one) == wanted for one in batch], dtype=np.bool_)
+    return np.array([frozen(value) == wanted for value in batch], dtype=np.bool_)
 
 
 def equal_rows(batch: Batch, these: Ints, those: Ints) -> Bools:
     pair = batch.take(these, axis=0), batch.take(those, axis=0)
     if batch.dtype != object:
         return np.asarray((pair[0] == pair[1]).reshape(len(these), -1).all(axis=1))
-    return np.array([one is other or frozen(one) == frozen(other) for one, other in zip(*pair, strict=True)])
+    return np.array(
+        [value is other or frozen(value) == frozen(other) for value, other in zip(*pair, strict=True)]
+    )
 
 
 def repeated(value: Any, count: int, like: Batch) -> Batch:
@@ -89,9 +91,9 @@ class Labels:
 
     def _columns(self, batch: Batch, adding: bool) -> Ints:
         if batch.dtype.kind not in "biuf":
-            known = self._known
-            find = known.setdefault if adding else known.get
-            return np.array([find(frozen(one), len(known)) for one in batch], dtype=np.int64)
+            labels = self._known
+            find = labels.setdefault if adding else labels.get
+            return np.array([find(frozen(value), len(labels)) for value in batch], dtype=np.int64)
         rows = batch.reshape(len(batch), -1)
         return rows.astype(np.float64).view(np.int64) if rows.dtype.kind == "f" else rows.astype(np.int64)
 

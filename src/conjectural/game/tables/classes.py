@@ -41,7 +41,8 @@ def observation_classes(
         most = None
     while most is not None and len(examples) > most:
         begins = _after_merging_neighbours(merged, len(examples) - most)
-        merged, examples = _sum_groups(merged, begins.cumsum() - 1), examples[begins]
+        merged = _sum_groups(merged, begins.cumsum() - 1)
+        examples = examples[begins]
     lost = 0.0
     if merged is not exact and (information := _information(exact).sum()) > 0:
         lost = float(1 - _information(merged).sum() / information)
@@ -52,7 +53,8 @@ def observation_classes(
 def proportional_groups(kernel: Rows) -> Ints:
     """`[observation]`: its class, numbered by first appearance, or -1 if it never occurs."""
     columns = _columns(kernel)
-    totals, (count, rows) = np.asarray(columns.sum(axis=1)), columns.shape
+    totals = np.asarray(columns.sum(axis=1))
+    (count, rows) = columns.shape
     possible = np.flatnonzero(totals > 0)
     # Sorting by a generic projection brings proportional columns together.
     projection = (columns @ np.sin(np.arange(1.0, rows + 1) ** 2))[possible] / totals[possible]
@@ -72,10 +74,10 @@ def proportional_groups(kernel: Rows) -> Ints:
 
 def stacked(kernels: Sequence[Rows]) -> Rows:
     """The kernels' rows, one under another. The observation classes of the result hold for each kernel."""
-    arrays = [one for one in kernels if isinstance(one, np.ndarray)]
+    arrays = [kernel for kernel in kernels if isinstance(kernel, np.ndarray)]
     if len(arrays) == len(kernels):
         return np.concatenate(arrays)
-    return csr_array(vstack([csr_array(one) for one in kernels]))
+    return csr_array(vstack([csr_array(kernel) for kernel in kernels]))
 
 
 def _columns(kernel: Rows) -> Rows:
@@ -107,9 +109,11 @@ def _information(columns: Rows) -> Floats:
 
 def _after_merging_neighbours(columns: Rows, excess: int) -> Bools:
     """`[class]`: whether each starts a new class, once the pairs that lose least information are joined."""
-    information, count = _information(columns), columns.shape[0]
+    information = _information(columns)
+    count = columns.shape[0]
     losses = information[1:] + information[:-1] - _information(columns[1:] + columns[:-1])
-    begins, taken = np.ones(count, dtype=np.bool_), np.zeros(count, dtype=np.bool_)
+    begins = np.ones(count, dtype=np.bool_)
+    taken = np.zeros(count, dtype=np.bool_)
     for left in np.argsort(losses, kind="stable")[: min(excess, max(1, count // 4))]:
         if not (taken[left] or taken[left + 1]):
             taken[left : left + 2] = True

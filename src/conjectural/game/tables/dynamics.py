@@ -54,7 +54,8 @@ def check_numbering(states: int, joint_actions: int, joint_observations: int) ->
 
 
 def read_choices(given: Any, state: Axis, action: Axis) -> Choices:
-    states, actions = len(state.names), len(action.names)
+    states = len(state.names)
+    actions = len(action.names)
     if given is None:
         check_limit("ENTRIES", states * actions, "entries of the costs (states × actions)")
         return Choices(np.arange(states + 1) * actions, np.tile(np.arange(actions), states), actions)
@@ -100,7 +101,8 @@ def read_transition(
     else:
         entries = coo_array(numbers(given, [*axes, following]).reshape(-1, len(start)))
     keys = legal if len(legal) == entries.shape[0] else np.union1d(legal, entries.row)
-    of_move, needed = keys.searchsorted(legal), np.zeros(len(keys), dtype=np.bool_)
+    of_move = keys.searchsorted(legal)
+    needed = np.zeros(len(keys), dtype=np.bool_)
     needed[of_move] = True
     matrix = sparse_distributions(only_rows(entries, keys), [*axes, following], needed, keys)
     return Transition(keys, matrix, of_move)
@@ -111,7 +113,7 @@ def completed(moves: Moves, costs: Sequence[Costs], transition: Transition) -> M
     matrix = transition.matrix
     edges = matrix if len(transition.of_move) == matrix.shape[0] else matrix[transition.of_move]
     return moves._replace(
-        costs=np.array([own[moves.state, moves.joint] for own in costs]),
+        costs=np.array([cost[moves.state, moves.joint] for cost in costs]),
         first_edge=edges.indptr.astype(np.int64),
         next_state=edges.indices.astype(np.int64),
         probability=edges.data,

@@ -109,7 +109,8 @@ class Game:
         with within("start"):
             self.start = self.belief(start)
         self.choices = tuple(self._choices(seat, player) for seat, player in enumerate(players))
-        moves, state = list_moves(self.choices), Axis("state", self.states)
+        moves = list_moves(self.choices)
+        state = Axis("state", self.states)
         self._costs = [self._cost(player) for player in players]
         with within("transition"):
             self._transition = dynamics.read_transition(
@@ -137,13 +138,13 @@ class Game:
 
     @cached_property
     def legal(self) -> tuple[Bools, ...]:
-        return tuple(own.mask() for own in self.choices)
+        return tuple(choices.mask() for choices in self.choices)
 
     @cached_property
     def costs(self) -> Floats:
         size = len(self.players) * len(self.states) * self.joint_count
         check_limit("ENTRIES", size, "entries of the costs, as a dense array")
-        return np.array([own if isinstance(own, np.ndarray) else own.toarray() for own in self._costs])
+        return np.array([cost if isinstance(cost, np.ndarray) else cost.toarray() for cost in self._costs])
 
     @cached_property
     def transition(self) -> csr_array:
@@ -153,7 +154,7 @@ class Game:
         """The same game with other `costs[player, move]`."""
         changed = copy(self)
         changed.moves = self.moves._replace(costs=costs)
-        changed._costs = [dynamics.by_joint_action(own, self.moves, self.joint_count) for own in costs]
+        changed._costs = [dynamics.by_joint_action(cost, self.moves, self.joint_count) for cost in costs]
         vars(changed).pop("costs", None)
         return changed
 
@@ -197,8 +198,10 @@ class Game:
         for seat, rule in rules:
             if len(rule) > len(weights):
                 weights = weights.repeat(len(rule), axis=0)
-            own = self.choices[seat]
-            weigh_moves(weights, rule, tremble, moves.first, moves.actions[seat], own.first, own.action)
+            choices = self.choices[seat]
+            weigh_moves(
+                weights, rule, tremble, moves.first, moves.actions[seat], choices.first, choices.action
+            )
         return weights
 
     @cached_property
@@ -207,7 +210,9 @@ class Game:
 
     @property
     def _action_axes(self) -> list[Axis]:
-        return [Axis(f"{name}'s action", own) for name, own in zip(self.players, self.actions, strict=True)]
+        return [
+            Axis(f"{name}'s action", action) for name, action in zip(self.players, self.actions, strict=True)
+        ]
 
     def _choices(self, seat: int, player: Player) -> Choices:
         with within("players", player.name, "legal"):
@@ -246,7 +251,8 @@ class Game:
         return no_observation(self.moves)
 
     def _kernel(self, given: DenseOrSparse, observations: Names) -> Kernel:
-        state, seen = Axis("next state", self.states), Axis("observation", observations)
+        state = Axis("next state", self.states)
+        seen = Axis("observation", observations)
         return read_kernel(given, self._action_axes, state, seen, self.moves)
 
 
@@ -281,7 +287,8 @@ def _observations(player: Player) -> Names:
         row: Any = player.observation_kernel
         count = row.shape[-1] if len(getattr(row, "shape", ())) else 1
         while isinstance(row, list | tuple | np.ndarray) and len(row):
-            count, row = len(row), row[0]
+            count = len(row)
+            row = row[0]
         return make_names(count, "observations")
 
 

@@ -65,7 +65,8 @@ class Kernel:
 
     def array(self, joint_actions: int) -> Floats:
         """`[joint action or 1, next state, observation]`. Rows that cannot occur may be 0."""
-        rows, count = (1 if self.keys is None else joint_actions) * self.states, self.table.shape[1]
+        rows = (1 if self.keys is None else joint_actions) * self.states
+        count = self.table.shape[1]
         if self.keys is None or len(self.keys) == rows:
             return dense(self.matrix, "the observation kernel").reshape(-1, self.states, count)
         check_limit("ENTRIES", rows * count, "entries of the observation kernel")
@@ -77,8 +78,10 @@ class Kernel:
         """One player's part of a joint kernel, whose players have `counts` observations."""
         if counts[seat] == prod(counts):
             return self
-        own = np.unravel_index(np.arange(prod(counts)), counts)[seat]
-        sums: Any = self.table @ csr_array((np.ones(len(own)), own, np.arange(len(own) + 1)))
+        own_action = np.unravel_index(np.arange(prod(counts)), counts)[seat]
+        sums: Any = self.table @ csr_array(
+            (np.ones(len(own_action)), own_action, np.arange(len(own_action) + 1))
+        )
         return replace(
             self, table=np.ascontiguousarray(sums) if isinstance(sums, np.ndarray) else sums
         )._without_actions()
@@ -130,7 +133,8 @@ def independent(kernels: Sequence[Kernel], moves: Moves) -> Kernel:
     by_actions = [kernel.keys for kernel in informative if kernel.keys is not None]
     keys = reduce(np.intersect1d, by_actions) if by_actions else np.arange(states)
     tables = [
-        one.table[keys % states if one.keys is None else one.keys.searchsorted(keys)] for one in informative
+        kernel.table[keys % states if kernel.keys is None else kernel.keys.searchsorted(keys)]
+        for kernel in informative
     ]
     if not by_actions:
         return Kernel(reduce(_row_products, tables), None, moves.next_state, states)
@@ -142,16 +146,18 @@ def _edge_keys(moves: Moves) -> Ints:
 
 
 def _row_products(left: Rows, right: Rows) -> Rows:
-    shape, what = (left.shape[0], left.shape[1] * right.shape[1]), "entries of the joint observation kernel"
+    shape = (left.shape[0], left.shape[1] * right.shape[1])
+    what = "entries of the joint observation kernel"
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
         check_limit("ENTRIES", prod(shape), what)
         return (left[:, :, None] * right[:, None, :]).reshape(shape)
     check_limit("ENTRIES", shape[1], "the number of joint observations")
-    one, other = from_scipy(csr_array(left)), from_scipy(csr_array(right))
-    counts = np.diff(one.first) * np.diff(other.first)
+    first = from_scipy(csr_array(left))
+    other = from_scipy(csr_array(right))
+    counts = np.diff(first.first) * np.diff(other.first)
     check_limit("ENTRIES", int(counts.sum()), what)
-    row = owners(one.first)
+    row = owners(first.first)
     mine = np.repeat(np.arange(len(row)), np.diff(other.first)[row])
     theirs = spans(other.first[row], other.first[row + 1])
-    columns = one.column[mine] * other.width + other.column[theirs]
-    return csr_array((one.value[mine] * other.value[theirs], columns, starts(counts)), shape=shape)
+    columns = first.column[mine] * other.width + other.column[theirs]
+    return csr_array((first.value[mine] * other.value[theirs], columns, starts(counts)), shape=shape)

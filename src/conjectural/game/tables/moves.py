@@ -32,16 +32,18 @@ class Moves(NamedTuple):
 
 def list_moves(choices: Sequence[Choices]) -> Moves:
     """Every move that the players' choices allow, as yet without costs or edges."""
-    counts = np.prod([np.diff(own.first) for own in choices], axis=0, dtype=np.float64)
+    counts = np.prod([np.diff(player.first) for player in choices], axis=0, dtype=np.float64)
     check_limit("ENTRIES", len(choices) * int(counts.sum()), "entries of the costs (players × legal moves)")
-    state, parts = np.arange(len(counts)), list[Ints]()
-    for own in choices:
-        begins, ends = own.first[state], own.first[state + 1]
+    state = np.arange(len(counts))
+    parts = list[Ints]()
+    for player in choices:
+        begins, ends = player.first[state], player.first[state + 1]
         parts = [*(part.repeat(ends - begins) for part in parts), spans(begins, ends)]
         state = state.repeat(ends - begins)
-    actions = np.array([own.action[part] for own, part in zip(choices, parts, strict=True)])
-    strides = [prod(own.action_count for own in choices[seat + 1 :]) for seat in range(len(choices))]
-    first, none = state.searchsorted(np.arange(len(counts) + 1)), np.empty(0, dtype=np.int64)
+    actions = np.array([player.action[part] for player, part in zip(choices, parts, strict=True)])
+    strides = [prod(player.action_count for player in choices[seat + 1 :]) for seat in range(len(choices))]
+    first = state.searchsorted(np.arange(len(counts) + 1))
+    none = np.empty(0, dtype=np.int64)
     return Moves(
         first, state, strides @ actions, actions, np.array(parts), np.empty(0), none, none, np.empty(0)
     )
@@ -61,7 +63,8 @@ def weigh_moves(
             # Indices, and not a view of the rule: a view's reference count costs more than its sums.
             row = min(i, rules.shape[0] - 1)
             place = min(state, rules.shape[1] - 1)
-            total, count = 0.0, first_choice[state + 1] - first_choice[state]
+            total = 0.0
+            count = first_choice[state + 1] - first_choice[state]
             for choice in range(first_choice[state], first_choice[state + 1]):
                 total += rules[row, place, legal[choice]]
             scale = (1.0 - tremble) / total if total > 0 else 0.0

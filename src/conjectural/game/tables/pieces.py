@@ -55,9 +55,12 @@ def least_products(beliefs: Matrix, selectors: Floats, count: int) -> tuple[Ints
                 row = selectors[state]
                 for piece in range(count):
                     products[piece] += mass * row[piece]
-        best, lowest = 0, products[0]
+        best = 0
+        lowest = products[0]
         for piece in range(1, count):
             if products[piece] < lowest:
-                best, lowest = piece, products[piece]
-        pieces[i], least[i] = best, lowest
+                best = piece
+                lowest = products[piece]
+        pieces[i] = best
+        least[i] = lowest
     return pieces, least

@@ -91,8 +91,10 @@ class OnColumns(Strategy):
     """A strategy that reads only some columns of the rows that it is given."""
 
     def __init__(self, strategy: Strategy, columns: Ints) -> None:
-        self._strategy, self._columns = strategy, columns
-        self.reads_belief, self.may_change = strategy.reads_belief, strategy.may_change
+        self._strategy = strategy
+        self._columns = columns
+        self.reads_belief = strategy.reads_belief
+        self.may_change = strategy.may_change
 
     def rules(self, beliefs: Floats) -> Floats:
         return self._strategy.rules(beliefs.take(self._columns, axis=1))

@@ -81,7 +81,8 @@ def _update(
     probability: Floats,
 ) -> float:
     """Fill `updated`, and return the log likelihood. If a product underflows, it starts again in logs."""
-    total, in_logs = 0.0, False
+    total = 0.0
+    in_logs = False
     for attempt in range(2):
         for state in range(len(updated)):
             if belief[state] == 0:

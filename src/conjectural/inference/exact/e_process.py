@@ -22,7 +22,9 @@ from conjectural.support.jit import compiled
 from conjectural.support.sparse import Matrix, from_scipy, value_at
 
 # More than so many are bet on in groups.
-_STATES, _ACTIONS, _OBSERVATIONS = 8, 16, 8
+_STATES = 8
+_ACTIONS = 16
+_OBSERVATIONS = 8
 _STAKES = (0.04, 0.2, 0.7)
 
 
@@ -55,11 +57,13 @@ class Hypotheses(NamedTuple):
 
 
 def events_of(versions: Sequence[Game], seat: int) -> Events:
-    game, distinct = versions[0], list(dict.fromkeys(versions))
-    moves, kernels = game.moves, [one.seen_kernel(seat) for one in distinct]
-    edges = np.cumsum([0, *(len(one.moves.next_state) for one in distinct)])
-    rows = np.cumsum([0, *(one.table.shape[0] for one in kernels)])
-    table = stacked([one.table for one in kernels]) if len(kernels) > 1 else kernels[0].table
+    game = versions[0]
+    distinct = list(dict.fromkeys(versions))
+    moves = game.moves
+    kernels = [version.seen_kernel(seat) for version in distinct]
+    edges = np.cumsum([0, *(len(version.moves.next_state) for version in distinct)])
+    rows = np.cumsum([0, *(kernel.table.shape[0] for kernel in kernels)])
+    table = stacked([kernel.table for kernel in kernels]) if len(kernels) > 1 else kernels[0].table
     groups = _groups_of_neighbours(np.asarray(table.sum(axis=0)))
     grouped = table @ csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))
     stride = np.prod([len(names) for names in game.actions[seat + 1 :]], dtype=np.int64)
@@ -72,10 +76,12 @@ def events_of(versions: Sequence[Game], seat: int) -> Events:
         own_action=moves.actions[seat],
         seen_action=moves.joint if "actions" in game.sees[seat] else moves.actions[seat],
         others_group=others,
-        first_edge=np.array([one.moves.first_edge + edges[distinct.index(one)] for one in versions]),
-        next_state=np.concatenate([one.moves.next_state for one in distinct]),
-        probability=np.concatenate([one.moves.probability for one in distinct]),
-        kernel_row=np.concatenate([one.of_edge + row for one, row in zip(kernels, rows, strict=False)]),
+        first_edge=np.array(
+            [version.moves.first_edge + edges[distinct.index(version)] for version in versions]
+        ),
+        next_state=np.concatenate([version.moves.next_state for version in distinct]),
+        probability=np.concatenate([version.moves.probability for version in distinct]),
+        kernel_row=np.concatenate([kernel.of_edge + row for kernel, row in zip(kernels, rows, strict=False)]),
         kernel=table if isinstance(table, np.ndarray) else from_scipy(table),
         grouped_kernel=np.ascontiguousarray(
             grouped if isinstance(grouped, np.ndarray) else grouped.toarray()
@@ -122,12 +128,14 @@ def bet(
         feedback: `[step, (own action, seen action, seen observation, seen state or -1)]`.
         played: `[step, conjecture]`: the place in `weights[place, trembles, move]` of what was predicted.
     """
-    before, after = np.empty(events.shares.shape), np.empty(events.shares.shape)
-    gains, arrived = np.empty(events.shares.shape), np.empty(beliefs.shape[1])
-    for one in range(len(rejected_at)):
-        begin, end = hypotheses.first[one], hypotheses.first[one + 1]
+    before = np.empty(events.shares.shape)
+    after = np.empty(events.shares.shape)
+    gains = np.empty(events.shares.shape)
+    arrived = np.empty(beliefs.shape[1])
+    for test in range(len(rejected_at)):
+        begin, end = hypotheses.first[test], hypotheses.first[test + 1]
         for step in range(len(feedback)):
-            if rejected_at[one]:
+            if rejected_at[test]:
                 break
             t = steps_before + step + 1
             before[:] = 0.0
@@ -135,18 +143,18 @@ def bet(
             likelihood = 0.0
             for part in range(begin, end):
                 conjecture = hypotheses.conjecture[part]
-                own = weights[played[step, conjecture], hypotheses.trembles[one]]
+                predicted = weights[played[step, conjecture], hypotheses.trembles[test]]
                 likelihood += _tally(
-                    before, after, arrived, beliefs[part], own, feedback[step], conjecture, events
+                    before, after, arrived, beliefs[part], predicted, feedback[step], conjecture, events
                 )
                 beliefs[part] = arrived
             if likelihood > 0:
-                _redraw(beliefs[begin:end], likelihood, hypotheses.redrawn[one], hypotheses.prior[begin:end])
+                _redraw(beliefs[begin:end], likelihood, hypotheses.redrawn[test], hypotheses.prior[begin:end])
                 _gains(gains, before, after, events.first_column)
             # The deposits sum to 1. They keep a bet alive for a change that comes late.
             deposit = 1 / np.sqrt(t) - 1 / np.sqrt(t + 1)
-            if likelihood == 0 or _settle(wealth[one], gains, events.shares, deposit) >= enough:
-                rejected_at[one] = t
+            if likelihood == 0 or _settle(wealth[test], gains, events.shares, deposit) >= enough:
+                rejected_at[test] = t
 
 
 @compiled
@@ -161,19 +169,27 @@ def _tally(
     events: Events,
 ) -> float:
     """Add each event's mass before the feedback and with it, fill `arrived[state]`, and return its sum."""
-    own_action, seen_action, observation, seen_state = feedback[0], feedback[1], feedback[2], feedback[3]
-    first_move, first_edge, kernel = events.first_move, events.first_edge, events.kernel
+    own_action = feedback[0]
+    seen_action = feedback[1]
+    observation = feedback[2]
+    seen_state = feedback[3]
+    first_move = events.first_move
+    first_edge = events.first_edge
+    kernel = events.kernel
     next_states, observations = events.first_column[1], events.first_column[2]
-    seen_column, total = observations + events.observation_group[observation], 0.0
+    seen_column = observations + events.observation_group[observation]
+    total = 0.0
     arrived[:] = 0.0
     for state in range(len(belief)):
         for move in range(first_move[state], first_move[state + 1] if belief[state] else 0):
             if events.own_action[move] != own_action or weights[move] == 0:
                 continue
-            group, others = state % _STATES, events.others_group[move]
+            group = state % _STATES
+            others = events.others_group[move]
             for edge in range(first_edge[conjecture, move], first_edge[conjecture, move + 1]):
                 mass = belief[state] * weights[move] * events.probability[edge]
-                arrival, row = events.next_state[edge], events.kernel_row[edge]
+                arrival = events.next_state[edge]
+                row = events.kernel_row[edge]
                 next_group = arrival % _STATES
                 before[group, others] += mass
                 before[group, next_states + next_group] += mass
@@ -207,7 +223,8 @@ def _redraw(beliefs: Floats, total: float, chance: float, prior: Floats) -> None
 @compiled
 def _gains(gains: Floats, before: Floats, after: Floats, first_column: Ints) -> None:
     """P(event, condition | feedback) / P(event | condition) − P(condition | feedback), whose mean is 0."""
-    outright, total = len(gains) - 1, 0.0
+    outright = len(gains) - 1
+    total = 0.0
     for group in range(outright):
         for column in range(gains.shape[1]):
             before[outright, column] += before[group, column]
@@ -216,24 +233,28 @@ def _gains(gains: Floats, before: Floats, after: Floats, first_column: Ints) -> 
         total += after[outright, column]
     for group in range(len(gains)):
         for kind in range(len(first_column) - 1):
-            expected, found = 0.0, 0.0
+            expected = 0.0
+            total_chance = 0.0
             for column in range(first_column[kind], first_column[kind + 1]):
                 expected += before[group, column]
-                found += after[group, column]
+                total_chance += after[group, column]
             for column in range(first_column[kind], first_column[kind + 1]):
                 gains[group, column] = 0.0
                 if before[group, column] > 1e-100:
                     gains[group, column] = (
-                        after[group, column] / before[group, column] * expected - found
+                        after[group, column] / before[group, column] * expected - total_chance
                     ) / total
 
 
 @compiled
 def _settle(wealth: Floats, gains: Floats, shares: Floats, deposit: float) -> float:
-    total, gain, share = 0.0, gains.reshape(-1), shares.reshape(-1)
+    total = 0.0
+    gain = gains.reshape(-1)
+    share = shares.reshape(-1)
     for place in range(len(wealth)):
-        stake, own = _STAKES[place], wealth[place].reshape(-1)
-        for event in range(len(own)):
-            own[event] = (own[event] + deposit * share[event]) * (1 + stake * gain[event])
-            total += own[event]
+        stake = _STAKES[place]
+        stakes = wealth[place].reshape(-1)
+        for event in range(len(stakes)):
+            stakes[event] = (stakes[event] + deposit * share[event]) * (1 + stake * gain[event])
+            total += stakes[event]
     return total

@@ -50,13 +50,15 @@ class Perspective:
         planners: Mapping[int, "Perspective"] | None = None,
         follows_beliefs: bool = True,
     ) -> None:
-        self.game, self.seat, self.informed = game, seat, "state" in game.sees[seat]
+        self.game = game
+        self.seat = seat
+        self.informed = "state" in game.sees[seat]
         self._played = played
         followed = dict(planners or {})
         pure = {
             other
-            for other, one in enumerate(played)
-            if (_filters(game, other) if other in followed else is_pure(game, other, one))
+            for other, strategy in enumerate(played)
+            if (_filters(game, other) if other in followed else is_pure(game, other, strategy))
         }
         for other, strategy in enumerate(played):
             is_read = follows_beliefs and not strategy.is_constant and can_follow(game, seat, other, pure)
@@ -79,9 +81,13 @@ class Perspective:
             self.columns[other] = self._add(followed[other].tracks_for_others)
         self._tracked_rules = {
             other: self._add([track])
-            for other, one in enumerate(played)
-            if isinstance(one, ObservationTable)
-            and (track := rule_track(game, seat, other, one.by_observation, first_rule(game, other, one)))
+            for other, strategy in enumerate(played)
+            if isinstance(strategy, ObservationTable)
+            and (
+                track := rule_track(
+                    game, seat, other, strategy.by_observation, first_rule(game, other, strategy)
+                )
+            )
         }
         self.start = np.concatenate([track.start for block in self._blocks for track in block])
         self.tracks = tuple(
@@ -90,7 +96,7 @@ class Perspective:
             for track in block
         )
         self.strategies = tuple(map(self._place, range(len(played))))
-        self.schedules = tuple((one,) for one in self.strategies)
+        self.schedules = tuple((strategy,) for strategy in self.strategies)
 
     @property
     def layout(self) -> Hashable:
@@ -113,7 +119,8 @@ class Perspective:
         return [np.arange(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
 
     def _place(self, seat: int) -> Strategy:
-        strategy, states = self._played[seat], len(self.game.states)
+        strategy = self._played[seat]
+        states = len(self.game.states)
         if seat in self._tracked_rules:
             return on_columns(
                 TrackedRule(len(self.game.actions[seat])), self._tracked_rules[seat], len(self.start)
@@ -146,9 +153,9 @@ class Perspective:
     def first_rules(self) -> dict[int, Floats]:
         """By seat, the first step's rule of those who play by an observation that no track holds."""
         return {
-            seat: first_rule(self.game, seat, one)[None]
-            for seat, one in enumerate(self._played)
-            if isinstance(one, ObservationTable) and seat not in (self.seat, *self._tracked_rules)
+            seat: first_rule(self.game, seat, strategy)[None]
+            for seat, strategy in enumerate(self._played)
+            if isinstance(strategy, ObservationTable) and seat not in (self.seat, *self._tracked_rules)
         }
 
     @cached_property
@@ -176,7 +183,8 @@ class Perspective:
         actions, observations = np.zeros((2, 1, len(self.game.players)), dtype=np.int64)
         for seat, rule in rules:
             actions[0, seat] = rule[0, 0].argmax()
-        actions[0, self.seat], observations[0, self.seat] = feedback.action, feedback.observation
+        actions[0, self.seat] = feedback.action
+        observations[0, self.seat] = feedback.observation
         steps = Steps(
             actions if feedback.actions is None else np.array([feedback.actions]),
             observations if feedback.observations is None else np.array([feedback.observations]),
@@ -193,7 +201,9 @@ def follow_tracks(tracks: Sequence[Track], first: int, positions: Floats, steps:
 
 def can_follow(game: Game, seat: int, holder: int, pure: Collection[int] = ()) -> bool:
     """Whether a player knows the holder's actions and observations. It can work out the actions of `pure`."""
-    everyone, mine, theirs = range(len(game.players)), game.sees[seat], game.sees[holder]
+    everyone = range(len(game.players))
+    mine = game.sees[seat]
+    theirs = game.sees[holder]
     return all(
         other == seat or sight in mine or len(spaces[other]) == 1 or other in worked_out
         for sight, spaces, worked_out in (

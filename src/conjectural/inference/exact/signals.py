@@ -64,7 +64,8 @@ class Signals:
     def steps(self, game: Game, actions: Ints, signals: Ints) -> Steps:
         """A step that gives each of the holder's `actions` with the signal beside it."""
         assert self.holder is not None
-        holder, sees = self.holder, game.sees[self.holder]
+        holder = self.holder
+        sees = game.sees[self.holder]
         others, classes = np.divmod(signals, len(self.classes.examples))
         shape = [
             len(names) if "actions" in sees and seat != holder else 1
@@ -83,21 +84,27 @@ _known: WeakKeyDictionary[Game, dict[Hashable, Signals]] = WeakKeyDictionary()
 
 def signals_of(game: Game, holder: int | None, most_classes: int, followed: Sequence[Track] = ()) -> Signals:
     """The holder's signals, fine enough to update the tracks `followed` too. No holder means one signal."""
-    known = _known.setdefault(game, {})
-    key = holder, most_classes, *(one.holder if isinstance(one, BeliefTrack) else one.key for one in followed)
-    if key not in known:
-        known[key] = _signals(game, holder, most_classes, followed)
-    return known[key]
+    cached_signals = _known.setdefault(game, {})
+    key = (
+        holder,
+        most_classes,
+        *(track.holder if isinstance(track, BeliefTrack) else track.key for track in followed),
+    )
+    if key not in cached_signals:
+        cached_signals[key] = _signals(game, holder, most_classes, followed)
+    return cached_signals[key]
 
 
 def _signals(game: Game, holder: int | None, most_classes: int, followed: Sequence[Track]) -> Signals:
-    moves, states = game.moves, len(game.states)
+    moves = game.moves
+    states = len(game.states)
     are_sparse = states >= FEWEST_SPARSE_STATES and len(moves.next_state) <= len(moves.state) * max(
         states // 8, 8
     )
     if holder is None:
         kernel = no_observation(moves)
-        classes, arrivals = observation_classes(kernel.table), _silent(game)
+        classes = observation_classes(kernel.table)
+        arrivals = _silent(game)
     else:
         seen = game.seen_kernel(holder)
         # Only a graph of beliefs needs few classes in all, and a lone player's search makes none.
@@ -128,13 +135,17 @@ def _silent(game: Game) -> Arrivals:
 
 
 def _arrivals(game: Game, holder: int, kernel: Kernel) -> Arrivals:
-    moves, class_count = game.moves, kernel.table.shape[1]
-    sees_actions, move_of_edge = "actions" in game.sees[holder], owners(moves.first_edge)
+    moves = game.moves
+    class_count = kernel.table.shape[1]
+    sees_actions = "actions" in game.sees[holder]
+    move_of_edge = owners(moves.first_edge)
     relevant = moves.joint if kernel.keys is not None or sees_actions else moves.actions[holder]
     _, example, of_edge = np.unique(
         moves.next_state * game.joint_count + relevant[move_of_edge], return_index=True, return_inverse=True
     )
-    move, state, row = move_of_edge[example], moves.next_state[example], kernel.of_edge[example]
+    move = move_of_edge[example]
+    state = moves.next_state[example]
+    row = kernel.of_edge[example]
     table = csr_array(kernel.table)
     check_limit("ENTRIES", int(np.diff(table.indptr)[row].sum()), "entries of one belief's successors")
     entries = table[row]

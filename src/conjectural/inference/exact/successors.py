@@ -48,8 +48,10 @@ def successors(
 ) -> tuple[Ints, Floats, Floats]:
     """The fields of `Successors`, for the beliefs that begin the rows and `weights[belief or 1, move]`."""
     _, action, state, first, signal, probability, actions, signals = arrivals
-    mass, chances = np.zeros((len(beliefs), len(state))), np.zeros((len(beliefs), actions, signals))
-    child, count = np.empty(chances.shape, np.int64), 0
+    mass = np.zeros((len(beliefs), len(state)))
+    chances = np.zeros((len(beliefs), actions, signals))
+    child = np.empty(chances.shape, np.int64)
+    count = 0
     for i in range(len(beliefs)):
         predict(mass[i], beliefs[i], weights[min(i, len(weights) - 1)], moves, arrivals.of_edge)
         for arrival in range(len(state)):
@@ -58,25 +60,27 @@ def successors(
                 taken = unsigned(action[arrival])
                 for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
                     chances[i, taken, unsigned(signal[entry])] += arrived * probability[entry]
-        for own in range(actions):
+        for own_action in range(actions):
             for seen in range(signals):
-                child[i, own, seen] = count if chances[i, own, seen] > 0 else -1
-                count += chances[i, own, seen] > 0
-    following, chance = np.zeros((count, len(moves.first) - 1)), np.empty(count)
+                child[i, own_action, seen] = count if chances[i, own_action, seen] > 0 else -1
+                count += chances[i, own_action, seen] > 0
+    following = np.zeros((count, len(moves.first) - 1))
+    chance = np.empty(count)
     for i in range(len(beliefs)):
         for arrival in range(len(state)):
             arrived = mass[i, arrival]
             if arrived > 0:
-                taken, arrived_in = unsigned(action[arrival]), unsigned(state[arrival])
+                taken = unsigned(action[arrival])
+                arrived_in = unsigned(state[arrival])
                 for entry in range(unsigned(first[arrival]), unsigned(first[arrival + 1])):
                     share = arrived * probability[entry]
                     if share > 0:
                         following[unsigned(child[i, taken, unsigned(signal[entry])]), arrived_in] += share
-        for own in range(actions):
+        for own_action in range(actions):
             for seen in range(signals):
-                successor = child[i, own, seen]
+                successor = child[i, own_action, seen]
                 if successor >= 0:
-                    total = chances[i, own, seen]
+                    total = chances[i, own_action, seen]
                     chance[successor] = total
                     for column in range(following.shape[1]):
                         following[unsigned(successor), column] /= total
@@ -96,17 +100,18 @@ def sparse_successors(
     child = np.zeros((row_count(beliefs), actions, signals), np.int64)
     last_state = np.empty((actions, signals), np.int64)
     for i in range(len(child)):
-        for one in range(first_reached[i], first_reached[i + 1]):
-            arrival = reached[one]
+        for reached_at in range(first_reached[i], first_reached[i + 1]):
+            arrival = reached[reached_at]
             for entry in range(first[arrival], first[arrival + 1]):
                 at = action[arrival], signal[entry]
-                if masses[one] * probability[entry] > 0 and (
+                if masses[reached_at] * probability[entry] > 0 and (
                     child[i, at[0], at[1]] == 0 or last_state[at] != state[arrival]
                 ):
                     child[i, at[0], at[1]] += 1
                     last_state[at] = state[arrival]
     # `child` has counted each successor's states so far, and now numbers the successors.
-    flat, count = child.ravel(), 0
+    flat = child.ravel()
+    count = 0
     begin = np.zeros(np.count_nonzero(flat) + 1, np.int64)
     for place in range(len(flat)):
         if flat[place]:
@@ -115,13 +120,16 @@ def sparse_successors(
             count += 1
         else:
             flat[place] = -1
-    end, chance = begin[:-1].copy(), np.zeros(count)
-    states, following = np.empty(begin[-1], np.int64), np.zeros(begin[-1])
+    end = begin[:-1].copy()
+    chance = np.zeros(count)
+    states = np.empty(begin[-1], np.int64)
+    following = np.zeros(begin[-1])
     for i in range(len(child)):
-        for one in range(first_reached[i], first_reached[i + 1]):
-            arrival = reached[one]
+        for reached_at in range(first_reached[i], first_reached[i + 1]):
+            arrival = reached[reached_at]
             for entry in range(first[arrival], first[arrival + 1]):
-                share, successor = masses[one] * probability[entry], child[i, action[arrival], signal[entry]]
+                share = masses[reached_at] * probability[entry]
+                successor = child[i, action[arrival], signal[entry]]
                 if share > 0:
                     if end[successor] == begin[successor] or states[end[successor] - 1] != state[arrival]:
                         states[end[successor]] = state[arrival]
@@ -139,7 +147,8 @@ def _reach(
     beliefs: Matrix, weights: Floats, moves: Moves, of_edge: Ints, mass: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """`[belief, arrival]` as the arrays of a `Sparse`: the probability of each."""
-    first, most = np.zeros(row_count(beliefs) + 1, np.int64), 0
+    first = np.zeros(row_count(beliefs) + 1, np.int64)
+    most = 0
     for i in range(row_count(beliefs)):
         edges = 0
         for entry in range(*row_span(beliefs, i)):
@@ -147,7 +156,9 @@ def _reach(
             if held > 0:
                 edges += moves.first_edge[moves.first[state + 1]] - moves.first_edge[moves.first[state]]
         most += min(edges, len(mass))
-    reached, masses, count = np.empty(most, np.int64), np.empty(most), 0
+    reached = np.empty(most, np.int64)
+    masses = np.empty(most)
+    count = 0
     for i in range(row_count(beliefs)):
         for entry in range(*row_span(beliefs, i)):
             state, held = row_entry(beliefs, i, entry)
@@ -169,7 +180,8 @@ def _reach(
                 if mass[arrival] > 0:
                     reached[count] = arrival
                     count += 1
-        for one in range(first[i], count):
-            masses[one], mass[reached[one]] = mass[reached[one]], 0.0
+        for reached_at in range(first[i], count):
+            masses[reached_at] = mass[reached[reached_at]]
+            mass[reached[reached_at]] = 0.0
         first[i + 1] = count
     return first, reached, masses

@@ -40,7 +40,7 @@ class Track(Protocol):
     def expects(self) -> Sequence[Strategy]:
         """The strategies that its update relies on."""
 
-    def follow(self, own: Floats, positions: Floats, steps: Steps) -> Floats:
+    def follow(self, tracked: Floats, positions: Floats, steps: Steps) -> Floats:
         """`[step, column]`: the track after each step. `own` is its columns of `positions`."""
 
     def labels(self, steps: Steps) -> Ints:
@@ -68,28 +68,34 @@ class BeliefTrack:
 
     @cached_property
     def key(self) -> Hashable:
-        others = tuple(one.key for seat, one in enumerate(self.expects) if seat != self.holder)
+        others = tuple(expect.key for seat, expect in enumerate(self.expects) if seat != self.holder)
         return self.game, self.holder, self.tremble, others
 
     def weights(self, positions: Floats) -> Floats:
-        rules = [(seat, one.rules(positions)) for seat, one in enumerate(self.expects) if seat != self.holder]
+        rules = [
+            (seat, expect.rules(positions)) for seat, expect in enumerate(self.expects) if seat != self.holder
+        ]
         return self.game.move_weights(rules, self.tremble)
 
-    def follow(self, own: Floats, positions: Floats, steps: Steps) -> Floats:
-        game, holder = self.game, self.holder
-        actions, seen = steps.seen_actions(game, holder), steps.seen_observations(game, holder)
-        return self.update(own, actions, seen, self.weights(positions))
+    def follow(self, tracked: Floats, positions: Floats, steps: Steps) -> Floats:
+        game = self.game
+        holder = self.holder
+        actions = steps.seen_actions(game, holder)
+        seen = steps.seen_observations(game, holder)
+        return self.update(tracked, actions, seen, self.weights(positions))
 
     def update(
         self, beliefs: Floats, actions: Ints, seen: Ints, weights: Floats, kernel: Kernel | None = None
     ) -> Floats:
         """Update beliefs. One that excludes its feedback starts again from a uniform belief."""
-        game, holder = self.game, self.holder
+        game = self.game
+        holder = self.holder
         updated, logs = update_beliefs(
             game, holder, np.ascontiguousarray(beliefs), actions, seen, weights, kernel
         )
         if (lost := np.flatnonzero(logs == -np.inf)).size:
-            anywhere, anything = np.tile(game.belief(None), (len(lost), 1)), uniform_weights(game, holder)
+            anywhere = np.tile(game.belief(None), (len(lost), 1))
+            anything = uniform_weights(game, holder)
             afresh, logs = update_beliefs(game, holder, anywhere, actions[lost], seen[lost], anything, kernel)
             updated[lost] = np.where(logs[:, None] > -np.inf, afresh, beliefs[lost])
         return updated
@@ -99,7 +105,7 @@ class BeliefTrack:
         return groups[steps.seen_observations(self.game, self.holder), None]
 
     def moved(self, columns: Ints, width: int) -> "BeliefTrack":
-        return replace(self, expects=tuple(on_columns(one, columns, width) for one in self.expects))
+        return replace(self, expects=tuple(on_columns(expect, columns, width) for expect in self.expects))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +123,7 @@ class RuleTrack:
     def key(self) -> Hashable:
         return self.holder, digest(self.start, self.rules, self.rule_of)
 
-    def follow(self, own: Floats, positions: Floats, steps: Steps) -> Floats:
+    def follow(self, tracked: Floats, positions: Floats, steps: Steps) -> Floats:
         action = np.minimum(steps.seen_actions(self.game, self.holder), len(self.rule_of) - 1)
         return self.rules[self.rule_of[action, steps.seen_observations(self.game, self.holder)]]
 
@@ -171,7 +177,8 @@ def _given_own_observation(game: Game, holder: int, seat: int, by_observation: F
 
     Actions that the holder does not see count as equally likely.
     """
-    joint, players = game.joint_kernel, range(len(game.players))
+    joint = game.joint_kernel
+    players = range(len(game.players))
     if len(joint) > 1 and "actions" not in game.sees[holder]:
         split = joint.reshape(*map(len, game.actions), *joint.shape[1:])
         joint = split.mean(axis=tuple(other for other in players if other != holder))

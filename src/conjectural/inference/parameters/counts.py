@@ -26,7 +26,8 @@ from conjectural.support.sparse import Matrix, owners, spans, starts, value_at
 
 _MOST_COHORTS = 14
 # Past either, all states share their counts.
-_MOST_COUNTS, _MOST_WORK = 2**18, 2**23
+_MOST_COUNTS = 2**18
+_MOST_WORK = 2**23
 # What is possible keeps this much mass, which leaves room to multiply it by a small probability.
 _SMALLEST_MASS = 1e-200
 COUNT_RANGE = (1e-6, 1e9)
@@ -60,23 +61,29 @@ class CountFilter:
     def __init__(
         self, game: Game, seat: int, guesses: Mapping[int, Floats], by_state: set[int], forgetting: float
     ) -> None:
-        self._game, self._seat = game, seat
+        self._game = game
+        self._seat = seat
         self.cells: dict[int, Ints] = {}
-        sizes, priors = [], list[Floats]()
+        sizes = []
+        priors = list[Floats]()
         for other, guess in guesses.items():
-            own = game.choices[other]
+            their_choices = game.choices[other]
             example, row_of = _rows(game, other, other in by_state)
-            sizes.append(np.diff(own.first)[example])
-            place = np.arange(len(own)) - own.first[own.state]
-            self.cells[other] = sum(map(len, priors)) + starts(sizes[-1])[row_of[own.state]] + place
-            choices = spans(own.first[example], own.first[example + 1])
-            guessed = guess[np.minimum(own.state[choices], len(guess) - 1), own.action[choices]]
+            sizes.append(np.diff(their_choices.first)[example])
+            place = np.arange(len(their_choices)) - their_choices.first[their_choices.state]
+            self.cells[other] = sum(map(len, priors)) + starts(sizes[-1])[row_of[their_choices.state]] + place
+            choices = spans(their_choices.first[example], their_choices.first[example + 1])
+            guessed = guess[
+                np.minimum(their_choices.state[choices], len(guess) - 1), their_choices.action[choices]
+            ]
             priors.append(_prior(guessed, sizes[-1]))
-        self.first, self.prior = starts(np.concatenate(sizes)), np.concatenate(priors)
+        self.first = starts(np.concatenate(sizes))
+        self.prior = np.concatenate(priors)
         self.row = owners(self.first)
         self._of_move = np.array([cells[game.moves.choices[other]] for other, cells in self.cells.items()])
         cohorts = min(ceil(log2(4 / max(forgetting, 1e-9))), _MOST_COHORTS) if 0 < forgetting < 1 else 1
-        states, size = len(game.states), cohorts * len(self.prior)
+        states = len(game.states)
+        size = cohorts * len(self.prior)
         is_small = states * size <= _MOST_COUNTS and len(game.moves.next_state) * size <= _MOST_WORK
         self.shape = cohorts, states if is_small and "state" not in game.sees[seat] else 1, len(self.prior)
         check_limit("ENTRIES", size, "entries of the counts")
@@ -86,18 +93,28 @@ class CountFilter:
         mass[0] = belief
         return Counts(mass, np.tile(self.prior, (*self.shape[:2], 1)))
 
-    def condition(self, known: Counts, feedback: Feedback, weights: Floats) -> tuple[Update, Moments]:
+    def condition(self, posterior: Counts, feedback: Feedback, weights: Floats) -> tuple[Update, Moments]:
         """Take in one feedback. `weights[1, move]` are those of the players whose play is known."""
-        game, moves, kernel = self._game, self._game.moves, self._game.seen_kernel(self._seat)
+        game = self._game
+        moves = self._game.moves
+        kernel = self._game.seen_kernel(self._seat)
         action, observation = flat_feedback(game, self._seat, feedback)
         taken = moves.joint if "actions" in game.sees[self._seat] else moves.actions[self._seat]
         state = -1 if feedback.state is None else feedback.state
         paths = moves.first, moves.first_edge, moves.next_state
         fits, scale = _fits(
-            known.mass, weights[0], taken, action, observation, state, kernel.matrix, kernel.of_edge, *paths
+            posterior.mass,
+            weights[0],
+            taken,
+            action,
+            observation,
+            state,
+            kernel.matrix,
+            kernel.of_edge,
+            *paths,
         )
         total, *sums = _condition(
-            *known, fits * moves.probability, self._of_move, self.first, self.row, *paths
+            *posterior, fits * moves.probability, self._of_move, self.first, self.row, *paths
         )
         moments = Moments(*sums)
         return Update(moments.mass.sum(axis=0), log(total) + log(scale) if total else -inf), moments
@@ -106,28 +123,28 @@ class CountFilter:
         """Age the counts by a step. With chance `share` the probabilities are new, and the state `belief`."""
         return Counts(*_renew(*moments, share, belief, self.prior, self.first))
 
-    def expected(self, known: Counts) -> tuple[Floats, Floats]:
+    def expected(self, posterior: Counts) -> tuple[Floats, Floats]:
         """`[1, move]`, the chance that the unknown players take their parts, and the same for each alone."""
-        return _expected(*known, self._of_move, self.first, self._game.moves.first)
+        return _expected(*posterior, self._of_move, self.first, self._game.moves.first)
 
-    def summary(self, known: Counts) -> tuple[Floats, Floats]:
+    def summary(self, posterior: Counts) -> tuple[Floats, Floats]:
         """`[cell]`: each probability's mean and variance."""
-        return _summary(*known, self.first)
+        return _summary(*posterior, self.first)
 
-    def intervals(self, known: Counts, levels: tuple[float, float]) -> Floats:
+    def intervals(self, posterior: Counts, levels: tuple[float, float]) -> Floats:
         """`[3, cell]`: the mean, and two quantiles of the beta distribution with its mean and variance."""
-        mean, variance = self.summary(known)
+        mean, variance = self.summary(posterior)
         size = np.clip(mean * (1 - mean) / np.maximum(variance, 1e-300) - 1, *COUNT_RANGE)
         bounds = betaincinv(size * mean, size * (1 - mean), np.array(levels)[:, None])
         return np.vstack([mean, np.where(np.diff(self.first)[self.row] > 1, bounds, 1.0)])
 
-    def sample(self, known: Counts, rng: np.random.Generator) -> Floats:
+    def sample(self, posterior: Counts, rng: np.random.Generator) -> Floats:
         """`[cell]`: probabilities drawn from the posterior."""
-        running = known.mass.ravel().cumsum()
+        running = posterior.mass.ravel().cumsum()
         cohort, state = divmod(
-            int(running.searchsorted(rng.random() * running[-1], "right")), len(known.mass[0])
+            int(running.searchsorted(rng.random() * running[-1], "right")), len(posterior.mass[0])
         )
-        return self.normalised(rng.gamma(known.counts[cohort, min(state, self.shape[1] - 1)]) + 1e-300)
+        return self.normalised(rng.gamma(posterior.counts[cohort, min(state, self.shape[1] - 1)]) + 1e-300)
 
     def normalised(self, cells: Floats) -> Floats:
         return np.asarray(cells / np.add.reduceat(cells, self.first[:-1])[self.row])
@@ -135,12 +152,15 @@ class CountFilter:
 
 def _rows(game: Game, seat: int, by_state: bool) -> tuple[Ints, Ints]:
     """`[row]`, the first state of each, and `[state]`, its row."""
-    own, states = game.choices[seat], np.arange(len(game.states))
+    choices = game.choices[seat]
+    states = np.arange(len(game.states))
     if by_state:
         return states, states
     examples: dict[bytes, int] = {}
-    sets = (own.action[own.first[state] : own.first[state + 1]].tobytes() for state in states)
-    example, row = np.unique([examples.setdefault(one, s) for s, one in enumerate(sets)], return_inverse=True)
+    sets = (choices.action[choices.first[state] : choices.first[state + 1]].tobytes() for state in states)
+    example, row = np.unique(
+        [examples.setdefault(legal_set, s) for s, legal_set in enumerate(sets)], return_inverse=True
+    )
     return example, row
 
 
@@ -181,11 +201,13 @@ def _fits(
 def _describe(counts: Floats, first: Ints, total: Floats, pairs: Floats) -> None:
     """Fill `[row]`: Σ α, and Σ α α′ over ordered pairs of cells, with no subtraction to lose precision."""
     for row in range(len(total)):
-        so_far, products = 0.0, 0.0
+        so_far = 0.0
+        products = 0.0
         for cell in range(first[row], first[row + 1]):
             products += 2 * so_far * counts[cell]
             so_far += counts[cell]
-        total[row], pairs[row] = so_far, products
+        total[row] = so_far
+        pairs[row] = products
 
 
 @compiled
@@ -202,29 +224,33 @@ def _condition(
 ) -> tuple[float, Floats, Floats, Floats]:
     """The feedback's likelihood, and the fields of `Moments` after it."""
     cohorts, groups, cells = counts.shape
-    states, rows = mass.shape[1], len(first) - 1
-    arrived, mean, impurity = np.zeros(mass.shape), np.zeros(counts.shape), np.zeros((cohorts, groups, rows))
-    total, pairs = np.empty(rows), np.empty(rows)
-    flow, reached = np.zeros(groups), np.empty(groups, np.int64)
+    states = mass.shape[1]
+    rows = len(first) - 1
+    arrived = np.zeros(mass.shape)
+    mean = np.zeros(counts.shape)
+    impurity = np.zeros((cohorts, groups, rows))
+    total = np.empty(rows)
+    pairs = np.empty(rows)
+    flow = np.zeros(groups)
+    reached = np.empty(groups, np.int64)
     for cohort in range(cohorts):
         for group in range(groups):
             begin, end = (group, group + 1) if groups > 1 else (0, states)
             if mass[cohort, begin:end].sum() == 0:
                 continue
-            own, count = counts[cohort, group], 0
-            _describe(own, first, total, pairs)
+            cell_counts = counts[cohort, group]
+            count = 0
+            _describe(cell_counts, first, total, pairs)
             for state in range(begin, end):
                 for move in range(first_move[state], first_move[state + 1] if mass[cohort, state] else 0):
                     weight = mass[cohort, state]
                     for cell in of_move[:, move]:
-                        weight *= own[cell] / total[row_of[cell]]
+                        weight *= cell_counts[cell] / total[row_of[cell]]
                     for edge in range(first_edge[move], first_edge[move + 1]):
                         if fits[edge] == 0:
                             continue
-                        share, to = (
-                            max(weight * fits[edge], _SMALLEST_MASS),
-                            min(next_state[edge], groups - 1),
-                        )
+                        share = max(weight * fits[edge], _SMALLEST_MASS)
+                        to = min(next_state[edge], groups - 1)
                         arrived[cohort, next_state[edge]] += share
                         if flow[to] == 0:
                             reached[count] = to
@@ -236,15 +262,15 @@ def _condition(
                             n = total[row]
                             for other in range(first[row], first[row + 1]):
                                 mean[cohort, to, other] += (
-                                    share * ((other == cell) - own[other] / n) / (n + 1)
+                                    share * ((other == cell) - cell_counts[other] / n) / (n + 1)
                                 )
-                            gained = 2 * (n - own[cell]) - 2 * pairs[row] / n
+                            gained = 2 * (n - cell_counts[cell]) - 2 * pairs[row] / n
                             impurity[cohort, to, row] += share * gained / ((n + 1) * (n + 2))
             for to in reached[:count]:
                 for row in range(rows):
                     impurity[cohort, to, row] += flow[to] * pairs[row] / (total[row] * (total[row] + 1))
                 for cell in range(cells):
-                    mean[cohort, to, cell] += flow[to] * own[cell] / total[row_of[cell]]
+                    mean[cohort, to, cell] += flow[to] * cell_counts[cell] / total[row_of[cell]]
                 flow[to] = 0.0
     likelihood = arrived.sum()
     scale = 1 / likelihood if likelihood else 0.0
@@ -257,7 +283,9 @@ def _renew(
 ) -> tuple[Floats, Floats]:
     cohorts, groups, _ = mean.shape
     rows = len(first) - 1
-    mass, mean, impurity = mass * (1 - share), mean * (1 - share), impurity * (1 - share)
+    mass = mass * (1 - share)
+    mean = mean * (1 - share)
+    impurity = impurity * (1 - share)
     for cohort in range(cohorts - 2, -1, -1):
         ageing = 0.5**cohort
         mass[cohort + 1] += ageing * mass[cohort]
@@ -266,7 +294,8 @@ def _renew(
         mass[cohort] *= 1 - ageing
         mean[cohort] *= 1 - ageing
         impurity[cohort] *= 1 - ageing
-    total, pairs = np.empty(rows), np.empty(rows)
+    total = np.empty(rows)
+    pairs = np.empty(rows)
     if share:
         mass[0] += share * belief
         _describe(prior, first, total, pairs)
@@ -283,14 +312,16 @@ def _renew(
             if held < 1e-290:
                 counts[cohort, group] = prior
                 continue
-            own = mean[cohort, group] / held
-            _describe(own, first, total, pairs)
+            cell_means = mean[cohort, group] / held
+            _describe(cell_means, first, total, pairs)
             for row in range(rows):
                 # A Dirichlet of n counts has an impurity of n / (n + 1) times that of its mean.
                 mixed = impurity[cohort, group, row] / held
                 n = mixed / (pairs[row] - mixed) if pairs[row] > mixed else COUNT_RANGE[1]
                 for cell in range(first[row], first[row + 1]):
-                    counts[cohort, group, cell] = min(max(n * own[cell], COUNT_RANGE[0]), COUNT_RANGE[1])
+                    counts[cohort, group, cell] = min(
+                        max(n * cell_means[cell], COUNT_RANGE[0]), COUNT_RANGE[1]
+                    )
     return mass, counts
 
 
@@ -299,16 +330,18 @@ def _expected(
     mass: Floats, counts: Floats, of_move: Ints, first: Ints, first_move: Ints
 ) -> tuple[Floats, Floats]:
     cohorts, groups, _ = counts.shape
-    joint, each = np.zeros((1, of_move.shape[1])), np.zeros(of_move.shape)
+    joint = np.zeros((1, of_move.shape[1]))
+    by_player = np.zeros(of_move.shape)
     means = counts.copy()
     for cohort in range(cohorts):
         for group in range(groups):
             for row in range(len(first) - 1):
-                own, total = means[cohort, group], 0.0
+                cell_means = means[cohort, group]
+                total = 0.0
                 for cell in range(first[row], first[row + 1]):
-                    total += own[cell]
+                    total += cell_means[cell]
                 for cell in range(first[row], first[row + 1]):
-                    own[cell] /= total
+                    cell_means[cell] /= total
     anywhere = np.zeros(counts.shape[2])
     for cohort in range(cohorts):
         for group in range(groups):
@@ -316,22 +349,25 @@ def _expected(
     for state in range(mass.shape[1]):
         held = mass[:, state].sum()
         for cohort in range(cohorts if held else 1):
-            own = means[cohort, min(state, groups - 1)] if held else anywhere
+            cell_means = means[cohort, min(state, groups - 1)] if held else anywhere
             share = mass[cohort, state] / held if held else 1.0
             for move in range(first_move[state], first_move[state + 1]):
                 product = share
                 for player in range(len(of_move)):
-                    each[player, move] += share * own[of_move[player, move]]
-                    product *= own[of_move[player, move]]
+                    by_player[player, move] += share * cell_means[of_move[player, move]]
+                    product *= cell_means[of_move[player, move]]
                 joint[0, move] += product
-    return joint, each
+    return joint, by_player
 
 
 @compiled
 def _summary(mass: Floats, counts: Floats, first: Ints) -> tuple[Floats, Floats]:
     cohorts, groups, cells = counts.shape
-    mean, variance, so_far = np.zeros(cells), np.zeros(cells), 0.0
-    total, pairs = np.empty(len(first) - 1), np.empty(len(first) - 1)
+    mean = np.zeros(cells)
+    variance = np.zeros(cells)
+    so_far = 0.0
+    total = np.empty(len(first) - 1)
+    pairs = np.empty(len(first) - 1)
     for cohort in range(cohorts):
         for group in range(groups):
             held = mass[cohort, group] if groups > 1 else mass[cohort].sum()
@@ -340,10 +376,10 @@ def _summary(mass: Floats, counts: Floats, first: Ints) -> tuple[Floats, Floats]
                 _describe(counts[cohort, group], first, total, pairs)
                 for row in range(len(total)):
                     for cell in range(first[row], first[row + 1]):
-                        own = counts[cohort, group, cell] / total[row]
-                        away = own - mean[cell]
+                        cell_mean = counts[cohort, group, cell] / total[row]
+                        away = cell_mean - mean[cell]
                         mean[cell] += away * held / so_far
                         variance[cell] += held * (
-                            away * (own - mean[cell]) + own * (1 - own) / (total[row] + 1)
+                            away * (cell_mean - mean[cell]) + cell_mean * (1 - cell_mean) / (total[row] + 1)
                         )
     return mean, variance / so_far

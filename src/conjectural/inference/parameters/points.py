@@ -60,8 +60,8 @@ def _root(covariance: Floats, power: float) -> Floats:
 
 def quantiles(points: Floats, weights: Floats, levels: tuple[float, ...]) -> Floats:
     """`[level, parameter]`: weighted quantiles. Half of a point's weight lies on either side of it."""
-    found = []
+    columns = []
     for values in points.T:
         order = values.argsort(kind="stable")
-        found.append(np.interp(levels, weights[order].cumsum() - weights[order] / 2, values[order]))
-    return np.array(found).T
+        columns.append(np.interp(levels, weights[order].cumsum() - weights[order] / 2, values[order]))
+    return np.array(columns).T

@@ -14,7 +14,8 @@ from conjectural.game.simulator.values import equal_to, repeated
 from conjectural.support.arrays import Bools, Floats, Ints
 
 # More particles are drawn until this share of the wanted number carries the weight, or so many times.
-_ENOUGH, _MOST_DRAWS = 0.25, 4
+_ENOUGH = 0.25
+_MOST_DRAWS = 4
 # Beside a simulator's own belief, these tell which actions are legal and whether the game goes on.
 _WITNESSES = 32
 
@@ -58,10 +59,14 @@ class ParticleBeliefs:
     """How one player's belief in one version of the game begins, moves, and is drawn from."""
 
     def __init__(self, game: SimulatedGame, seat: int, count: int, tremble: float) -> None:
-        self.game, self.seat, self.count, self.tremble = game, seat, count, tremble
+        self.game = game
+        self.seat = seat
+        self.count = count
+        self.tremble = tremble
 
     def first(self, state: Any, rng: np.random.Generator, effort: int = 1) -> ParticleBelief:
-        game, count = self.game, self.count * effort
+        game = self.game
+        count = self.count * effort
         states = game.start(count, rng) if state is None else repeated(state, count, game.example.states)
         return self._evenly(game.at_first(states))
 
@@ -79,10 +84,13 @@ class ParticleBeliefs:
         """
         if belief.is_over:
             return LOST
-        alive, count = belief.weights * ~belief.ended, self.count * effort
+        alive = belief.weights * ~belief.ended
+        count = self.count * effort
         keeps = len(alive) == count and not belief.ended.any() and effective_size(alive) > count / 2
         parts: list[Particles] = []
-        weights, by_parent, is_explained = np.empty(0), np.zeros(len(alive)), False
+        weights = np.empty(0)
+        by_parent = np.zeros(len(alive))
+        is_explained = False
         while len(parts) < _MOST_DRAWS:
             rows = np.arange(count) if keeps else resample(alive, count, rng)
             moved, fit, explains = self._step(belief.particles.take(rows), feedback, strategies, rng)
@@ -96,11 +104,14 @@ class ParticleBeliefs:
             return LOST
         # Copies of one particle are no more evidence than it is.
         support = min(effective_size(weights), effective_size(by_parent), inf if is_explained else 1.0)
-        particles, log_likelihood = joined(parts), log(weights.sum()) - log(len(parts))
+        particles = joined(parts)
+        log_likelihood = log(weights.sum()) - log(len(parts))
         if (kept := np.flatnonzero(weights)).size > count:
-            particles, weights = particles.take(resample(weights / weights.max(), count, rng)), np.ones(count)
+            particles = particles.take(resample(weights / weights.max(), count, rng))
+            weights = np.ones(count)
         else:
-            particles, weights = particles.take(kept), weights[kept]
+            particles = particles.take(kept)
+            weights = weights[kept]
         belief = ParticleBelief(particles, weights / weights.sum(), self.game.ended(particles.states))
         if self.game.repeated and belief.ended.any():
             return ParticleUpdate(
@@ -116,7 +127,9 @@ class ParticleBeliefs:
         rng: np.random.Generator,
     ) -> tuple[Particles, Floats, bool]:
         """The worlds a step later, their weights, and whether any makes the observations ordinary."""
-        game, seat, count = self.game, self.seat, len(worlds.states)
+        game = self.game
+        seat = self.seat
+        count = len(worlds.states)
         actions = draw_actions(
             game, strategies, worlds, stratified(count, len(strategies), rng), self.tremble
         )
@@ -132,26 +145,28 @@ class ParticleBeliefs:
         states, observations, costs = game.careful_step(worlds.states, actions, rng)
         if feedback.state is not None:
             fit *= equal_to(states, feedback.state)
-        seen, explains = list(observations), True
-        for other, one in {
+        seen = list(observations)
+        explains = True
+        for other, observation in {
             **dict(enumerate(feedback.observations or ())),
             seat: feedback.observation,
         }.items():
             if "likelihood" in game.has:
-                fit *= (chances := game.likelihood(other, one, actions, states))
+                fit *= (chances := game.likelihood(other, observation, actions, states))
                 # Below this, a state that is too rare to have a particle could outweigh them all.
                 explains &= chances.max() * count >= min(
                     game.likelihood(other, seen[other][i], actions[i : i + 1], states[i : i + 1])[0]
                     for i in (0, count - 1)
                 )
-                seen[other] = repeated(one, count, seen[other])
+                seen[other] = repeated(observation, count, seen[other])
             else:
-                fit *= equal_to(seen[other], one)
+                fit *= equal_to(seen[other], observation)
         return game.after(worlds, actions, Stepped(states, seen, costs)), fit, bool(explains)
 
     def _next_play(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> ParticleBelief:
         rows = resample(belief.weights, count, rng)
-        worlds, ended = belief.particles.take(rows), belief.ended[rows]
+        worlds = belief.particles.take(rows)
+        ended = belief.ended[rows]
         worlds.states[ended] = self.game.start(int(ended.sum()), rng)
         return self._evenly(worlds)
 
@@ -171,9 +186,11 @@ class ParticleBeliefs:
     def mix(
         self, beliefs: Sequence[ParticleBelief], weights: Floats, rng: np.random.Generator
     ) -> ParticleBelief:
-        shares = np.concatenate([weight * one.weights for one, weight in zip(beliefs, weights, strict=True)])
+        shares = np.concatenate(
+            [weight * belief.weights for belief, weight in zip(beliefs, weights, strict=True)]
+        )
         return self._evenly(
-            joined([one.particles for one in beliefs]).take(resample(shares, self.count, rng))
+            joined([belief.particles for belief in beliefs]).take(resample(shares, self.count, rng))
         )
 
     def draw(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> Particles:
@@ -206,12 +223,16 @@ class OwnBeliefs(ParticleBeliefs):
     ) -> ParticleUpdate:
         if belief.is_over or belief.own is None:
             return LOST
-        game, seat, world = self.game, self.seat, belief.particles.take(np.zeros(1, dtype=np.int64))
+        game = self.game
+        seat = self.seat
+        world = belief.particles.take(np.zeros(1, dtype=np.int64))
         others = [
             None
             if other == seat
-            else chances_of(one, world.memory(other), np.ones((1, len(names)), np.bool_), self.tremble)[0]
-            for other, (one, names) in enumerate(zip(strategies, game.actions, strict=True))
+            else chances_of(strategy, world.memory(other), np.ones((1, len(names)), np.bool_), self.tremble)[
+                0
+            ]
+            for other, (strategy, names) in enumerate(zip(strategies, game.actions, strict=True))
         ]
         given = game.ask(
             "update_belief", seat, belief.own.copy(), feedback.action, feedback.observation, others
@@ -225,7 +246,8 @@ class OwnBeliefs(ParticleBeliefs):
             raise fault("update_belief", "must return the belief and a log likelihood that is not NaN.")
         if given[1] == -inf:
             return LOST
-        own, memories = _checked("update_belief", given[0], belief.own.shape), list(world.memories)
+        own = _checked("update_belief", given[0], belief.own.shape)
+        memories = list(world.memories)
         seen = repeated(feedback.observation, 1, game.example.observations[seat])
         memories[seat] = game.remember(seat, memories[seat], np.array([feedback.action]), seen)
         updated = self._around(own, Particles(world.states, tuple(memories)), _WITNESSES, rng)
@@ -234,7 +256,7 @@ class OwnBeliefs(ParticleBeliefs):
     def mix(
         self, beliefs: Sequence[ParticleBelief], weights: Floats, rng: np.random.Generator
     ) -> ParticleBelief:
-        own = np.tensordot(weights / weights.sum(), np.array([one.own for one in beliefs]), 1)
+        own = np.tensordot(weights / weights.sum(), np.array([belief.own for belief in beliefs]), 1)
         return self._evenly(self._around(own, beliefs[0].particles, _WITNESSES, rng), own)
 
     def draw(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> Particles:

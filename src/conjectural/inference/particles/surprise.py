@@ -16,7 +16,8 @@ from conjectural.game.simulator.values import equal_to
 from conjectural.inference.particles.beliefs import ParticleBelief, ParticleBeliefs
 
 # So many observations are drawn to compare with, and so many states judge how likely each is.
-_RIVALS, _JUDGES = 7, 48
+_RIVALS = 7
+_JUDGES = 48
 
 
 def surprise(
@@ -30,7 +31,8 @@ def surprise(
 
     If the belief is right, the real observation is just one more draw, so the mean return is 1.
     """
-    game, seat = kind.game, kind.seat
+    game = kind.game
+    seat = kind.seat
     worlds = kind.draw(belief, _RIVALS + _JUDGES, rng)
     is_legal = np.broadcast_to(game.legal(seat, worlds.states)[:, feedback.action], len(worlds.states))
     rows = rng.permutation(np.flatnonzero(is_legal))
@@ -42,13 +44,14 @@ def surprise(
     )
     actions[:, seat] = feedback.action
     states, observations, _ = game.careful_step(worlds.states, actions, rng)
-    seen, judges = observations[seat], slice(_RIVALS, None)
+    seen = observations[seat]
+    judges = slice(_RIVALS, None)
     chances = np.array(
         [
-            game.likelihood(seat, one, actions[judges], states[judges]).mean()
+            game.likelihood(seat, observation, actions[judges], states[judges]).mean()
             if "likelihood" in game.has
-            else equal_to(seen[judges], one).mean()
-            for one in (feedback.observation, *seen[:_RIVALS])
+            else equal_to(seen[judges], observation).mean()
+            for observation in (feedback.observation, *seen[:_RIVALS])
         ]
     )
     if not chances.any():

@@ -26,7 +26,8 @@ from conjectural.support.arrays import Floats
 from conjectural.support.errors import BeliefWarning, ImpossibleFeedbackError, quote
 
 # A recovery replays at most this many steps, with so many times the particles.
-_LONGEST_HISTORY, _EFFORTS = 128, (4, 16)
+_LONGEST_HISTORY = 128
+_EFFORTS = (4, 16)
 # A conjecture that holds this much of the posterior is worth a recovery.
 _PLAUSIBLE = 0.05
 # A belief that rests on fewer particles than this cannot be trusted.
@@ -129,31 +130,34 @@ class ParticleUpdater:
         expected: Sequence[Strategies],
         rng: np.random.Generator,
     ) -> list[ParticleUpdate]:
-        each = list(zip(self.kinds, knowledge.beliefs, expected, strict=True))
+        by_conjecture = list(zip(self.kinds, knowledge.beliefs, expected, strict=True))
         # The same random numbers for all, so that only what differs between conjectures moves the posterior.
         seed = rng.integers(2**62)
         updates = [
-            kind.update(belief, feedback, own, np.random.default_rng(seed)) for kind, belief, own in each
+            kind.update(belief, feedback, strategies, np.random.default_rng(seed))
+            for kind, belief, strategies in by_conjecture
         ]
         if feedback.state is not None:
-            if any(one.belief for one in updates):
+            if any(update.belief for update in updates):
                 return updates
             self._warn(
                 "no particle came to the state that was seen, so such a step leaves the posterior as it is."
             )
             return [
-                ParticleUpdate(kind.told(belief, feedback, own, rng), 0.0, inf) for kind, belief, own in each
+                ParticleUpdate(kind.told(belief, feedback, strategies, rng), 0.0, inf)
+                for kind, belief, strategies in by_conjecture
             ]
-        all_lost, recovered = not any(one.belief for one in updates), set()
-        for i, one in enumerate(updates):
-            if one.support < _THIN and (all_lost or knowledge.posterior[i] >= _PLAUSIBLE):
+        all_lost = not any(update.belief for update in updates)
+        recovered = set()
+        for i, update in enumerate(updates):
+            if update.support < _THIN and (all_lost or knowledge.posterior[i] >= _PLAUSIBLE):
                 again = self._replay(i, knowledge.history, feedback, expected[i], rng)
-                if again.support > one.support:
+                if again.support > update.support:
                     updates[i] = again
                     recovered.add(i)
-        if not any(one.belief for one in updates):
+        if not any(update.belief for update in updates):
             raise self._impossible(knowledge)
-        leading = int(np.argmax(knowledge.log_posterior + [one.log_likelihood for one in updates]))
+        leading = int(np.argmax(knowledge.log_posterior + [update.log_likelihood for update in updates]))
         if updates[leading].support < _THIN:
             self._warn(
                 "only a few particles explain the feedback, so the belief may be wrong. Raise `particles`, "
@@ -171,8 +175,10 @@ class ParticleUpdater:
         rng: np.random.Generator,
     ) -> float:
         """The history's surprise after this feedback, under the leading conjecture."""
-        leading, so_far = int(knowledge.posterior.argmax()), knowledge.history.surprise
-        kind, belief = self.kinds[leading], knowledge.beliefs[leading]
+        leading = int(knowledge.posterior.argmax())
+        so_far = knowledge.history.surprise
+        kind = self.kinds[leading]
+        belief = knowledge.beliefs[leading]
         if so_far == -inf or isinstance(kind, OwnBeliefs) or feedback.state is not None or belief.is_over:
             return so_far
         return max(so_far + surprise(kind, belief, feedback, expected[leading], rng.spawn(1)[0]), 0.0)
@@ -209,13 +215,14 @@ class ParticleUpdater:
         efforts: Sequence[int] = _EFFORTS,
     ) -> ParticleUpdate:
         """Filter the history again with more particles, taking all to have played as they do now."""
-        kind, best = self.kinds[conjecture], LOST
+        kind = self.kinds[conjecture]
+        best = LOST
         for effort in () if isinstance(kind, OwnBeliefs) else efforts:
             first = history.origins[conjecture] if history.origins else kind.first(None, rng, effort)
             update = ParticleUpdate(first, 0.0, effective_size(first.weights))
-            for one in (*history.feedback, feedback):
-                update = kind.update(update.belief, one, strategies, rng, effort) if update.belief else LOST
-            if (best := max(best, update, key=lambda one: one.support)).support >= _THIN:
+            for past in (*history.feedback, feedback):
+                update = kind.update(update.belief, past, strategies, rng, effort) if update.belief else LOST
+            if (best := max(best, update, key=lambda attempt: attempt.support)).support >= _THIN:
                 break
         return best
 
@@ -223,24 +230,26 @@ class ParticleUpdater:
         self, updates: Sequence[ParticleUpdate], reweighing: Reweighing, rng: np.random.Generator
     ) -> list[ParticleBelief]:
         """Each conjecture's next belief. The mixture replaces a lost one, and comes with forgetting."""
-        beliefs = [one.belief for one in updates if one.belief]
+        beliefs = [update.belief for update in updates if update.belief]
         if len(updates) == 1 or (
             self.separate and not reweighing.forgetting and len(beliefs) == len(updates)
         ):
             return beliefs
-        if all(one.is_new_play for one in updates) and self.separate:
+        if all(update.is_new_play for update in updates) and self.separate:
             return beliefs
-        logs = reweighing.inferred[[one.belief is not None for one in updates]]
+        logs = reweighing.inferred[[update.belief is not None for update in updates]]
         weights = np.exp(logs - logs.max()) if logs.max() > -inf else np.ones(len(logs))
         mixture = self.kinds[0].mix(beliefs, weights, rng)
         if not self.separate:
             return [mixture] * len(updates)
         if not reweighing.forgetting:
-            return [one.belief or mixture for one in updates]
+            return [update.belief or mixture for update in updates]
         kept = reweighing.kept_shares()
         return [
-            kind.mix([one.belief, mixture], np.array([share, 1 - share]), rng) if one.belief else mixture
-            for kind, one, share in zip(self.kinds, updates, kept, strict=True)
+            kind.mix([update.belief, mixture], np.array([share, 1 - share]), rng)
+            if update.belief
+            else mixture
+            for kind, update, share in zip(self.kinds, updates, kept, strict=True)
         ]
 
     @property
@@ -251,7 +260,7 @@ class ParticleUpdater:
         warn(f"player {self._player}: {text}", BeliefWarning, stacklevel=2)
 
     def _impossible(self, knowledge: Knowledge[ParticleBelief]) -> ImpossibleFeedbackError:
-        if all(one.is_over for one in knowledge.beliefs):
+        if all(belief.is_over for belief in knowledge.beliefs):
             return ImpossibleFeedbackError(
                 f"for all that {self._player} knows the game has ended. Start afresh."
             )

@@ -13,8 +13,10 @@ from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.extras import require_extra
 
 WAIT = "wait"
-_MOST_HABITS, _MOST_CACHED = 6, 100_000
-_CFR_ITERATIONS, _TRIAL_PLAYS = 200, 8
+_MOST_HABITS = 6
+_MOST_CACHED = 100_000
+_CFR_ITERATIONS = 200
+_TRIAL_PLAYS = 8
 
 # The moves so far, of which simultaneous ones are tuples. None before the deal.
 History = tuple[Any, ...] | None
@@ -48,10 +50,14 @@ class Turns:
     """A simulator of one state at a time, for a game of any size."""
 
     # To solve a base through OpenSpiel would take long, and a rule for each information state adds little.
-    repeated, discount, base = True, 1.0, "uniform"
+    repeated = True
+    discount = 1.0
+    base = "uniform"
 
     def __init__(self, game: Any) -> None:
-        self.game, self.players, self.wait = game, range(game.num_players()), game.num_distinct_actions()
+        self.game = game
+        self.players = range(game.num_players())
+        self.wait = game.num_distinct_actions()
         self.names = [self._action_names(player) for player in self.players]
         self.actions = {str(player): self.names[player] for player in self.players}
         habits = enumerate(self.names[0][:-1] if self.wait <= _MOST_HABITS else ())
@@ -87,7 +93,7 @@ class Turns:
     ) -> tuple[History, Sequence[str], Floats]:
         before = self.node(history).returns
         history = self.after(
-            history, [own.positions[name] for own, name in zip(self.names, actions, strict=True)]
+            history, [names.positions[name] for names, name in zip(self.names, actions, strict=True)]
         )
         while (node := self.node(history)).state.is_chance_node():
             outcomes, chances = zip(*node.state.chance_outcomes(), strict=True)
@@ -111,7 +117,8 @@ class Turns:
 
     def rule_at(self, policy: Any, seat: int, node: Node | None) -> Floats:
         """`[action]`: the probabilities that an OpenSpiel policy, or a function of what is seen, gives."""
-        rule, names = np.zeros(self.wait + 1), self.names[seat]
+        rule = np.zeros(self.wait + 1)
+        names = self.names[seat]
         if node is None or node.legal[seat] == [self.wait]:
             rule[self.wait] = 1
             return rule
@@ -154,11 +161,12 @@ class Turns:
         idle = tuple([self.wait] for _ in self.players)
         if history is None or state.is_chance_node():
             return Node(state, ("",) * len(idle), np.zeros(len(idle)), idle)
-        seen, returns = tuple(map(self._sight(state), self.players)), np.array(state.returns())
+        seen = tuple(map(self._sight(state), self.players))
+        returns = np.array(state.returns())
         if state.is_terminal():
             return Node(
                 state,
-                tuple(f"{own} payoff {won + 0:g}" for own, won in zip(seen, returns, strict=True)),
+                tuple(f"{view} payoff {won + 0:g}" for view, won in zip(seen, returns, strict=True)),
                 returns,
                 idle,
             )
@@ -182,16 +190,17 @@ def _names_in_play(game: Any) -> list[str]:
 
     Some games name an action only in a state where it is legal.
     """
-    rng, found = np.random.default_rng(0), set()
+    rng = np.random.default_rng(0)
+    texts = set()
     for _ in range(_TRIAL_PLAYS if game.get_type().dynamics.name == "SEQUENTIAL" else 0):
         state = game.new_initial_state()
         while not state.is_terminal():
             legal = state.legal_actions()
             if not state.is_chance_node():
-                found |= {(action, state.action_to_string(action)) for action in legal}
+                texts |= {(action, state.action_to_string(action)) for action in legal}
             state.apply_action(legal[rng.integers(len(legal))])
-    is_whole = [action for action, _ in sorted(found)] == list(range(game.num_distinct_actions()))
-    return [name for _, name in sorted(found)] if is_whole else []
+    is_whole = [action for action, _ in sorted(texts)] == list(range(game.num_distinct_actions()))
+    return [name for _, name in sorted(texts)] if is_whole else []
 
 
 def is_policy(given: Any) -> bool:
@@ -218,7 +227,8 @@ class _CFR:
     """The average strategy of OpenSpiel's CFR+, worked out on first use."""
 
     def __init__(self, game: Any) -> None:
-        self._game, self.is_small = game, False
+        self._game = game
+        self.is_small = False
 
     def action_probabilities(self, state: Any, seat: int) -> dict[int, float]:
         return dict(self._table[state.information_state_string(seat)])

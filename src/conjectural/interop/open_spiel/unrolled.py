@@ -14,14 +14,17 @@ from conjectural.game.tables.notation import Batched
 from conjectural.interop.open_spiel.turns import History, Node, Turns, is_policy
 from conjectural.support.arrays import Bools, Floats, Ints
 
-_MOST_NODES, _MOST_ROWS = 30_000, 5_000_000
+_MOST_NODES = 30_000
+_MOST_ROWS = 5_000_000
 
 
 def unrolled(turns: Turns) -> "Unrolled | None":
     """The game with its whole tree in arrays, or None if it is too large."""
     shape = [len(names) for names in turns.names]
     histories: list[History] = [None]
-    nodes, rows, chances = [], [], []
+    nodes = []
+    rows = []
+    chances = []
     for index, history in enumerate(histories):
         nodes.append(node := turns.node(history))
         for actions in () if history is not None and node.state.is_terminal() else product(*node.legal):
@@ -38,24 +41,33 @@ def unrolled(turns: Turns) -> "Unrolled | None":
 class Unrolled:
     """A batched simulator, whose state is the index of a node."""
 
-    batched, draws, repeated, discount = True, 1, True, 1.0
+    batched = True
+    draws = 1
+    repeated = True
+    discount = 1.0
 
     def __init__(self, turns: Turns, nodes: list[Node], transition: csr_array) -> None:
-        self._turns, self._shape, self._transition = turns, [len(own) for own in turns.names], transition
-        self.actions, self.conjectures = turns.actions, turns.conjectures
+        self._turns = turns
+        self._shape = [len(names) for names in turns.names]
+        self._transition = transition
+        self.actions = turns.actions
+        self.conjectures = turns.conjectures
         self.settings = turns.settings | {"budget": 25_000, "particles": 500}
         self.strategies = {name: partial(self._named, name) for name in turns.policies}
         turns.policies["cfr"].is_small = True
         self._returns = np.array([node.returns for node in nodes])
         self._ended = np.array([False, *(node.state.is_terminal() for node in nodes[1:])])
         self._legal = np.zeros((len(turns.players), len(nodes), turns.wait + 1), dtype=np.bool_)
-        self.observations, self._seen, self._examples = {}, [], []
+        self.observations = {}
+        self._seen = []
+        self._examples = []
         for seat in turns.players:
             for row, node in zip(self._legal[seat], nodes, strict=True):
                 row[node.legal[seat]] = True
             # Where one text stands for a turn and for a wait, a policy must be asked at the turn.
             examples = {
-                one.seen[seat]: one for one in sorted(nodes, key=lambda one: one.legal[seat] != [turns.wait])
+                node.seen[seat]: node
+                for node in sorted(nodes, key=lambda node: node.legal[seat] != [turns.wait])
             }
             places = {text: place for place, text in enumerate(examples)}
             self.observations[str(seat)] = list(examples)
@@ -67,12 +79,13 @@ class Unrolled:
         return np.zeros(count, dtype=np.int64)
 
     def step(self, states: Ints, actions: Ints, uniforms: Floats) -> tuple[Ints, list[Ints], Floats]:
-        rows, matrix = states, self._transition
+        rows = states
+        matrix = self._transition
         for seat, count in enumerate(self._shape):
             rows = rows * count + actions[:, seat]
         arrived = arrive(rows, matrix.indptr, matrix.indices, matrix.data, uniforms)
         costs = self._returns.take(states, axis=0) - self._returns.take(arrived, axis=0)
-        return arrived, [own.take(arrived) for own in self._seen], costs
+        return arrived, [table.take(arrived) for table in self._seen], costs
 
     def ended(self, states: Ints) -> Bools:
         return self._ended.take(states)

@@ -37,7 +37,8 @@ _SHARED_WITH_TABLES = (
     "ties",
 )
 # Particles and budget. A batched simulator is some twenty times as fast.
-_BATCHED, _ONE_BY_ONE = (2000, 200_000), (500, 10_000)
+_BATCHED = (2000, 200_000)
+_ONE_BY_ONE = (500, 10_000)
 
 
 def assemble(

@@ -65,8 +65,11 @@ class Conjecture:
         seat = standpoint.seat
         with within("game"):
             game = version_of(self.game, standpoint.game)
-        bases, lookaheads = list(standpoint.published), [0] * len(game.players)
-        bases[seat], guesses, by_state = standpoint.base, {}, set()
+        bases = list(standpoint.published)
+        lookaheads = [0] * len(game.players)
+        bases[seat] = standpoint.base
+        guesses = {}
+        by_state = set()
         for other, path, opponent in self.each_opponent(game, seat):
             lookaheads[other] = opponent.lookahead
             with within(*path, "strategy"):

@@ -32,10 +32,14 @@ def default_conjectures(game: Game, seat: int) -> list[Conjecture]:
 
 def _teamwork(game: Game, seat: int) -> Conjecture:
     """The conjecture that the others play their parts in the best plan of a team that sees the state."""
-    moves, states = game.moves, len(game.states)
+    moves = game.moves
+    states = len(game.states)
     taken, action = np.unique(moves.joint, return_inverse=True)
-    shape, move = (states, len(taken)), owners(moves.first_edge)
-    cost, legal = (csr_array((one, action, moves.first), shape) for one in (moves.costs[0], 1 + 0 * action))
+    shape = (states, len(taken))
+    move = owners(moves.first_edge)
+    cost, legal = (
+        csr_array((values, action, moves.first), shape) for values in (moves.costs[0], 1 + 0 * action)
+    )
     places = (moves.state * len(taken) + action)[move], moves.next_state
     joint = Game(
         game.states,

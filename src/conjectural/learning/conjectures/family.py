@@ -73,20 +73,20 @@ class Family(Conjecture):
     def values(self, points: Floats) -> Floats:
         """`[point, parameter]`: the parameters' values, from their quantiles under the prior."""
         columns = []
-        for (name, prior), own in zip(self.parameters.items(), points.T, strict=True):
+        for (name, prior), levels in zip(self.parameters.items(), points.T, strict=True):
             columns.append(
-                prior.ppf(own) if hasattr(prior, "ppf") else prior[0] + own * (prior[1] - prior[0])
+                prior.ppf(levels) if hasattr(prior, "ppf") else prior[0] + levels * (prior[1] - prior[0])
             )
-            if np.shape(columns[-1]) != own.shape or not np.isfinite(columns[-1]).all():
+            if np.shape(columns[-1]) != levels.shape or not np.isfinite(columns[-1]).all():
                 raise ConjecturalError(f"the prior of {quote(name)} must give one finite number a quantile.")
         return np.column_stack(columns).astype(np.float64)
 
     def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
         """The model at these values. A whole value with a discrete prior is passed as an `int`."""
-        each = zip(self.parameters.items(), values.tolist(), strict=True)
+        pairs = zip(self.parameters.items(), values.tolist(), strict=True)
         named = {
-            name: int(one) if hasattr(prior, "pmf") and one.is_integer() else one
-            for (name, prior), one in each
+            name: int(value) if hasattr(prior, "pmf") and value.is_integer() else value
+            for (name, prior), value in pairs
         }
         try:
             model = Conjecture(
@@ -102,7 +102,7 @@ class Family(Conjecture):
             if any(model.lookaheads) and standpoint.settings.update != "base":
                 raise ConjecturalError('a family of opponents who plan needs update = "base".')
         except ConjecturalError as error:
-            at = ", ".join(f"{name} = {one:.4g}" for name, one in named.items())
+            at = ", ".join(f"{name} = {value:.4g}" for name, value in named.items())
             raise ConjecturalError(f"the family {quote(self.name)} at {at}: {error}") from None
         return model
 
@@ -123,7 +123,7 @@ def _check_prior(prior: Any) -> None:
     if hasattr(prior, "ppf"):
         return
     is_pair = isinstance(prior, tuple | list) and len(prior) == 2
-    if not is_pair or not all(isinstance(one, int | float | np.number) and isfinite(one) for one in prior):
+    if not is_pair or not all(isinstance(end, int | float | np.number) and isfinite(end) for end in prior):
         raise ConjecturalError("must be `(low, high)`, or a distribution of `scipy.stats`.")
     if not prior[0] < prior[1]:
         raise ConjecturalError(f"the low end must lie below the high end, unlike in {quote(prior)}.")

@@ -54,12 +54,16 @@ class _Members:
     def __init__(self, model: "FamilyModel", points: Floats) -> None:
         self.values = model.family.values(points)
         distinct, place = np.unique(self.values, axis=0, return_inverse=True)
-        made = [model.member_at(one) for one in distinct]
+        made = [model.member_at(values) for values in distinct]
         self.models = [made[i] for i in place.ravel()]
-        self._game, self._seat, self._weights = made[0].game, model.standpoint.seat, None
-        if all(one.is_constant and one.game is self._game and not _follows(one) for one in made):
+        self._game = made[0].game
+        self._seat = model.standpoint.seat
+        self._weights = None
+        if all(member.is_constant and member.game is self._game and not _follows(member) for member in made):
             first = [
-                one.predict(one.start(None), self._game.start, t).weights[0] for t in (1, 2) for one in made
+                member.predict(member.start(None), self._game.start, t).weights[0]
+                for t in (1, 2)
+                for member in made
             ]
             if np.array_equal(first[: len(made)], first[len(made) :]):
                 self._weights = np.array(first)[place.ravel()]
@@ -70,18 +74,20 @@ class _Members:
         """The beliefs, the log likelihoods and what is followed, for the points that have a weight."""
         if self._weights is not None:
             return *self._update_together(beliefs, feedback, self._weights), followed
-        beliefs, logs, followed = beliefs.copy(), np.full(len(weights), -inf), followed.copy()
+        beliefs = beliefs.copy()
+        logs = np.full(len(weights), -inf)
+        followed = followed.copy()
         for i in np.flatnonzero(weights).tolist():
-            one = self.models[i]
-            predicted = one.predict(memory._replace(followed=followed[i]), beliefs[i], t)
-            followed[i] = one.observe(predicted, feedback).followed
-            update = one.condition(beliefs[i], predicted, feedback)
+            member = self.models[i]
+            predicted = member.predict(memory._replace(followed=followed[i]), beliefs[i], t)
+            followed[i] = member.observe(predicted, feedback).followed
+            update = member.condition(beliefs[i], predicted, feedback)
             beliefs[i] = update.belief
             logs[i] = update.log_likelihood
         return beliefs, logs, followed
 
     def _update_together(self, beliefs: Floats, feedback: Feedback, weights: Floats) -> tuple[Floats, Floats]:
-        seen = (np.full(len(beliefs), one) for one in flat_feedback(self._game, self._seat, feedback))
+        seen = (np.full(len(beliefs), index) for index in flat_feedback(self._game, self._seat, feedback))
         beliefs, logs = update_beliefs(self._game, self._seat, beliefs, next(seen), next(seen), weights)
         if feedback.state is not None:
             with np.errstate(divide="ignore"):
@@ -97,7 +103,9 @@ class FamilyModel(LearnedModel):
     finest = 1 / 128
 
     def __init__(self, family: AnyFamily, standpoint: Standpoint) -> None:
-        self.family, self.standpoint, dimensions = family, standpoint, len(family.parameters)
+        self.family = family
+        self.standpoint = standpoint
+        dimensions = len(family.parameters)
         count = family.points or _POINTS[min(dimensions, len(_POINTS)) - 1] // (2 if family.game else 1)
         self._points = spread_evenly(count, dimensions)
         like = family.member(family.values(np.full((1, dimensions), 0.5))[0], standpoint)
@@ -126,7 +134,8 @@ class FamilyModel(LearnedModel):
         return self._prior_members, self._moving_members[1]
 
     def _cloud(self, posterior: Floats) -> _Cloud:
-        count, states = len(self._points), len(self.game.states)
+        count = len(self._points)
+        states = len(self.game.states)
         ends = np.cumsum([self._points.size, 2 * count, 2 * count * states]).tolist()
         moving, weights, beliefs, followed = np.split(posterior, ends)
         return _Cloud(
@@ -142,9 +151,10 @@ class FamilyModel(LearnedModel):
         return np.concatenate(np.array([self._points, cloud.moving])[used]), cloud.weights[used].ravel()
 
     def first_posterior(self, belief: Floats | None, told: Floats | None) -> Floats:
-        models, count = self._prior_members.models, len(self._points)
-        beliefs = [one.game.start if told is None else told for one in models]
-        followed = [one.start(belief).followed for one in models]
+        models = self._prior_members.models
+        count = len(self._points)
+        beliefs = [model.game.start if told is None else told for model in models]
+        followed = [model.start(belief).followed for model in models]
         weights = np.array([[1 / count], [0.0]]).repeat(count, axis=1)
         return _flat(_Cloud(self._points, weights, np.array([beliefs] * 2), np.array([followed] * 2)))
 
@@ -160,17 +170,15 @@ class FamilyModel(LearnedModel):
         return update._replace(parameters=cloud)
 
     def _condition(self, cloud: _Cloud, t: int, feedback: Feedback) -> tuple[Update, _Cloud]:
-        logs, beliefs, followed = (
-            np.full(cloud.weights.shape, -inf),
-            cloud.beliefs.copy(),
-            cloud.followed.copy(),
-        )
+        logs = np.full(cloud.weights.shape, -inf)
+        beliefs = cloud.beliefs.copy()
+        followed = cloud.followed.copy()
         for i, members in enumerate(self._members(cloud)):
             if (held := cloud.weights[i] > 0).any():
-                beliefs[i], own, followed[i] = members.update(
+                beliefs[i], log_likelihoods, followed[i] = members.update(
                     cloud.weights[i], beliefs[i], followed[i], self._first_memory, t, feedback
                 )
-                logs[i, held] = own[held] + np.log(cloud.weights[i, held])
+                logs[i, held] = log_likelihoods[held] + np.log(cloud.weights[i, held])
         if (greatest := logs.max()) == -inf:
             return Update(np.zeros(beliefs.shape[2]), -inf), cloud
         weights = np.exp(logs - greatest)
@@ -181,14 +189,17 @@ class FamilyModel(LearnedModel):
 
     def _renewed(self, cloud: _Cloud, share: float, belief: Floats) -> _Cloud:
         """Give `share` of the weight to the prior's points. Revived ones take the likeliest one's tracks."""
-        weights, beliefs, followed = cloud.weights * (1 - share), cloud.beliefs.copy(), cloud.followed.copy()
+        weights = cloud.weights * (1 - share)
+        beliefs = cloud.beliefs.copy()
+        followed = cloud.followed.copy()
         followed[0, cloud.weights[0] == 0] = _likeliest_followed(cloud)
         weights[0] += (new := share / len(self._points))
         beliefs[0] += (new / weights[0])[:, None] * (belief - beliefs[0])
         return _Cloud(cloud.moving, weights, beliefs.clip(0, 1), followed)
 
     def learn(self, prediction: Prediction, weighed: _Cloud, share: float, belief: Floats) -> Memory:
-        learned, cloud = self.unpacked(prediction.memory), weighed
+        learned = self.unpacked(prediction.memory)
+        cloud = weighed
         if share < 1 and are_too_few(cloud.weights.ravel(), *self._points.shape):
             cloud = self._moved(cloud, learned.generator(1))
         if share > SMALLEST_MASS:
@@ -198,10 +209,11 @@ class FamilyModel(LearnedModel):
         )
 
     def _moved(self, cloud: _Cloud, rng: np.random.Generator) -> _Cloud:
-        both, count = np.array([self._points, cloud.moving]), len(self._points)
+        both = np.array([self._points, cloud.moving])
+        count = len(self._points)
         peers = both[cloud.weights.sum(axis=1).argmax()]
         moving, parents = moved(np.concatenate(both), cloud.weights.ravel(), peers, rng)
-        beliefs, followed = (np.array([one[0], np.concatenate(one)[parents]]) for one in cloud[2:])
+        beliefs, followed = (np.array([sets[0], np.concatenate(sets)[parents]]) for sets in cloud[2:])
         return _Cloud(moving, np.array([[0.0], [1 / count]]).repeat(count, axis=1), beliefs, followed)
 
     def aim(self, learned: Learned) -> tuple[Floats, Floats]:
@@ -213,7 +225,7 @@ class FamilyModel(LearnedModel):
 
     def estimates(self, memory: Memory) -> dict[str, Any]:
         cloud = self._cloud(self.unpacked(memory).posterior)
-        mean = np.tensordot(cloud.weights, [one.values for one in self._members(cloud)])
+        mean = np.tensordot(cloud.weights, [members.values for members in self._members(cloud)])
         rows = np.vstack([mean, self.family.values(quantiles(*self._weighted(cloud), INTERVAL))]).T.tolist()
         return {name: estimate(*row) for name, row in zip(self.family.parameters, rows, strict=True)}
 
@@ -227,8 +239,8 @@ class FamilyModel(LearnedModel):
 
     def numbers(self) -> Iterator[Floats]:
         yield self._prior_members.values
-        for one in (self._prior_members.models[0], self._prior_members.models[-1]):
-            yield one.predict(one.start(None), one.game.start, 1).weights
+        for member in (self._prior_members.models[0], self._prior_members.models[-1]):
+            yield member.predict(member.start(None), member.game.start, 1).weights
 
 
 def _follows(model: OpponentModel) -> bool:
@@ -237,8 +249,8 @@ def _follows(model: OpponentModel) -> bool:
 
 def _layout(model: OpponentModel) -> tuple[object, ...]:
     perspective = model.perspective()
-    tracks = [(type(one), one.holder, len(one.start)) for one in perspective.tracks]
-    return perspective.holder, tracks, [bool(one) for one in model.lookaheads]
+    tracks = [(type(track), track.holder, len(track.start)) for track in perspective.tracks]
+    return perspective.holder, tracks, [bool(lookahead) for lookahead in model.lookaheads]
 
 
 def _likeliest_followed(cloud: _Cloud) -> Floats:
@@ -246,4 +258,4 @@ def _likeliest_followed(cloud: _Cloud) -> Floats:
 
 
 def _flat(cloud: _Cloud) -> Floats:
-    return np.concatenate([one.ravel() for one in cloud])
+    return np.concatenate([part.ravel() for part in cloud])

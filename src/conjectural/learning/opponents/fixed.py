@@ -105,17 +105,21 @@ class OpponentModel:
     def __init__(
         self, name: str, prior: float, game: Game, bases: tuple[Strategy, ...], standpoint: Standpoint
     ) -> None:
-        self.name, self.prior, self.game, self.bases, self.standpoint = name, prior, game, bases, standpoint
+        self.name = name
+        self.prior = prior
+        self.game = game
+        self.bases = bases
+        self.standpoint = standpoint
         self.lookaheads = (0,) * len(bases)
-        self.may_change = any(one.may_change for one in (*bases, *standpoint.published))
+        self.may_change = any(strategy.may_change for strategy in (*bases, *standpoint.published))
         # The last problem, what it was made of, and the rules and weights if they hold everywhere.
         self._last: tuple[Hashable, Problem, tuple[Rules, Floats] | None] | None = None
 
     @property
     def is_constant(self) -> bool:
         """Whether the others' rules are the same in every step."""
-        others = (one for seat, one in enumerate(self.bases) if seat != self.standpoint.seat)
-        return type(self) is OpponentModel and all(one.is_constant for one in others)
+        others = (base for seat, base in enumerate(self.bases) if seat != self.standpoint.seat)
+        return type(self) is OpponentModel and all(other.is_constant for other in others)
 
     def start(self, belief: Floats | None) -> Memory:
         """The memory before any feedback, where everyone begins from `belief` if it is given."""
@@ -195,7 +199,8 @@ class OpponentModel:
         exact: Mapping[int, Floats],
     ) -> Prediction:
         """Build a prediction. `exact` holds, by seat, rules that override `schedules` in this step."""
-        position, tremble = perspective.position(belief, memory.followed), self.standpoint.settings.tremble
+        position = perspective.position(belief, memory.followed)
+        tremble = self.standpoint.settings.tremble
         last = self._last
         if last is None or last[0] != (perspective, schedules, stage):
             last = (

@@ -65,8 +65,11 @@ class LearnedModel(OpponentModel, ABC):
 
     def __init__(self, like: OpponentModel, coordinates: int, freedom: int) -> None:
         super().__init__(like.name, like.prior, like.game, like.bases, like.standpoint)
-        self.lookaheads, self._like, self._coordinates = like.lookaheads, like, coordinates
-        game, me = like.game, like.standpoint
+        self.lookaheads = like.lookaheads
+        self._like = like
+        self._coordinates = coordinates
+        game = like.game
+        me = like.standpoint
         is_quick = game.repeated or len(game.states) <= (
             _QUICK_STATES if "state" in game.sees[me.seat] else 1
         )
@@ -124,7 +127,8 @@ class LearnedModel(OpponentModel, ABC):
         return self.learn(prediction, weighed, inference.renewed_share(index), inference.knowledge.belief)
 
     def unpacked(self, memory: Memory) -> Learned:
-        numbers, end = memory.learned, 3 + self._coordinates
+        numbers = memory.learned
+        end = 3 + self._coordinates
         return Learned(int(numbers[0]), int(numbers[1]), int(numbers[2]), numbers[3:end], numbers[end:])
 
     def after(self, before: Learned, posterior: Floats) -> Learned:

@@ -33,18 +33,22 @@ class LearnedStrategy(LearnedModel):
 
     def __init__(self, rest: OpponentModel, guesses: Mapping[int, Floats], by_state: set[int]) -> None:
         me = rest.standpoint
-        self._rest, self._by_state = rest, by_state
-        self._filter = own = CountFilter(rest.game, me.seat, guesses, by_state, me.settings.forgetting)
-        super().__init__(self.member(own.prior), len(own.prior), len(own.prior) - len(own.first) + 1)
+        self._rest = rest
+        self._by_state = by_state
+        self._filter = counts = CountFilter(rest.game, me.seat, guesses, by_state, me.settings.forgetting)
+        super().__init__(
+            self.member(counts.prior), len(counts.prior), len(counts.prior) - len(counts.first) + 1
+        )
         self.allows_anything = len(guesses) == len(rest.game.players) - 1
 
     def member(self, coordinates: Floats) -> OpponentModel:
-        rest, rules = self._rest, self._rules(self._filter.normalised(coordinates))
-        bases = tuple(Table(rules[seat]) if seat in rules else one for seat, one in enumerate(rest.bases))
+        rest = self._rest
+        rules = self._rules(self._filter.normalised(coordinates))
+        bases = tuple(Table(rules[seat]) if seat in rules else base for seat, base in enumerate(rest.bases))
         return model_of(rest.name, rest.prior, rest.game, bases, rest.standpoint, rest.lookaheads)
 
     def _rules(self, cells: Floats) -> dict[int, Floats]:
-        return {seat: self._rule(seat, cells[own]) for seat, own in self._filter.cells.items()}
+        return {seat: self._rule(seat, cells[cell]) for seat, cell in self._filter.cells.items()}
 
     def _rule(self, seat: int, by_choice: Floats) -> Floats:
         return self._rest.game.choices[seat].table(by_choice, illegal=0.0)[None]
@@ -58,16 +62,19 @@ class LearnedStrategy(LearnedModel):
         return _flat(self._filter.start(self.game.start if told is None else told))
 
     def predict(self, memory: Memory, belief: Floats, t: int) -> Prediction:
-        anchored, learned = super().predict(memory, belief, t), self.unpacked(memory)
-        own, game, known = self._filter, self.game, self._counts(learned.posterior)
-        together, each = own.expected(known)
+        anchored = super().predict(memory, belief, t)
+        learned = self.unpacked(memory)
+        counts = self._filter
+        game = self.game
+        posterior = self._counts(learned.posterior)
+        together, by_player = counts.expected(posterior)
         expected = {}
-        for seat, by_move in zip(own.cells, each, strict=True):
+        for seat, by_move in zip(counts.cells, by_player, strict=True):
             by_choice = np.empty(len(game.choices[seat]))
             by_choice[game.moves.choices[seat]] = by_move
             expected[seat] = self._rule(seat, by_choice)
         is_sampled = self.standpoint.settings.decide == "sample"
-        planned = self._rules(own.sample(known, learned.generator(0))) if is_sampled else expected
+        planned = self._rules(counts.sample(posterior, learned.generator(0))) if is_sampled else expected
         return anchored._replace(
             problem=replace(
                 anchored.problem, present=[(seat, planned.get(seat, rule)) for seat, rule in anchored.rules]
@@ -82,8 +89,8 @@ class LearnedStrategy(LearnedModel):
         return self.game.move_weights(rules, self.standpoint.settings.tremble)
 
     def condition(self, belief: Floats, prediction: Prediction, feedback: Feedback) -> Update:
-        known = self._counts(self.unpacked(prediction.memory).posterior)
-        update, moments = self._filter.condition(known, feedback, self._weights_of_rest(prediction))
+        posterior = self._counts(self.unpacked(prediction.memory).posterior)
+        update, moments = self._filter.condition(posterior, feedback, self._weights_of_rest(prediction))
         return update._replace(parameters=(moments, self.observe(prediction, feedback)))
 
     def learn(
@@ -95,22 +102,24 @@ class LearnedStrategy(LearnedModel):
 
     def aim(self, learned: Learned) -> tuple[Floats, Floats]:
         mean, variance = self._filter.summary(self._counts(learned.posterior))
-        own = self._filter
+        counts = self._filter
         # A row's cells share one spacing.
-        return mean, np.sqrt(np.maximum.reduceat(variance, own.first[:-1]))[own.row]
+        return mean, np.sqrt(np.maximum.reduceat(variance, counts.first[:-1]))[counts.row]
 
     def estimates(self, memory: Memory) -> dict[str, Any]:
-        own, game = self._filter, self.game
-        intervals = own.intervals(self._counts(self.unpacked(memory).posterior), INTERVAL).T.tolist()
-        found = {}
-        for seat, cells in own.cells.items():
-            choices, by_state = game.choices[seat], dict[str, dict[str, Any]]()
+        counts = self._filter
+        game = self.game
+        intervals = counts.intervals(self._counts(self.unpacked(memory).posterior), INTERVAL).T.tolist()
+        by_player = {}
+        for seat, cells in counts.cells.items():
+            choices = game.choices[seat]
+            by_state = dict[str, dict[str, Any]]()
             is_one_row = seat not in self._by_state and choices.is_the_same_everywhere
             for choice in range(choices.first[1] if is_one_row else len(choices)):
                 row = by_state.setdefault(game.states[int(choices.state[choice])], {})
                 row[game.actions[seat][int(choices.action[choice])]] = estimate(*intervals[cells[choice]])
-            found[game.players[seat]] = by_state[game.states[0]] if is_one_row else by_state
-        return found
+            by_player[game.players[seat]] = by_state[game.states[0]] if is_one_row else by_state
+        return by_player
 
     def allows(self, posterior: Floats) -> bool:
         mass, counts = self._counts(posterior)

@@ -45,25 +45,34 @@ class PlanningOpponents(OpponentModel):
         self.lookaheads = lookaheads
         # The others know what a planner starts from, and nothing of what it has built since.
         self._published = tuple(
-            base if lookahead else known
-            for base, known, lookahead in zip(bases, standpoint.published, lookaheads, strict=True)
+            base if lookahead else published
+            for base, published, lookahead in zip(bases, standpoint.published, lookaheads, strict=True)
         )
 
     def start(self, belief: Floats | None) -> Memory:
         return super().start(belief)._replace(bases=(None,) * len(self.planners()))
 
     def predict(self, memory: Memory, belief: Floats, t: int) -> Prediction:
-        me, perspective, planners = self.standpoint, self.perspective(), self.planners()
-        position, count = perspective.position(belief, memory.followed), me.rollouts_before(t)
-        exact, played, bases = dict(perspective.first_rules) if t == 1 else {}, {}, list(memory.bases)
-        for index, (seat, one) in enumerate(planners.items()):
-            future = self._future(perspective, one, bases[index], count or 0)
+        me = self.standpoint
+        perspective = self.perspective()
+        planners = self.planners()
+        position = perspective.position(belief, memory.followed)
+        count = me.rollouts_before(t)
+        exact = dict(perspective.first_rules) if t == 1 else {}
+        played = {}
+        bases = list(memory.bases)
+        for index, (seat, planner) in enumerate(planners.items()):
+            future = self._future(perspective, planner, bases[index], count or 0)
             if count is None:
-                played[seat] = [_placed(perspective, one, one.problem.schedules[seat]), *future.played]
+                played[seat] = [
+                    _placed(perspective, planner, planner.problem.schedules[seat]),
+                    *future.played,
+                ]
                 continue
             exact.pop(seat, None)
-            exact |= self._present_rule(perspective, one, bases[index], position, t)
-            played[seat], bases[index] = future.played, future.next_base
+            exact |= self._present_rule(perspective, planner, bases[index], position, t)
+            played[seat] = future.played
+            bases[index] = future.next_base
         stage = me.stage(t) or max(map(len, played.values())) - 1
         schedules = tuple(
             _by_stage(played[seat], stage) if seat in played else fixed
@@ -74,7 +83,7 @@ class PlanningOpponents(OpponentModel):
         )
 
     def planning_problems(self) -> list[Problem]:
-        return [one.problem for one in self.planners().values()]
+        return [planner.problem for planner in self.planners().values()]
 
     def planners(self) -> dict[int, _Imagined]:
         return self._imagine_all() if self.may_change else self._planners
@@ -87,65 +96,69 @@ class PlanningOpponents(OpponentModel):
         return {seat: self._imagine(seat) for seat, lookahead in enumerate(self.lookaheads) if lookahead}
 
     def _imagine(self, seat: int) -> _Imagined:
-        me, game, published, tremble = (
-            self.standpoint,
-            self.game,
-            self._published,
-            self.standpoint.settings.tremble,
-        )
+        me = self.standpoint
+        game = self.game
+        published = self._published
+        tremble = self.standpoint.settings.tremble
         theirs = Perspective(game, seat, published, published, tremble)
         always_pure = me.settings.first_action == "plan" or is_pure(game, seat, published[seat])
         pure = [seat] if always_pure and not theirs.informed else []
-        if not (is_followed := all(can_follow(game, me.seat, one.holder, pure) for one in theirs.tracks)):
+        if not (is_followed := all(can_follow(game, me.seat, track.holder, pure) for track in theirs.tracks)):
             plain = tuple(map(without_observation, published))
             theirs = Perspective(game, seat, plain, plain, tremble, follows_beliefs=False)
         problem = me.problem(theirs, theirs.schedules, me.stage(1))
         return _Imagined(self.lookaheads[seat], theirs, problem, is_followed and not problem.ignores_position)
 
     def _look(self) -> Perspective:
-        followed = {seat: one.perspective for seat, one in self.planners().items() if one.is_followed}
+        followed = {
+            seat: planner.perspective for seat, planner in self.planners().items() if planner.is_followed
+        }
         me = self.standpoint
         return Perspective(self.game, me.seat, self.bases, self._published, me.settings.tremble, followed)
 
-    def _future(self, mine: Perspective, one: _Imagined, base: Schedule | None, count: int) -> _Future:
-        actor_critic, update = self.standpoint.actor_critic, self.standpoint.settings.update
+    def _future(self, mine: Perspective, planner: _Imagined, base: Schedule | None, count: int) -> _Future:
+        actor_critic = self.standpoint.actor_critic
+        update = self.standpoint.settings.update
 
         def roll_out() -> _Future:
             rollouts: list[Schedule] = []
             bases = [base]
             while len(rollouts) < _MOST_ROLLOUTS:
-                improvement = actor_critic.improve(one.problem.playing(bases[-1]), one.lookahead)
+                improvement = actor_critic.improve(planner.problem.playing(bases[-1]), planner.lookahead)
                 rollouts.append(improvement.schedule)
                 if update == "base" or improvement.changes_nothing:
                     break
                 bases.append(improvement.next_base(update, count + len(rollouts) - 1))
             while len(rollouts) > 1 and keys(rollouts[-1]) == keys(rollouts[-2]):
                 rollouts.pop()
-            return _Future([_placed(mine, one, rollout) for rollout in rollouts], bases[:2][-1])
+            return _Future([_placed(mine, planner, rollout) for rollout in rollouts], bases[:2][-1])
 
         if self.may_change:
             return roll_out()
-        key = "future", self, one.problem.seat, base and keys(base), count if update == "average" else 0
+        key = "future", self, planner.problem.seat, base and keys(base), count if update == "average" else 0
         return actor_critic.memo.get(key, roll_out)
 
     def _present_rule(
-        self, mine: Perspective, one: _Imagined, base: Schedule | None, position: Floats, t: int
+        self, mine: Perspective, planner: _Imagined, base: Schedule | None, position: Floats, t: int
     ) -> dict[int, Floats]:
         """The opponent's rollout at this exact position, where its table has only the nearest node's."""
-        seat, first_rules = one.problem.seat, one.perspective.first_rules if t == 1 else {}
-        if one.problem.ignores_position:
+        seat = planner.problem.seat
+        first_rules = planner.perspective.first_rules if t == 1 else {}
+        if planner.problem.ignores_position:
             if not first_rules:
                 return {}
-            theirs = one.problem.start
-        elif one.is_followed:
+            theirs = planner.problem.start
+        elif planner.is_followed:
             theirs = position[mine.columns[seat]]
         elif mine.acts_on_state(seat):
             return {}
         else:
             theirs = position[: len(self.game.states)]
-        problem = knowing(one.problem.playing(base).at(self.standpoint.stage(t)), theirs, first_rules)
+        problem = knowing(planner.problem.playing(base).at(self.standpoint.stage(t)), theirs, first_rules)
         return {
-            seat: problem.rule(self.standpoint.actor_critic.plan(problem, theirs, one.lookahead).q, theirs)
+            seat: problem.rule(
+                self.standpoint.actor_critic.plan(problem, theirs, planner.lookahead).q, theirs
+            )
         }
 
 
@@ -162,11 +175,13 @@ def model_of(
     return OpponentModel(name, prior, game, bases, standpoint)
 
 
-def _placed(mine: Perspective, one: _Imagined, schedule: Schedule) -> Schedule:
+def _placed(mine: Perspective, planner: _Imagined, schedule: Schedule) -> Schedule:
     """An opponent's schedule, on the learner's positions."""
-    if one.is_followed:
-        return tuple(on_columns(part, mine.columns[one.problem.seat], len(mine.start)) for part in schedule)
-    return tuple(mine.on_first_track(part, one.problem.seat) for part in schedule)
+    if planner.is_followed:
+        return tuple(
+            on_columns(part, mine.columns[planner.problem.seat], len(mine.start)) for part in schedule
+        )
+    return tuple(mine.on_first_track(part, planner.problem.seat) for part in schedule)
 
 
 def _by_stage(played: Sequence[Schedule], stage: int) -> Schedule:

@@ -29,10 +29,14 @@ from conjectural.support.arrays import Ints
 from conjectural.support.errors import ConjecturalError, within
 
 # A future is cut off where the discount has fallen to this, or earlier if the budget is small.
-_NEGLIGIBLE, _SHORTEST_HORIZON, _LONGEST_HORIZON = 1e-3, 50, 1000
+_NEGLIGIBLE = 1e-3
+_SHORTEST_HORIZON = 50
+_LONGEST_HORIZON = 1000
 # An imagined opponent plans for so many of its memories, with this share of the learner's budget.
-_MOST_MEMORIES, _IMAGINED_SHARE = 32, 0.5
-_FORESEEN_WORLDS, _FORESEEN_STEPS = 128, 12
+_MOST_MEMORIES = 32
+_IMAGINED_SHARE = 0.5
+_FORESEEN_WORLDS = 128
+_FORESEEN_STEPS = 12
 
 # For each opponent who plans, the belief that it really holds, if the learner can follow that.
 Followed = tuple[ParticleBelief | None, ...]
@@ -78,10 +82,13 @@ class SampledOpponents:
     def __init__(self, conjecture: Conjecture, standpoint: SampledStandpoint) -> None:
         if type(conjecture).opponent_model is not Conjecture.opponent_model:
             raise ConjecturalError("this kind of conjecture needs a game in tables.")
-        self.name, self.prior, self._me = conjecture.name, conjecture.prior, standpoint
+        self.name = conjecture.name
+        self.prior = conjecture.prior
+        self._me = standpoint
         with within("game"):
             self.game = version_of(conjecture.game, standpoint.game)
-        bases, self.lookaheads = list(standpoint.published), [0] * len(standpoint.published)
+        bases = list(standpoint.published)
+        self.lookaheads = [0] * len(standpoint.published)
         bases[standpoint.seat] = standpoint.base or bases[standpoint.seat]
         for other, path, opponent in conjecture.each_opponent(self.game, standpoint.seat):
             self.lookaheads[other] = opponent.lookahead
@@ -100,9 +107,9 @@ class SampledOpponents:
             for seat in (standpoint.seat, *self._planners)
         }
         self.kind = self._kinds[standpoint.seat]
-        others = [one for seat, one in enumerate(bases) if seat != standpoint.seat]
+        others = [base for seat, base in enumerate(bases) if seat != standpoint.seat]
         if isinstance(self.kind, OwnBeliefs) and (
-            self._planners or not all(isinstance(one, Constant) for one in others)
+            self._planners or not all(isinstance(strategy, Constant) for strategy in others)
         ):
             raise ConjecturalError(
                 "a simulator's own belief does not hold what the others remember, so each needs a strategy "
@@ -161,7 +168,10 @@ class SampledOpponents:
 
     def _expected_by(self, seat: int) -> Strategies:
         """What an opponent expects all to play: everyone else keeps to their published strategies."""
-        return [self.bases[seat] if other == seat else one for other, one in enumerate(self._me.published)]
+        return [
+            self.bases[seat] if other == seat else strategy
+            for other, strategy in enumerate(self._me.published)
+        ]
 
     def _best(self, problem: SampledProblem, rng: np.random.Generator) -> Ints:
         me = self._me
@@ -184,7 +194,8 @@ class SampledOpponents:
         self, seat: int, belief: ParticleBelief, t: int, rng: np.random.Generator
     ) -> MemoryStrategy:
         """An opponent's plan for each of its likeliest memories, on the learner's particles that hold it."""
-        worlds, labels = self.kind.draw(belief, self._me.particles, rng), Labels()
+        worlds = self.kind.draw(belief, self._me.particles, rng)
+        labels = Labels()
         if is_informed := "state" in self.game.sees[seat]:
             worlds = joined([worlds, *self._foreseen(belief, rng)])
         distinct, groups, counts = np.unique(
@@ -197,7 +208,9 @@ class SampledOpponents:
 
         def draw(count: int, rng: np.random.Generator) -> tuple[Particles, Ints]:
             roots = np.arange(count) * len(members) // count
-            rows = [rng.choice(own, size) for own, size in zip(members, np.bincount(roots), strict=True)]
+            rows = [
+                rng.choice(member, size) for member, size in zip(members, np.bincount(roots), strict=True)
+            ]
             return worlds.take(np.concatenate(rows)), roots
 
         expected = self._expected_by(seat)
@@ -212,7 +225,9 @@ class SampledOpponents:
 
     def _foreseen(self, belief: ParticleBelief, rng: np.random.Generator) -> list[Particles]:
         """Where the next steps may lead, so that the opponent has a plan there too."""
-        game, worlds, found = self.game, self.kind.draw(belief, _FORESEEN_WORLDS, rng), []
+        game = self.game
+        worlds = self.kind.draw(belief, _FORESEEN_WORLDS, rng)
+        foreseen = []
         for _ in range(_FORESEEN_STEPS):
             actions = draw_actions(
                 game, self.bases, worlds, rng.random((len(worlds.states), len(self.bases))), 1.0
@@ -220,9 +235,9 @@ class SampledOpponents:
             worlds = game.after(worlds, actions, game.careful_step(worlds.states, actions, rng))
             if not (alive := np.flatnonzero(~game.ended(worlds.states))).size:
                 break
-            found.append(worlds.take(alive))
+            foreseen.append(worlds.take(alive))
             worlds = worlds.take(alive)
-        return found
+        return foreseen
 
 
 def _seed(rng: np.random.Generator) -> int:

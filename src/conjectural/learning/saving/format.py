@@ -93,13 +93,13 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
     return np.random.Generator(bits)
 
 
-def _check_identity(saved: Identity, own: Identity) -> None:
-    same_numbers = are_alike(saved.numbers, own.numbers)
+def _check_identity(saved: Identity, expected: Identity) -> None:
+    same_numbers = are_alike(saved.numbers, expected.numbers)
     differences = {
-        "another player": saved.player != own.player,
-        "other conjectures": saved.conjectures != own.conjectures,
-        "other settings": saved.settings != own.settings,
-        "another game, or other strategies or priors": saved.names != own.names or not same_numbers,
+        "another player": saved.player != expected.player,
+        "other conjectures": saved.conjectures != expected.conjectures,
+        "other settings": saved.settings != expected.settings,
+        "another game, or other strategies or priors": saved.names != expected.names or not same_numbers,
     }
     for difference, differs in differences.items():
         if differs:

@@ -134,7 +134,8 @@ def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
 
 def _trial(game: SimulatedGame, strategies: Any) -> float:
     """A sum over a few seeded steps. Another simulator or another strategy most likely changes it."""
-    rng, total = np.random.default_rng(0), 0.0
+    rng = np.random.default_rng(0)
+    total = 0.0
     worlds = game.at_first(game.start(_TRIAL_WORLDS, rng))
     for _ in range(_TRIAL_STEPS):
         actions = draw_actions(game, strategies, worlds, rng.random((len(worlds.states), len(strategies))))

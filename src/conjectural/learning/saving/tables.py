@@ -100,7 +100,7 @@ class TableFormat(Generic[Kept]):
         self, saved: SavedState, planners_fields: Mapping[str, Any]
     ) -> LearnerState[Floats, Memory, Prediction, Kept]:
         models = self._planner.models
-        reader = _Reader(self._planner.standpoint, models, saved.arrays)
+        reader = _StateReader(self._planner.standpoint, models, saved.arrays)
         by_conjecture = saved.beliefs, saved.log_posterior, saved.log_likelihood, saved.memories
         _require(all(len(entries) == len(models) for entries in by_conjecture), "the number of conjectures")
         knowledge = reader.knowledge(saved)
@@ -142,7 +142,7 @@ class _Pool:
         return SavedChoice(plan.action, rule, q, choice.conjecture, plan.critic, self.schedules(next_built))
 
     def schedules(self, schedules: Sequence[Schedule | None]) -> list[SavedSchedule]:
-        return [list(map(self._table, one)) if one else None for one in schedules]
+        return [list(map(self._table, schedule)) if schedule else None for schedule in schedules]
 
     def _table(self, table: object) -> tuple[int, int | None]:
         table = table.as_table() if isinstance(table, OnPatches) else table
@@ -150,7 +150,7 @@ class _Pool:
         return self.place(table.table), None if table.selectors is None else self.place(table.selectors)
 
 
-class _Reader:
+class _StateReader:
     def __init__(
         self, standpoint: Standpoint, models: Sequence[OpponentModel], arrays: Sequence[Array]
     ) -> None:
@@ -159,9 +159,10 @@ class _Reader:
         self._models = models
         self._states = len(self._game.states)
         _require(
-            all(0 < len(one.values) == prod(one.shape) and len(one.shape) <= 3 for one in arrays), "an array"
+            all(0 < len(array.values) == prod(array.shape) and len(array.shape) <= 3 for array in arrays),
+            "an array",
         )
-        self._arrays = [_numbers(one.values).reshape(one.shape) for one in arrays]
+        self._arrays = [_numbers(array.values).reshape(array.shape) for array in arrays]
 
     def array(self, place: int) -> Floats:
         _require(place < len(self._arrays), "the place of an array")
@@ -190,28 +191,36 @@ class _Reader:
         return Plan(saved.action, rule, q, saved.critic)
 
     def rules(self, place: int, seat: int) -> Floats:
-        rules, actions = self.array(place), len(self._game.actions[seat])
+        rules = self.array(place)
+        actions = len(self._game.actions[seat])
         _require(
             rules.shape[1:] in ((1, actions), (self._states, actions)) and _are_distributions(rules), "a rule"
         )
         return rules
 
     def built(self, saved: list[SavedSchedule]) -> Built:
-        models, seat = self._models, self._seat
+        models = self._models
+        seat = self._seat
         _require(len(saved) == len(models), "the number of conjectures")
-        each = zip(saved, models, strict=True)
-        return tuple(self._schedule(one, seat, len(model.perspective().start)) for one, model in each)
+        by_conjecture = zip(saved, models, strict=True)
+        return tuple(
+            self._schedule(schedule, seat, len(model.perspective().start))
+            for schedule, model in by_conjecture
+        )
 
     def memory(self, model: OpponentModel, saved: SavedMemory) -> Memory:
-        first, followed = model.start(None), _numbers(saved.followed)
+        first = model.start(None)
+        followed = _numbers(saved.followed)
         sizes = len(saved.followed), len(saved.bases), len(saved.learned)
         is_whole = (
             sizes == (len(first.followed), len(first.bases), len(first.learned))
             and abs(followed.sum() - first.followed.sum()) < 1e-3
         )
         _require(is_whole and (followed >= 0).all(), "a conjecture's memory")
-        each = zip(saved.bases, model.planning_problems(), strict=True)
-        bases = tuple(self._schedule(one, theirs.seat, len(theirs.start)) for one, theirs in each)
+        by_planner = zip(saved.bases, model.planning_problems(), strict=True)
+        bases = tuple(
+            self._schedule(schedule, theirs.seat, len(theirs.start)) for schedule, theirs in by_planner
+        )
         memory = Memory(followed, bases, _numbers(saved.learned))
         _require(model.is_whole(memory), "what a conjecture has learned")
         return memory
@@ -219,10 +228,8 @@ class _Reader:
     def _schedule(self, saved: SavedSchedule, seat: int, width: int) -> Schedule | None:
         tables = []
         for rules_at, selectors_at in saved or ():
-            rules, selectors = (
-                self.rules(rules_at, seat),
-                None if selectors_at is None else self.array(selectors_at),
-            )
+            rules = self.rules(rules_at, seat)
+            selectors = None if selectors_at is None else self.array(selectors_at)
             _require(
                 len(rules) == 1 if selectors is None else selectors.shape == (width, len(rules)), "a strategy"
             )
@@ -257,10 +264,14 @@ def _arrays_of(standpoint: Standpoint, models: Sequence[OpponentModel]) -> Itera
     yield np.array([model.lookaheads for model in models], dtype=np.float64)
     for game in dict.fromkeys([standpoint.game, *(model.game for model in models)]):
         yield from arrays_of_game(game)
-    for one in strategies:
-        if isinstance(one, ObservationTable):
-            yield one.by_observation
-        if isinstance(one, Table):
-            yield one.table if one.selectors is None else np.append(one.table, one.selectors)
+    for strategy in strategies:
+        if isinstance(strategy, ObservationTable):
+            yield strategy.by_observation
+        if isinstance(strategy, Table):
+            yield (
+                strategy.table
+                if strategy.selectors is None
+                else np.append(strategy.table, strategy.selectors)
+            )
     for model in models:
         yield from model.numbers()

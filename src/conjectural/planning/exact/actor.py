@@ -87,7 +87,8 @@ class Rollout:
         positions = position[None]
         chance: Floats = np.ones(1)
         while True:
-            others, last = problem.others(positions), len(levels) == lookahead - 1
+            others = problem.others(positions)
+            last = len(levels) == lookahead - 1
             if last and isinstance(value, Vectors) and value.selectors is None:
                 return [*levels, _Level(problem, positions, others, None)], value.vectors
             child, following, given_parent = _successors(problem, positions, others)
@@ -102,7 +103,8 @@ class Rollout:
             levels.append(_Level(problem, positions, others, kept[child]))
             if last:
                 return levels, np.ascontiguousarray(value(kept_positions), dtype=np.float64)
-            problem, positions = problem.after(1), kept_positions
+            problem = problem.after(1)
+            positions = kept_positions
 
 
 def _back_up(level: _Level, values: Costs) -> Floats:
@@ -143,7 +145,8 @@ def _thin(
 ) -> tuple[Floats, Floats, Ints]:
     """Merge equal positions, and sample `width` of them if more remain. Also says which stands for each."""
     examples, group = _group_equal(positions)
-    positions, chance = take_rows(positions, examples), sums_by(group, chance, len(examples))
+    positions = take_rows(positions, examples)
+    chance = sums_by(group, chance, len(examples))
     what = "a lookahead's beliefs"
     if len(chance) <= width:
         return dense(positions, what), chance, group
@@ -158,9 +161,12 @@ def _thin(
 @compiled
 def _group_equal(beliefs: Matrix) -> tuple[Ints, Ints]:
     """One member of each group of equal beliefs, and each belief's group, by a hash table."""
-    size, count = row_count(beliefs), 0
+    size = row_count(beliefs)
+    count = 0
     slots = np.zeros(2 * size + 1, np.int64)
-    hashes, examples, group = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    hashes = np.empty(size, np.int64)
+    examples = np.empty(size, np.int64)
+    group = np.empty(size, np.int64)
     for i in range(size):
         code = 0
         for entry in range(*row_span(beliefs, i)):
@@ -173,7 +179,8 @@ def _group_equal(beliefs: Matrix) -> tuple[Ints, Ints]:
         while slots[slot] and hashes[slots[slot] - 1] != code:
             slot = (slot + 1) % len(slots)
         if not slots[slot]:
-            hashes[count], examples[count] = code, i
+            hashes[count] = code
+            examples[count] = i
             count += 1
             slots[slot] = count
         group[i] = slots[slot] - 1
@@ -182,7 +189,8 @@ def _group_equal(beliefs: Matrix) -> tuple[Ints, Ints]:
 
 def _best_sequences(problem: Problem, levels: list[_Level], leaves: Costs) -> Floats:
     """`[choice]`: each first action, followed by the best fixed sequence."""
-    choices, states = problem.choices, np.arange(len(problem.game.states))
+    choices = problem.choices
+    states = np.arange(len(problem.game.states))
     actions = range(choices.action_count)
     check_limit("ENTRIES", len(actions) ** len(levels) * len(states) * 100, "work of an open-loop lookahead")
 
@@ -190,11 +198,13 @@ def _best_sequences(problem: Problem, levels: list[_Level], leaves: Costs) -> Fl
         q = _back_up(levels[depth], values)
         if depth == 0:
             return [q[0]]
-        each = (np.array([costs_of_action(one, states, a, *choices.arrays) for one in q]) for a in actions)
-        return [root for earlier in each for root in sequences(depth - 1, earlier)]
+        by_action = (
+            np.array([costs_of_action(row, states, a, *choices.arrays) for row in q]) for a in actions
+        )
+        return [root for earlier in by_action for root in sequences(depth - 1, earlier)]
 
     q = np.array(sequences(len(levels) - 1, leaves))  # [sequence, choice]
     if problem.informed:
         return np.asarray(q.min(axis=0))
-    costs = [expected_costs(one, levels[0].positions, 0, *choices.arrays, False) for one in q]
+    costs = [expected_costs(row, levels[0].positions, 0, *choices.arrays, False) for row in q]
     return np.asarray(q[np.argmin(costs, axis=0)[choices.action], np.arange(len(choices))])

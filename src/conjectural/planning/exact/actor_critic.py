@@ -106,13 +106,14 @@ class ActorCritic:
             return "exact"
         if self.method == "auto":
             return "monte-carlo" if is_large(problem) else "graph"
-        if any(one.reads_belief for schedule in problem.schedules for one in schedule):
+        if any(strategy.reads_belief for schedule in problem.schedules for strategy in schedule):
             raise ConjecturalError('critic = "exact" needs strategies that ignore the belief. Use "auto".')
         return "graph"
 
     def graph(self, problem: Problem) -> Graph:
         """The problem's graph. It is built again when a user's function answers otherwise at its nodes."""
-        key, built = ("graph", problem.key), []
+        key = ("graph", problem.key)
+        built = []
 
         def build() -> Graph:
             built.append(reachable_graph(problem, self.graph_nodes))
@@ -146,8 +147,8 @@ class ActorCritic:
             stages = [problem.at(n) for n in range(1, problem.stage + 1)] if problem.finite else [problem]
             values = self._values_ahead(stages, graph, lookahead, solution, rng)
             q = [
-                self._q_at_nodes(one, graph, value, lookahead, rng)
-                for one, value in zip(stages, values, strict=True)
+                self._q_at_nodes(stage, graph, value, lookahead, rng)
+                for stage, value in zip(stages, values, strict=True)
             ]
             return Improvement(problem, graph, q[:1] + q if problem.finite else q)
 
@@ -167,16 +168,17 @@ class ActorCritic:
         """Ĵ after the lookahead from each stage. On the graph, one pass gives it for all of them."""
         top = stages[-1]
         if len(stages) == 1 or self.critic is not None or (solution and self.method == "auto"):
-            return (self.value(one.after(lookahead), top.start, solution, rng) for one in stages)
+            return (self.value(stage.after(lookahead), top.start, solution, rng) for stage in stages)
         self._method(top)
-        values = [Vectors("graph", one, graph.selectors) for one in values_by_stage(top, graph)]
-        return (values[max(one.stage - lookahead, 0)] for one in stages)
+        values = [Vectors("graph", vectors, graph.selectors) for vectors in values_by_stage(top, graph)]
+        return (values[max(stage.stage - lookahead, 0)] for stage in stages)
 
     def _q_at_nodes(
         self, problem: Problem, graph: Graph, value: Value, lookahead: int, rng: np.random.Generator | None
     ) -> Floats:
         """`[node, choice]`, by backups along the graph's edges where the actor is ours."""
-        depth, nodes = _depth(problem, lookahead), graph.nodes
+        depth = _depth(problem, lookahead)
+        nodes = graph.nodes
         if self.actor is not None or self.rollout.open_loop:
             return np.array([self._q_values(problem, value, node, depth, rng) for node in nodes])
         values = (

@@ -23,7 +23,8 @@ def back_up(
 
     Returns `[position, choice]` from `values[successor, state]`.
     """
-    q, ahead = np.zeros((len(child), moves.choices[seat, -1] + 1)), np.empty(len(arrivals.state))
+    q = np.zeros((len(child), moves.choices[seat, -1] + 1))
+    ahead = np.empty(len(arrivals.state))
     for i in range(len(child)):
         weight = weights[min(i, len(weights) - 1)]
         for arrival in range(len(ahead)):
@@ -65,7 +66,9 @@ def back_up_in(
 
 @inlined
 def _after_arrival(values: Costs, child: Ints, i: int, arrivals: Arrivals, arrival: int) -> float:
-    total, state, action = 0.0, arrivals.state[arrival], arrivals.action[arrival]
+    total = 0.0
+    state = arrivals.state[arrival]
+    action = arrivals.action[arrival]
     for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
         successor = max(child[i, action, arrivals.signal[entry]], 0)
         total += arrivals.probability[entry] * cost_at(values, successor, state)

@@ -32,48 +32,57 @@ def expected_costs(
     q: Floats, positions: Matrix, row: int, first: Ints, action: Ints, count: int, only_safest: bool
 ) -> Floats:
     """`[action]`: b·Q at one position. `only_safest` bars all but the actions likeliest to be legal."""
-    costs, states = np.zeros(count), len(first) - 1
+    costs = np.zeros(count)
+    states = len(first) - 1
     if len(action) == states * count:
         for entry in range(*row_span(positions, row)):
             state, mass = row_entry(positions, row, entry)
             if mass > 0 and state < states:
-                for one in range(count):
-                    costs[one] += mass * q[state * count + one]
+                for offset in range(count):
+                    costs[offset] += mass * q[state * count + offset]
         return costs
-    legal_states, legal_mass, legal_means = np.zeros(count, np.int64), np.zeros(count), np.zeros(count)
-    possible, means = 0, 0.0
+    legal_states = np.zeros(count, np.int64)
+    legal_mass = np.zeros(count)
+    legal_means = np.zeros(count)
+    possible = 0
+    means = 0.0
     for entry in range(*row_span(positions, row)):
         state, mass = row_entry(positions, row, entry)
         if mass > 0 and state < states:
             mean = mass * _mean(q, first[state], first[state + 1])
-            possible, means = possible + 1, means + mean
+            possible = possible + 1
+            means = means + mean
             for choice in range(first[state], first[state + 1]):
                 costs[action[choice]] += mass * q[choice]
                 legal_states[action[choice]] += 1
                 legal_mass[action[choice]] += mass
                 legal_means[action[choice]] += mean
-    any_is_sure, safest = False, 0.0
-    for one in range(count):
-        any_is_sure, safest = any_is_sure or legal_states[one] == possible, max(safest, legal_mass[one])
-    for one in range(count):
-        if legal_states[one] < possible:
-            is_barred = only_safest and (any_is_sure or legal_mass[one] < safest * (1 - 1e-12))
-            costs[one] = np.inf if is_barred else costs[one] + means - legal_means[one]
+    any_is_sure = False
+    safest = 0.0
+    for offset in range(count):
+        any_is_sure = any_is_sure or legal_states[offset] == possible
+        safest = max(safest, legal_mass[offset])
+    for offset in range(count):
+        if legal_states[offset] < possible:
+            is_barred = only_safest and (any_is_sure or legal_mass[offset] < safest * (1 - 1e-12))
+            costs[offset] = np.inf if is_barred else costs[offset] + means - legal_means[offset]
     return costs
 
 
 @compiled
 def least_expected(q: Floats, masses: Matrix, first: Ints, action: Ints, count: int) -> Floats:
     """`[row]`: the least of `expected_costs` over all actions, visiting only the legal ones."""
-    least, gains = np.empty(row_count(masses)), np.zeros(count)
+    least = np.empty(row_count(masses))
+    gains = np.zeros(count)
     is_complete = len(action) == (len(first) - 1) * count
     for row in range(len(least)):
-        means, best = 0.0, np.inf
+        means = 0.0
+        best = np.inf
         for entry in range(*row_span(masses, row)):
             state, mass = row_entry(masses, row, entry)
             if mass > 0 and is_complete:
-                for one in range(count):
-                    gains[one] += mass * q[state * count + one]
+                for offset in range(count):
+                    gains[offset] += mass * q[state * count + offset]
             elif mass > 0:
                 mean = _mean(q, first[state], first[state + 1])
                 means += mass * mean
@@ -106,38 +115,42 @@ def choose(
     q: Floats, positions: Floats, first: Ints, action: Ints, count: int, informed: bool, last: bool
 ) -> tuple[Ints, Floats]:
     """The best action and its value, each `[position, state]`. Only an informed player chooses by state."""
-    chosen, values = np.empty((len(q), len(first) - 1), np.int64), np.empty((len(q), len(first) - 1))
+    chosen = np.empty((len(q), len(first) - 1), np.int64)
+    values = np.empty((len(q), len(first) - 1))
     for i in range(len(q)):
-        own = q[i]
+        own_q = q[i]
         if informed:
             for state in range(len(first) - 1):
-                choice = first[state] + first_or_last_best(own[first[state] : first[state + 1]], last)
-                chosen[i, state], values[i, state] = action[choice], own[choice]
+                choice = first[state] + first_or_last_best(own_q[first[state] : first[state + 1]], last)
+                chosen[i, state] = action[choice]
+                values[i, state] = own_q[choice]
         else:
-            best = first_or_last_best(expected_costs(own, positions, i, first, action, count, True), last)
+            best = first_or_last_best(expected_costs(own_q, positions, i, first, action, count, True), last)
             for state in range(len(first) - 1):
                 chosen[i, state] = best
-                values[i, state] = _cost_of(own, first[state], first[state + 1], action, count, best)
+                values[i, state] = _cost_of(own_q, first[state], first[state + 1], action, count, best)
     return chosen, values
 
 
 @compiled
-def add_share(mean: Floats, q: Floats, weight: float, own: Floats, belief: Floats, first: Ints) -> None:
+def add_share(
+    mean: Floats, q: Floats, weight: float, own_belief: Floats, belief: Floats, first: Ints
+) -> None:
     """Add to `mean[choice]`, so that its product with `belief` rises by `weight` × own·Q."""
     for state in range(len(belief)):
         if belief[state] > 0:
-            share = weight * own[state] / belief[state]
+            share = weight * own_belief[state] / belief[state]
             for choice in range(first[state], first[state + 1]):
                 mean[choice] += share * q[choice]
 
 
 @inlined
 def _cost_of(q: Floats, begin: int, end: int, action: Ints, count: int, taken: int) -> float:
-    found = begin + taken if end - begin == count else -1
-    for choice in range(begin, end if found < 0 else begin):
+    place = begin + taken if end - begin == count else -1
+    for choice in range(begin, end if place < 0 else begin):
         if action[choice] == taken:
-            found = choice
-    return float(q[found]) if found >= 0 else _mean(q, begin, end)
+            place = choice
+    return float(q[place]) if place >= 0 else _mean(q, begin, end)
 
 
 @inlined

@@ -13,18 +13,21 @@ from conjectural.support.arrays import Bools, Floats, draw
 
 
 def mean_q(
-    plans: Mapping[int, RolledOut], weights: Mapping[int, float], known: Knowledge[Floats], problem: Problem
+    plans: Mapping[int, RolledOut],
+    weights: Mapping[int, float],
+    knowledge: Knowledge[Floats],
+    problem: Problem,
 ) -> Floats:
     """`[choice]`: Q-values whose product with the belief is the weighted mean of the conjectures' Q."""
     if len(plans) == 1:
         ((i, plan),) = plans.items()
-        if known.beliefs[i] is known.belief:
+        if knowledge.beliefs[i] is knowledge.belief:
             return plan.q
     if problem.informed:
         return np.asarray(sum(weights[i] * plan.q for i, plan in plans.items()))
     mean = np.zeros(len(problem.choices))
     for i, plan in plans.items():
-        add_share(mean, plan.q, weights[i], known.beliefs[i], known.belief, problem.choices.first)
+        add_share(mean, plan.q, weights[i], knowledge.beliefs[i], knowledge.belief, problem.choices.first)
     return mean
 
 

@@ -57,7 +57,8 @@ class Graph:
         """The furthest that a successor lies from its node: 0 if the graph is exact."""
         if self.selectors is None:
             return 0.0
-        furthest, holder = 0.0, self.problem.signals.holder
+        furthest = 0.0
+        holder = self.problem.signals.holder
         for stage in _stages(self.problem):
             distances = self._linked(stage)[1]
             if self.against_anything and holder is not None:
@@ -71,7 +72,8 @@ class Graph:
         """The edges, and the squared distance along each from the successor to its node."""
         assert self.selectors is not None
         if (key := _edges_key(problem)) not in self._edges:
-            surprises, parts = problem.surprises, []
+            surprises = problem.surprises
+            parts = []
             instead = nearest_nodes(surprises.positions, self.selectors)
             block = _block(problem)
             for begin in range(0, len(self.nodes), block):
@@ -105,8 +107,10 @@ def one_node(problem: Problem) -> Graph:
 
 def affordable_nodes(problem: Problem) -> int:
     """How many nodes fit the default budget of work. Fewer than `_FEWEST_NODES` marks a large game."""
-    arrivals, states = problem.signals.arrivals, len(problem.game.states)
-    holder, successors = problem.signals.holder, len(problem.signals.from_anywhere.chance)
+    arrivals = problem.signals.arrivals
+    states = len(problem.game.states)
+    holder = problem.signals.holder
+    successors = len(problem.signals.from_anywhere.chance)
     choices = states if holder is None else len(problem.game.choices[holder])
     if successors * states > _WORK:
         return 0
@@ -138,13 +142,14 @@ def reachable_graph(problem: Problem, most_nodes: int | None = None, against_any
     if (
         len(stages) == 1 == len(problem.tracks)
         and problem.expects_the_same
-        and isinstance(own := stages[0].strategies[holder], Table)
+        and isinstance(strategy := stages[0].strategies[holder], Table)
     ):
-        selectors = np.zeros((len(problem.start), 1)) if own.selectors is None else own.selectors
-        weights, arrivals = stages[0].expected(problem.start[None]), problem.signals.arrivals
+        selectors = np.zeros((len(problem.start), 1)) if strategy.selectors is None else strategy.selectors
+        weights = stages[0].expected(problem.start[None])
+        arrivals = problem.signals.arrivals
         growth.grow_on_table(
             pool,
-            own.table,
+            strategy.table,
             selectors,
             weights,
             against_anything,
@@ -157,10 +162,8 @@ def reachable_graph(problem: Problem, most_nodes: int | None = None, against_any
         while len(fresh):
             positions = pool.positions[fresh]
             for stage in stages[:: -(-len(stages) // _MOST_STAGES)]:
-                rules, ahead = (
-                    stage.strategies[holder].rules(positions),
-                    stage.branch(positions, stage.expected(positions)),
-                )
+                rules = stage.strategies[holder].rules(positions)
+                ahead = stage.branch(positions, stage.expected(positions))
                 pool = growth.offer_successors(pool, fresh, rules, *ahead, against_anything)
             fresh = growth.admit(pool)
     nodes = pool.nodes[:, : pool.counts[1]].T.copy()

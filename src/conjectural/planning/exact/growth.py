@@ -37,8 +37,10 @@ def new_pool(
     start: Floats, surprises: Floats, surprise_worth: float, most_nodes: int, least_need: float
 ) -> Pool:
     """A pool whose first candidate, and first node, is the start."""
-    room, columns = 256, len(start)
-    counts, nodes = np.zeros(2, np.int64), np.empty((columns, most_nodes))
+    room = 256
+    columns = len(start)
+    counts = np.zeros(2, np.int64)
+    nodes = np.empty((columns, most_nodes))
     pool = Pool(
         np.empty((room, columns)),
         np.empty(room),
@@ -50,7 +52,10 @@ def new_pool(
     )
     for column in range(columns):
         pool.positions[0, column] = nodes[column, 0] = start[column]
-    pool.worth[0], pool.need[0], counts[0], counts[1] = 1.0, 0.0, 1, 1
+    pool.worth[0] = 1.0
+    pool.need[0] = 0.0
+    counts[0] = 1
+    counts[1] = 1
     return _offer(pool, surprises, np.full(len(surprises), surprise_worth))
 
 
@@ -68,26 +73,31 @@ def offer_successors(
     worth = np.empty(len(chance))
     for i in range(len(parents)):
         for action in range(child.shape[1]):
-            taken, count = 0.0 if against_anything else _EXPLORATION, 0
+            taken = 0.0 if against_anything else _EXPLORATION
+            count = 0
             for state in range(rules.shape[1]):
                 taken = max(taken, rules[min(i, len(rules) - 1), state, action])
             for signal in range(child.shape[2]):
                 count += child[i, action, signal] >= 0
             for signal in range(child.shape[2]):
-                one = child[i, action, signal]
-                if one >= 0:
-                    share = (chance[one] + 1 / count) / 2 if against_anything else chance[one]
-                    worth[one] = pool.worth[parents[i]] * taken * share
+                successor = child[i, action, signal]
+                if successor >= 0:
+                    share = (chance[successor] + 1 / count) / 2 if against_anything else chance[successor]
+                    worth[successor] = pool.worth[parents[i]] * taken * share
     return _offer(pool, following, worth)
 
 
 @compiled
 def _offer(pool: Pool, offered: Floats, worths: Floats) -> Pool:
     """Add candidates, merging equal neighbours and leaving out any that could never be needed."""
-    size, columns = pool.counts[0], offered.shape[1]
+    size = pool.counts[0]
+    columns = offered.shape[1]
     if size + len(offered) > len(pool.worth):
         pool = _with_room(pool, 2 * size + len(offered))
-    positions, worth, need, compared = pool.positions, pool.worth, pool.need, pool.compared
+    positions = pool.positions
+    worth = pool.worth
+    need = pool.need
+    compared = pool.compared
     total = 0.0
     for i in range(len(offered)):
         total += worths[i]
@@ -100,7 +110,9 @@ def _offer(pool: Pool, offered: Floats, worths: Floats) -> Pool:
             if 2 * total * total > pool.least_need:
                 for column in range(columns):
                     positions[size, column] = offered[i, column]
-                worth[size], need[size], compared[size] = total, 2 * total * total, 0
+                worth[size] = total
+                need[size] = 2 * total * total
+                compared[size] = 0
                 size += 1
             total = 0.0
     pool.counts[0] = size
@@ -110,9 +122,13 @@ def _offer(pool: Pool, offered: Floats, worths: Floats) -> Pool:
 @compiled
 def _with_room(pool: Pool, room: int) -> Pool:
     positions = np.empty((room, len(pool.nodes)))
-    worth, need, compared = np.empty(room), np.empty(room), np.empty(room, np.int64)
+    worth = np.empty(room)
+    need = np.empty(room)
+    compared = np.empty(room, np.int64)
     for i in range(pool.counts[0]):
-        worth[i], need[i], compared[i] = pool.worth[i], pool.need[i], pool.compared[i]
+        worth[i] = pool.worth[i]
+        need[i] = pool.need[i]
+        compared[i] = pool.compared[i]
         for column in range(len(pool.nodes)):
             positions[i, column] = pool.positions[i, column]
     return Pool(positions, worth, need, compared, pool.nodes, pool.counts, pool.least_need)
@@ -125,7 +141,8 @@ def admit(pool: Pool) -> Ints:
     Greedy and lazy: only the neediest candidate is compared with the nodes that it has not met.
     """
     positions, worth, need, compared, nodes, counts, least_need = pool
-    count, done = counts[1], 0
+    count = counts[1]
+    done = 0
     admitted = np.empty(min(max(2, count // 2), nodes.shape[1] - count), np.int64)
     distances = np.empty(nodes.shape[1])
     queue = [(-need[i], i) for i in range(counts[0]) if need[i] > least_need]
@@ -136,8 +153,10 @@ def admit(pool: Pool) -> Ints:
         if not unmet:
             for column in range(len(nodes)):
                 nodes[column, count] = positions[i, column]
-            admitted[done], need[i] = i, 0.0
-            count, done = count + 1, done + 1
+            admitted[done] = i
+            need[i] = 0.0
+            count = count + 1
+            done = done + 1
             continue
         for node in range(unmet):
             distances[node] = 0.0

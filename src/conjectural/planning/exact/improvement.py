@@ -44,11 +44,12 @@ class Improvement:
     @cached
     def _before_and_after(self) -> list[tuple[Floats, Floats]]:
         """The base's rules and the rollout's, at the nodes."""
-        problem, base = self.problem, self.problem.schedules[self.problem.seat]
+        problem = self.problem
+        base = self.problem.schedules[self.problem.seat]
         # Nothing is played at stage 0 of a finite game, so stage 1 stands for it.
         stages = [max(stage, 1) for stage in range(len(self.q))] if problem.finite else [problem.stage]
-        each = zip(stages, self._rules, strict=True)
-        return [(at_stage(base, stage).rules(self.graph.nodes), rules) for stage, rules in each]
+        by_stage = zip(stages, self._rules, strict=True)
+        return [(at_stage(base, stage).rules(self.graph.nodes), rules) for stage, rules in by_stage]
 
     @cached
     def changes_nothing(self) -> bool:
@@ -70,8 +71,11 @@ def mix(improvements: Sequence[Improvement], weights: Sequence[float]) -> Improv
         return improvements[0]
     pairs = list(zip(improvements, weights, strict=True))
     leading = max(pairs, key=lambda pair: (len(pair[0].graph.nodes) > 1, pair[1]))[0]
-    nodes, mean = leading.graph.nodes, np.zeros(np.shape(leading.q))
-    for one, weight in pairs:
-        nearest = [0] if one.graph.selectors is None else pieces_of(nodes, one.graph.selectors)
-        mean += weight * np.array(one.q)[:, nearest]
+    nodes = leading.graph.nodes
+    mean = np.zeros(np.shape(leading.q))
+    for improvement, weight in pairs:
+        nearest = (
+            [0] if improvement.graph.selectors is None else pieces_of(nodes, improvement.graph.selectors)
+        )
+        mean += weight * np.array(improvement.q)[:, nearest]
     return Improvement(leading.problem, leading.graph, list(mean))

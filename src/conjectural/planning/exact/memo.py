@@ -23,9 +23,9 @@ class Memo:
         self, key: Hashable, compute: Callable[[], Result], rng: np.random.Generator | None = None
     ) -> Result:
         """The cached result, or else `compute()`. One that drew on `rng` is not kept, so seeds repeat."""
-        if (known := self._results.get(key)) is not None:
+        if (stored := self._results.get(key)) is not None:
             self._results.move_to_end(key)
-            return cast(Result, known[0])
+            return cast(Result, stored[0])
         before = None if rng is None else _generator_state(rng)
         result = compute()
         if rng is None or _generator_state(rng) == before:

@@ -13,12 +13,19 @@ def nearest_nodes(positions: Floats, selectors: Floats) -> tuple[Ints, Floats]:
     Neighbouring signals often lead to beliefs that are proportional in most states. Only the other states
     then add to the products of the belief before.
     """
-    nearest, distances = np.empty(len(positions), np.int64), np.empty(len(positions))
+    nearest = np.empty(len(positions), np.int64)
+    distances = np.empty(len(positions))
     columns, count = selectors.shape
-    products, before, changed = np.zeros(count), np.zeros(columns), np.empty(columns, np.int64)
+    products = np.zeros(count)
+    before = np.zeros(columns)
+    changed = np.empty(columns, np.int64)
     since_fresh = 0
     for i in range(len(positions)):
-        length, held, moved, common, common_before = 0.0, 0, 0, 0.0, 0.0
+        length = 0.0
+        held = 0
+        moved = 0
+        common = 0.0
+        common_before = 0.0
         for column in range(columns):
             mass = positions[i, column]
             length += mass * mass
@@ -27,16 +34,20 @@ def nearest_nodes(positions: Floats, selectors: Floats) -> tuple[Ints, Floats]:
             common += mass if before[column] > 0 else 0.0
             common_before += before[column] if mass > 0 else 0.0
         if not moved:
-            nearest[i], distances[i] = nearest[i - 1], distances[i - 1]
+            nearest[i] = nearest[i - 1]
+            distances[i] = distances[i - 1]
             continue
-        scale, changes = common / common_before if common else 0.0, 0
+        scale = common / common_before if common else 0.0
+        changes = 0
         for column in range(columns):
             changed[unsigned(changes)] = column
             changes += abs(positions[i, column] - scale * before[column]) > 1e-16
         since_fresh += 1
         # Rounding errors add up, and grow with the scale. They must stay below what counts as equal.
         if changes >= held or not 0.5 < scale < 2 or since_fresh > 16:
-            scale, changes, since_fresh = 0.0, 0, 0
+            scale = 0.0
+            changes = 0
+            since_fresh = 0
             for column in range(columns):
                 changed[unsigned(changes)] = column
                 changes += positions[i, column] > 0
@@ -52,8 +63,10 @@ def nearest_nodes(positions: Floats, selectors: Floats) -> tuple[Ints, Floats]:
         lowest = products[best]
         for node in range(count):
             if products[node] < lowest:
-                best, lowest = node, products[node]
-        nearest[i], distances[i] = best, length + 2 * lowest
+                best = node
+                lowest = products[node]
+        nearest[i] = best
+        distances[i] = length + 2 * lowest
         for column in range(columns):
             before[column] = positions[i, column]
     return nearest, distances
@@ -70,13 +83,18 @@ def link(
 ) -> tuple[Ints, Floats]:
     """`nearest_nodes` in the shape of `child`. An excluded signal leads to its `surprise`."""
     nearest, distance = nearest_nodes(following, selectors)
-    edges, distances = np.zeros(child.shape, np.int64), np.zeros(child.shape)
+    edges = np.zeros(child.shape, np.int64)
+    distances = np.zeros(child.shape)
     for i in range(len(child)):
         for action in range(child.shape[1]):
             for signal in range(child.shape[2]):
-                at, one, other = (i, action, signal), child[i, action, signal], surprise[0, action, signal]
-                if one >= 0:
-                    edges[at], distances[at] = nearest[one], distance[one]
+                at = (i, action, signal)
+                successor = child[i, action, signal]
+                other = surprise[0, action, signal]
+                if successor >= 0:
+                    edges[at] = nearest[successor]
+                    distances[at] = distance[successor]
                 elif other >= 0:
-                    edges[at], distances[at] = nearest_instead[other], distance_instead[other]
+                    edges[at] = nearest_instead[other]
+                    distances[at] = distance_instead[other]
     return edges, distances

@@ -67,9 +67,12 @@ def prefer_patches(
     Patches are numbered from `offset` in `pieces`. Returns how many links it followed.
     """
     worst, _, first_link, next_link, patch, saving = patches
-    savings, touched, followed = np.zeros(count), np.empty(count, np.int64), 0
+    savings = np.zeros(count)
+    touched = np.empty(count, np.int64)
+    followed = 0
     for i in range(len(pieces)):
-        most, size = 0.0, 0
+        most = 0.0
+        size = 0
         for entry in range(*row_span(beliefs, i)):
             state, mass = row_entry(beliefs, i, entry)
             if mass > 0 and state < len(worst):
@@ -81,9 +84,11 @@ def prefer_patches(
                         touched[size] = patch[link]
                         size += 1
                     savings[patch[link]] += share
-                    link, followed = next_link[link], followed + 1
-        for one in touched[:size]:
-            if most + savings[one] < costs[i]:
-                pieces[i], costs[i] = offset + one, most + savings[one]
-            savings[one] = 0.0
+                    link = next_link[link]
+                    followed = followed + 1
+        for touched_state in touched[:size]:
+            if most + savings[touched_state] < costs[i]:
+                pieces[i] = offset + touched_state
+                costs[i] = most + savings[touched_state]
+            savings[touched_state] = 0.0
     return followed

@@ -92,11 +92,11 @@ class Problem:
     @cached
     def others_constant(self) -> bool:
         """Whether the others' rules are the same at every position."""
-        return all(one.is_constant for schedule in self._others for one in schedule)
+        return all(strategy.is_constant for schedule in self._others for strategy in schedule)
 
     @cached
     def constant(self) -> bool:
-        return self.others_constant and all(one.is_constant for one in self.schedules[self.seat])
+        return self.others_constant and all(strategy.is_constant for strategy in self.schedules[self.seat])
 
     @cached
     def ignores_position(self) -> bool:
@@ -107,7 +107,7 @@ class Problem:
     def changing(self) -> list[Strategy]:
         """The strategies that call a user's function."""
         groups = [*self.schedules, *(track.expects for track in self.tracks)]
-        return [one for group in groups for one in group if one.may_change]
+        return [strategy for group in groups for strategy in group if strategy.may_change]
 
     @cached
     def key(self) -> Hashable:
@@ -132,11 +132,12 @@ class Problem:
     @cached
     def signals(self) -> Signals:
         """What moves the position: the holder's feedback if that is enough, and else the planner's."""
-        holder, followed = self.holder, self.tracks[1:]
+        holder = self.holder
+        followed = self.tracks[1:]
         if self.ignores_position:
             return self.silence
         if self.informed and (
-            holder is None or not all(can_follow(self.game, holder, one.holder) for one in followed)
+            holder is None or not all(can_follow(self.game, holder, track.holder) for track in followed)
         ):
             return signals_of(self.game, self.seat, self.most_classes, self.tracks[holder is None :])
         return signals_of(self.game, holder, self.most_classes, followed)
@@ -148,8 +149,8 @@ class Problem:
 
     def __getstate__(self) -> dict[str, object]:
         """Keep the fields alone: a copy, or another process, works out the cached rest anew."""
-        own = vars(self)
-        return {name: own[name] for name in self.__dataclass_fields__}
+        fields = vars(self)
+        return {name: fields[name] for name in self.__dataclass_fields__}
 
     def _with(self, **changes: object) -> "Problem":
         """`dataclasses.replace`, in a third of the time."""
@@ -179,15 +180,20 @@ class Problem:
         if self.stage > earlier.stage:
             return False
         return all(
-            own is other or keys(shortened(own[: self.stage + 1])) == keys(shortened(other[: self.stage + 1]))
-            for own, other in zip(self._others, earlier._others, strict=True)
+            schedule is other
+            or keys(shortened(schedule[: self.stage + 1])) == keys(shortened(other[: self.stage + 1]))
+            for schedule, other in zip(self._others, earlier._others, strict=True)
         )
 
     def rules(self, positions: Floats) -> Rules:
         """The rules of the planner's opponents."""
         if self.present is not None:
             return self.present
-        return [(seat, one.rules(positions)) for seat, one in enumerate(self.strategies) if seat != self.seat]
+        return [
+            (seat, strategy.rules(positions))
+            for seat, strategy in enumerate(self.strategies)
+            if seat != self.seat
+        ]
 
     def others(self, positions: Floats) -> Floats:
         """`[position or 1, move]`: the chance that the planner's opponents take their parts in each move."""
@@ -202,7 +208,7 @@ class Problem:
     def everyone(self, positions: Floats) -> Floats:
         """`[position or 1, move]`: the chance of each move, with the planner's own part included."""
         return self.game.move_weights(
-            (seat, one.rules(positions)) for seat, one in enumerate(self.strategies)
+            (seat, strategy.rules(positions)) for seat, strategy in enumerate(self.strategies)
         )
 
     def expected(self, positions: Floats) -> Floats:
@@ -215,7 +221,7 @@ class Problem:
         if not self.informed:
             return self.others_constant
         return all(
-            one.is_constant for seat, one in enumerate(self._first_track.expects) if seat != self.holder
+            expect.is_constant for seat, expect in enumerate(self._first_track.expects) if seat != self.holder
         )
 
     @cached
@@ -262,15 +268,19 @@ class Problem:
 
     def advance(self, positions: Floats, actions: Ints, signals: Ints, weights: Floats) -> Floats:
         """Each position after the holder's action and signal beside it. `weights` is as in `branch`."""
-        game, holder, states = self.game, self.signals.holder, len(self.game.states)
+        game = self.game
+        holder = self.signals.holder
+        states = len(self.game.states)
         assert holder is not None
-        steps, classes = self.signals.steps(game, actions, signals), self.signals.classes
+        steps = self.signals.steps(game, actions, signals)
+        classes = self.signals.classes
         if len(self.tracks) > 1 and "actions" not in game.sees[holder]:
             for seat, rule in self.rules(positions):
                 if seat != holder:
                     steps.actions[:, seat] = rule[:, 0].argmax(axis=1)
         if holder == self.holder:
-            taken, seen = steps.seen_actions(game, holder), signals % len(classes.examples)
+            taken = steps.seen_actions(game, holder)
+            seen = signals % len(classes.examples)
             parts = [
                 self._first_track.update(positions[:, :states], taken, seen, weights, self.signals.kernel)
             ]
@@ -296,7 +306,8 @@ class Problem:
 
     def back_up(self, values: Costs, child: Ints | None, others: Floats) -> Floats:
         """`[position, choice]`: Q from successors' values. With no `child`, one row serves all signals."""
-        game, signals = self.game, self.silence if child is None else self.signals
+        game = self.game
+        signals = self.silence if child is None else self.signals
         if child is None:
             child = np.zeros((len(others), 1, 1), dtype=np.int64)
         elif len(child) > _MANY_POSITIONS:
@@ -312,7 +323,8 @@ class Problem:
 
     def back_up_in(self, states: Ints, values: Costs, child: Ints, others: Floats, q: Floats) -> None:
         """Fill `q[choice]` for one position, in `states` only."""
-        game, arrivals = self.game, self.signals.arrivals
+        game = self.game
+        arrivals = self.signals.arrivals
         backup.back_up_in(states, values, child, others, game.discount, self.seat, game.moves, arrivals, q)
 
     def choose(self, q: Floats, positions: Floats) -> Best:
@@ -350,7 +362,7 @@ def at_stage(schedule: Schedule, stage: int) -> Strategy:
 
 
 def keys(strategies: Sequence[Strategy]) -> tuple[Hashable, ...]:
-    return tuple(one.key for one in strategies)
+    return tuple(strategy.key for strategy in strategies)
 
 
 def shortened(schedule: Sequence[Strategy]) -> Schedule:

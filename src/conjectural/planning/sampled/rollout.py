@@ -27,7 +27,8 @@ _PRICING = 0.3
 # Rows of one round, which bound its memory. A larger budget takes more rounds.
 _MOST_ROWS = 2**17
 # Forks below the root for each one at it: while the base holds up, and once looking further has paid.
-_SHALLOW, _DEEP = 0.5, 16.0
+_SHALLOW = 0.5
+_DEEP = 16.0
 # Futures of no more steps than this are cheap enough to look deep at once.
 _SHORT = 12
 
@@ -58,14 +59,20 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
     Where the base has one action, each other's cost includes as many standard errors as the luckiest of them
     may be off by, so that noise alone does not lead away from the base.
     """
-    roots, actions = problem.beliefs, len(problem.game.actions[problem.seat])
-    tree, labels, base_costs = Tree(roots, actions, problem.game.discount), Labels(), np.zeros((2, roots))
+    roots = problem.beliefs
+    actions = len(problem.game.actions[problem.seat])
+    tree = Tree(roots, actions, problem.game.discount)
+    labels = Labels()
+    base_costs = np.zeros((2, roots))
     offered = problem.game.worth_trying(problem.seat, problem.draw(_FEWEST_FUTURES * roots, rng)[0]).mean(0)
     depth_share = 0.0 if lookahead == 1 else _DEEP if problem.horizon <= _SHORT else _SHALLOW
-    spent, steps_per_row, used = 0, float(problem.horizon), depth_share / 2
+    spent = 0
+    steps_per_row = float(problem.horizon)
+    used = depth_share / 2
     goals = [share * budget for share in _ROUNDS]
     while goals:
-        rows, prices_base = (goals[0] - spent) / steps_per_row, goals[0] <= _PRICING * budget or not spent
+        rows = (goals[0] - spent) / steps_per_row
+        prices_base = goals[0] <= _PRICING * budget or not spent
         if rows <= _MOST_ROWS:
             goals.pop(0)
         width = max((tree.effort[:roots] * offered).sum() / roots, 1)
@@ -75,20 +82,25 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
         played = _Round(problem, tree, labels, max(count, _FEWEST_FUTURES * roots), rng)
         played.play(lookahead, depth_share, prices_base)
         if prices_base:
-            base_costs += [np.bincount(played.roots, one, roots) for one in (None, played.base_costs)]
-        spent, steps_per_row, used = spent + played.steps, played.steps / played.rows, played.deep_share
-        found = Estimates(*(part[:roots] for part in tree.estimate()))
-        if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(found)):
-            depth_share, used = _DEEP, _DEEP / 2
-    rivals = np.maximum((found.advantage < np.inf).sum(axis=1) - 1, 2)
-    caution = (found.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals)))[:, None]
+            base_costs += [np.bincount(played.roots, weights, roots) for weights in (None, played.base_costs)]
+        spent = spent + played.steps
+        steps_per_row = played.steps / played.rows
+        used = played.deep_share
+        estimates = Estimates(*(part[:roots] for part in tree.estimate()))
+        if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(estimates)):
+            depth_share = _DEEP
+            used = _DEEP / 2
+    rivals = np.maximum((estimates.advantage < np.inf).sum(axis=1) - 1, 2)
+    caution = (estimates.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals)))[:, None]
     return np.asarray(
-        (base_costs[1] / np.maximum(base_costs[0], 1))[:, None] + found.advantage + caution * found.error
+        (base_costs[1] / np.maximum(base_costs[0], 1))[:, None]
+        + estimates.advantage
+        + caution * estimates.error
     )
 
 
-def _pays_to_look_further(found: Estimates) -> bool:
-    return bool(not found.is_base.any() or (found.later < -3 * found.later_error - 1e-9).any())
+def _pays_to_look_further(estimates: Estimates) -> bool:
+    return bool(not estimates.is_base.any() or (estimates.later < -3 * estimates.later_error - 1e-9).any())
 
 
 class _Forks(NamedTuple):
@@ -107,15 +119,22 @@ class _Round:
     def __init__(
         self, problem: SampledProblem, tree: Tree, labels: Labels, count: int, rng: np.random.Generator
     ) -> None:
-        self._problem, self._tree, self._labels, self._count, self._rng = problem, tree, labels, count, rng
+        self._problem = problem
+        self._tree = tree
+        self._labels = labels
+        self._count = count
+        self._rng = rng
         self._worlds, self.roots = problem.draw(count, rng)
         self._costs = np.zeros(count)  # [row] discounted, from the present
         # Of the rows that are still in play: which they are, and the future that each belongs to.
-        self._rows, self._futures = np.arange(count), np.arange(count)
+        self._rows = np.arange(count)
+        self._futures = np.arange(count)
         self._forks: list[_Forks] = []
         self._rejoined: list[tuple[Ints, Ints]] = []  # rows, and the first rows that they go on as
         self._apart = np.zeros(count, dtype=np.int64)  # [future] its copies that have not rejoined
-        self.steps, self.depth, self.deep_share = 0, 0, 0.0
+        self.steps = 0
+        self.depth = 0
+        self.deep_share = 0.0
 
     @property
     def rows(self) -> int:
@@ -126,8 +145,13 @@ class _Round:
         return self._costs[: self._count]
 
     def play(self, lookahead: int, depth_share: float, prices_base: bool) -> None:
-        problem, game, weight = self._problem, self._problem.game, 1.0
-        places, nodes, room, at_root = np.arange(self._count), self.roots, np.inf, 0
+        problem = self._problem
+        game = self._problem.game
+        weight = 1.0
+        places = np.arange(self._count)
+        nodes = self.roots
+        room = np.inf
+        at_root = 0
         for depth in range(problem.horizon):
             strategies = problem.later if depth else problem.now
             actions = draw_actions(game, strategies, self._worlds, self._uniforms(len(game.players)))
@@ -138,8 +162,10 @@ class _Round:
                 room = room - (self.rows - before) if depth else depth_share * at_root
             stepped = game.step(self._worlds.states, actions, self._uniforms(game.draws))
             _charge(self._costs, self._rows, stepped.costs, problem.seat, weight)
-            self._worlds, self.steps = game.after(self._worlds, actions, stepped), self.steps + len(actions)
-            ended, weight = game.ended(stepped.states), weight * game.discount
+            self._worlds = game.after(self._worlds, actions, stepped)
+            self.steps = self.steps + len(actions)
+            ended = game.ended(stepped.states)
+            weight = weight * game.discount
             if len(places):
                 goes_on = ~ended[places] & (depth + 1 < lookahead)
                 places, nodes = self._arrive(places[goes_on], edges[goes_on], actions, stepped)
@@ -149,27 +175,33 @@ class _Round:
                 ended = ended | self._rejoin(ended, places, prices_base)
             if ended.any():
                 kept = np.flatnonzero(~ended)
-                self._worlds, self._rows = self._worlds.take(kept), self._rows[kept]
-                self._futures, places = self._futures[kept], kept.searchsorted(places)
+                self._worlds = self._worlds.take(kept)
+                self._rows = self._rows[kept]
+                self._futures = self._futures[kept]
+                places = kept.searchsorted(places)
             if not len(self._rows) or not weight:
                 break
         self.deep_share = self.rows / at_root - 1
         for rows, originals in self._rejoined:
             self._costs[rows] += self._costs[originals]
-        for one in self._forks:
-            differences = (self._costs[one.rows] - self._costs[one.origins]) / one.weight
-            self._tree.record(one.edges, one.futures % 2, differences)
+        for fork in self._forks:
+            differences = (self._costs[fork.rows] - self._costs[fork.origins]) / fork.weight
+            self._tree.record(fork.edges, fork.futures % 2, differences)
 
     def _rejoin(self, ended: Bools, places: Ints, prices_base: bool) -> Bools:
         """`[row in play]`: those that have left the tree, and can tell nothing more."""
         firsts = int(self._rows.searchsorted(self._count))
-        originals, is_free = np.full(self._count, -1), ~ended
-        originals[self._futures[:firsts]], is_free[places] = np.arange(firsts), False
+        originals = np.full(self._count, -1)
+        is_free = ~ended
+        originals[self._futures[:firsts]] = np.arange(firsts)
+        is_free[places] = False
         same = firsts + np.flatnonzero((is_free & (originals[self._futures] >= 0))[firsts:])
         for batch in (self._worlds.states, *self._worlds.memories):
             if batch is not None and len(same):
                 same = same[equal_rows(batch, same, originals[self._futures[same]])]
-        rows, futures, done = self._rows[same], self._futures[same], np.zeros(len(ended), dtype=np.bool_)
+        rows = self._rows[same]
+        futures = self._futures[same]
+        done = np.zeros(len(ended), dtype=np.bool_)
         self._costs[rows] -= self._costs[futures]
         self._rejoined.append((rows, futures))
         done[same] = True
@@ -185,16 +217,22 @@ class _Round:
         self, actions: Ints, places: Ints, nodes: Ints, room: float, weight: float
     ) -> tuple[Ints, Ints, Ints]:
         """The actions of all rows, old and new, and the places and edges of those that are on the tree."""
-        game, seat, live = self._problem.game, self._problem.seat, len(actions)
-        offered, own = game.worth_trying(seat, self._worlds.take(places)), actions[places, seat]
+        game = self._problem.game
+        seat = self._problem.seat
+        live = len(actions)
+        offered = game.worth_trying(seat, self._worlds.take(places))
+        by_base = actions[places, seat]
         luck = self._rng.random(self._count)[self._futures[places]]
-        which, action = _edges_to_try(self._tree.effort, nodes, luck, offered, own, room)
-        origins, is_new = places[which], action != own[which]
-        copied, taken = origins[is_new], origins.copy()
+        which, action = _edges_to_try(self._tree.effort, nodes, luck, offered, by_base, room)
+        origins = places[which]
+        is_new = action != by_base[which]
+        copied = origins[is_new]
+        taken = origins.copy()
         taken[is_new] = live + np.arange(len(copied))
         if len(copied):
             order = np.concatenate([np.arange(live), copied])
-            self._worlds, self._futures = self._worlds.take(order), self._futures[order]
+            self._worlds = self._worlds.take(order)
+            self._futures = self._futures[order]
             self._apart += np.bincount(self._futures[live:], minlength=self._count)
             actions = actions.take(order, axis=0)
             actions[live:, seat] = action[is_new]
@@ -213,13 +251,15 @@ class _Round:
         sees = self._problem.game.sees[seat]
         seen = list(stepped.observations) if "observations" in sees else [stepped.observations[seat]]
         seen += [stepped.states] * ("state" in sees) + [actions] * ("actions" in sees)
-        nodes = self._tree.arrive(edges, self._labels.of(edges, *(one.take(places, axis=0) for one in seen)))
+        nodes = self._tree.arrive(
+            edges, self._labels.of(edges, *(batch.take(places, axis=0) for batch in seen))
+        )
         return places[nodes >= 0], nodes[nodes >= 0]
 
 
 @compiled
 def _edges_to_try(
-    effort: Floats, nodes: Ints, luck: Floats, offered: Bools, own: Ints, room: float
+    effort: Floats, nodes: Ints, luck: Floats, offered: Bools, by_base: Ints, room: float
 ) -> tuple[Ints, Ints]:
     """Pairs of a row and an action. The most visited nodes come first, as far as there is room for copies.
 
@@ -227,26 +267,32 @@ def _edges_to_try(
     base mixes, that would swamp an edge's samples with the futures in which it makes no difference.
     """
     tried = np.zeros((len(nodes), effort.shape[1]), dtype=np.bool_)
-    visits, copies = np.zeros(len(effort)), np.zeros(len(effort), dtype=np.int64)
+    visits = np.zeros(len(effort))
+    copies = np.zeros(len(effort), dtype=np.int64)
     usual = np.full(len(effort), -1)  # [node] the base's one action, or -1
     for row, node in enumerate(nodes):
-        usual[node] = own[row] if not visits[node] or usual[node] == own[row] else -1
+        usual[node] = by_base[row] if not visits[node] or usual[node] == by_base[row] else -1
         visits[node] += 1
     for row, node in enumerate(nodes):
         for action in range(effort.shape[1]):
-            if action == own[row] or offered[min(row, len(offered) - 1), action]:
+            if action == by_base[row] or offered[min(row, len(offered) - 1), action]:
                 tried[row, action] = action == usual[node] or effort[node, action] > luck[row]
-                copies[node] += tried[row, action] and action != own[row]
-    fits, count = copies == 0, len(nodes)
+                copies[node] += tried[row, action] and action != by_base[row]
+    fits = copies == 0
+    count = len(nodes)
     for node in np.argsort(-visits, kind="mergesort"):
         room -= copies[node]
         if room >= 0:
-            fits[node], count = True, count + copies[node]
-    rows, actions, count = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64), 0
+            fits[node] = True
+            count = count + copies[node]
+    rows = np.empty(count, dtype=np.int64)
+    actions = np.empty(count, dtype=np.int64)
+    count = 0
     for row, node in enumerate(nodes):
         for action in range(effort.shape[1] if fits[node] else 0):
             if tried[row, action]:
-                rows[count], actions[count] = row, action
+                rows[count] = row
+                actions[count] = action
                 count += 1
     return rows[:count], actions[:count]
 

@@ -31,7 +31,9 @@ class Estimates(NamedTuple):
 
 class Tree:
     def __init__(self, roots: int, actions: int, discount: float) -> None:
-        self._roots, self._actions, self._discount = roots, actions, discount
+        self._roots = roots
+        self._actions = actions
+        self._discount = discount
         # [node, action, half of the futures, (count, sum, sum of squares)]
         self._sums = np.zeros((roots, actions, 2, 3))
         self._parents = np.full(roots, -1)  # [node] the edge that leads to it
@@ -42,17 +44,18 @@ class Tree:
 
     def arrive(self, edges: Ints, labels: Ints) -> Ints:
         """`[future]`: the node that each has come to, or -1. `labels` tell edges and feedback apart."""
-        known = len(self._labels)
+        count_before = len(self._labels)
         nodes, founders = _place(labels, self._labels, self._roots)
         if len(founders):
             self._add(edges[founders], labels[founders])
-        self._arrivals += np.bincount(nodes + 1, minlength=known + len(founders) + 1)[1:]
+        self._arrivals += np.bincount(nodes + 1, minlength=count_before + len(founders) + 1)[1:]
         return nodes
 
     def _add(self, edges: Ints, labels: Ints) -> None:
         count = len(edges)
         self._missed = np.append(self._missed, self._sums.reshape(-1, 2, 3)[edges, :, 0].sum(axis=1))
-        self._parents, self._labels = np.append(self._parents, edges), np.append(self._labels, labels)
+        self._parents = np.append(self._parents, edges)
+        self._labels = np.append(self._labels, labels)
         self._arrivals = np.append(self._arrivals, np.zeros(count))
         self._sums = np.concatenate([self._sums, np.zeros((count, self._actions, 2, 3))])
         self.effort = np.concatenate([self.effort, np.ones((count, self._actions))])
@@ -62,28 +65,36 @@ class Tree:
 
     def estimate(self) -> Estimates:
         """Estimate each action's advantage, and shift the effort to those that may yet be the best."""
-        found = Estimates(*_back_up(self._sums, self._parents, self._arrivals, self._missed, self._discount))
-        _share_effort(self.effort, *found[:3])
-        return found
+        estimates = Estimates(
+            *_back_up(self._sums, self._parents, self._arrivals, self._missed, self._discount)
+        )
+        _share_effort(self.effort, *estimates[:3])
+        return estimates
 
 
 @compiled
-def _place(labels: Ints, known: Ints, roots: int) -> tuple[Ints, Ints]:
+def _place(labels: Ints, placed: Ints, roots: int) -> tuple[Ints, Ints]:
     """`[future]`: its node or -1, and for each new node a future that came to it. It uses a hash table."""
     size = 2
-    while size < 2 * (len(labels) + len(known)):
+    while size < 2 * (len(labels) + len(placed)):
         size *= 2
-    keys, nodes, counts = np.zeros(size, dtype=np.int64), np.full(size, -1), np.zeros(size, dtype=np.int64)
-    for node in range(roots, len(known)):
-        slot = _slot(keys, counts, known[node])
-        nodes[slot], counts[slot] = node, _FEWEST_ARRIVALS
-    slots, founders, new = np.empty_like(labels), np.empty_like(labels), 0
+    keys = np.zeros(size, dtype=np.int64)
+    nodes = np.full(size, -1)
+    counts = np.zeros(size, dtype=np.int64)
+    for node in range(roots, len(placed)):
+        slot = _slot(keys, counts, placed[node])
+        nodes[slot] = node
+        counts[slot] = _FEWEST_ARRIVALS
+    slots = np.empty_like(labels)
+    founders = np.empty_like(labels)
+    new = 0
     for future, label in enumerate(labels):
         slot = _slot(keys, counts, label)
         slots[future] = slot
         counts[slot] += 1
         if counts[slot] == _FEWEST_ARRIVALS:
-            nodes[slot], founders[new] = len(known) + new, future
+            nodes[slot] = len(placed) + new
+            founders[new] = future
             new += 1
     return nodes[slots], founders[:new]
 
@@ -113,22 +124,31 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
     would flatter the deep branches, as if the player could see the future.
     """
     nodes, actions = sums.shape[:2]
-    found, later = np.zeros((5, nodes, actions)), np.zeros((nodes, actions, 2))
-    advantage, error, mean_later, later_error, is_base = found[0], found[1], found[2], found[3], found[4]
+    estimates = np.zeros((5, nodes, actions))
+    later = np.zeros((nodes, actions, 2))
+    advantage = estimates[0]
+    error = estimates[1]
+    mean_later = estimates[2]
+    later_error = estimates[3]
+    is_base = estimates[4]
     for node in range(nodes - 1, -1, -1):
-        own, pooled, samples = sums[node], 0.0, 0.0
+        node_sums = sums[node]
+        pooled = 0.0
+        samples = 0.0
         for action in range(actions):
-            count, total = own[action, 0, 0] + own[action, 1, 0], own[action, 0, 1] + own[action, 1, 1]
-            squares = own[action, 0, 2] + own[action, 1, 2]
+            count = node_sums[action, 0, 0] + node_sums[action, 1, 0]
+            total = node_sums[action, 0, 1] + node_sums[action, 1, 1]
+            squares = node_sums[action, 0, 2] + node_sums[action, 1, 2]
             is_base[node, action] = count > 0 and squares < 1e-18
             error[node, action] = max(squares - total**2 / count, 0.0) if count else 0.0
             mean_later[node, action] = (later[node, action, 0] + later[node, action, 1]) / 2
             advantage[node, action] = total / count + mean_later[node, action] if count else np.inf
-            pooled, samples = pooled + error[node, action], samples + count
+            pooled = pooled + error[node, action]
+            samples = samples + count
         if not samples:
             continue
         for action in range(actions):
-            count = max(own[action, 0, 0] + own[action, 1, 0], 1.0)
+            count = max(node_sums[action, 0, 0] + node_sums[action, 1, 0], 1.0)
             # One sample's worth of the node's spread, for a rare loss that the action has not met yet.
             spread = error[node, action] + (1 - is_base[node, action]) * pooled / samples
             error[node, action] = np.sqrt(spread / count**2 + later_error[node, action])
@@ -137,27 +157,35 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
             continue
         above, taken = divmod(parents[node], actions)
         tried = sums[above, taken, 0, 0] + sums[above, taken, 1, 0] - missed[node]
-        weight, caution = discount * arrivals[node] / tried, is_base[node].max() * np.sqrt(2)
+        weight = discount * arrivals[node] / tried
+        caution = is_base[node].max() * np.sqrt(2)
         for half in range(2):
-            best, least = -1, np.inf
+            best = -1
+            least = np.inf
             for action in range(actions):
-                if own[action, half, 0] and own[action, 1 - half, 0]:
-                    score = own[action, half, 1] / own[action, half, 0] + later[node, action, half]
+                if node_sums[action, half, 0] and node_sums[action, 1 - half, 0]:
+                    score = (
+                        node_sums[action, half, 1] / node_sums[action, half, 0] + later[node, action, half]
+                    )
                     score += caution * error[node, action]
                     if score < least:
-                        best, least = action, score
+                        best = action
+                        least = score
             if best >= 0:
-                gain = own[best, 1 - half, 1] / own[best, 1 - half, 0] + later[node, best, 1 - half]
+                gain = (
+                    node_sums[best, 1 - half, 1] / node_sums[best, 1 - half, 0] + later[node, best, 1 - half]
+                )
                 later[above, taken, 1 - half] += weight * gain
                 later_error[above, taken] += (weight * error[node, best]) ** 2 / 2
-    return found
+    return estimates
 
 
 @compiled
 def _share_effort(effort: Floats, advantage: Floats, error: Floats, later: Floats) -> None:
     """Set each action's effort. It falls with the gap to the best, as in optimal budget allocation."""
     for node in range(len(effort)):
-        best, hope = advantage[node].argmin(), min(later[node].min(), 0.0)
+        best = advantage[node].argmin()
+        hope = min(later[node].min(), 0.0)
         for action in range(effort.shape[1]):
             # Looking further might do for this action what it did for any other.
             gap = advantage[node, action] - later[node, action] + hope - advantage[node, best]

@@ -18,7 +18,8 @@ class Alphas:
     """
 
     def __init__(self, vectors: Floats, actions: Ints, worst: Callable[[], Floats]) -> None:
-        self._count, self._worst = len(vectors), worst
+        self._count = len(vectors)
+        self._worst = worst
         self._vectors = vectors.copy()  # [vector, state], with room to spare
         self._actions = actions.copy()  # [vector], each plan's first
         self._selectors = np.ascontiguousarray(vectors.T)
@@ -62,9 +63,11 @@ class Alphas:
         if replacing >= self._count or not (vector <= self._vectors[replacing]).all():
             if self._count == len(self._vectors):
                 self._keep(np.arange(self._count))
-            index, self._count = self._count, self._count + 1
+            index = self._count
+            self._count = self._count + 1
         self._vectors[index] = self._selectors[:, index] = vector
-        self._actions[index], self._used[index] = action, True
+        self._actions[index] = action
+        self._used[index] = True
 
     def add_patch(self, states: Ints, costs: Floats, action: int) -> None:
         self._patches = self._patches or _GrowingPatches(self._worst())
@@ -81,48 +84,64 @@ class Alphas:
 
     def finish(self) -> tuple[Vectors, Ints]:
         """The value, and the action on each of its pieces."""
-        vectors, actions, held = self._vectors[: self._count].copy(), self._actions[: self._count], None
+        vectors = self._vectors[: self._count].copy()
+        actions = self._actions[: self._count]
+        held = None
         if patches := self._patches:
             patches.keep(np.arange(patches.count))
-            held, actions = patches.held, np.concatenate([actions, patches.actions])
+            held = patches.held
+            actions = np.concatenate([actions, patches.actions])
         return Vectors("solution", vectors, np.ascontiguousarray(vectors.T), held), actions
 
     def _keep(self, kept: Ints) -> None:
         rows = np.resize(kept, 2 * len(kept) + 8)
-        self._vectors, self._actions, self._used = self._vectors[rows], self._actions[rows], self._used[rows]
+        self._vectors = self._vectors[rows]
+        self._actions = self._actions[rows]
+        self._used = self._used[rows]
         self._selectors = np.ascontiguousarray(self._vectors.T)
         self._count = len(kept)
 
 
 class _GrowingPatches:
     def __init__(self, worst: Floats) -> None:
-        self.actions, self.used = np.empty(0, dtype=np.int64), np.empty(0, dtype=np.bool_)
+        self.actions = np.empty(0, dtype=np.int64)
+        self.used = np.empty(0, dtype=np.bool_)
         self.held = linked(worst, Sparse(starts(self.actions), self.actions, np.empty(0), len(worst)))
         self.count = self.entries = 0
 
     def add(self, states: Ints, costs: Floats, action: int) -> None:
-        patch, new = self.count, slice(self.entries, self.entries + len(states))
+        patch = self.count
+        new = slice(self.entries, self.entries + len(states))
         if patch == len(self.actions) or new.stop > len(self.held.saving):
             self._make_room(2 * patch + 1, 2 * new.stop)
         worst, savings, first_link, next_link, patch_of, saving = self.held
-        savings.column[new], savings.first[patch + 1] = states, new.stop
+        savings.column[new] = states
+        savings.first[patch + 1] = new.stop
         savings.value[new] = saving[new] = np.minimum(costs - worst[states], 0)
-        next_link[new], patch_of[new] = first_link[states], patch
+        next_link[new] = first_link[states]
+        patch_of[new] = patch
         first_link[states] = np.arange(new.start, new.stop)
-        self.actions[patch], self.used[patch] = action, True
-        self.count, self.entries = patch + 1, new.stop
+        self.actions[patch] = action
+        self.used[patch] = True
+        self.count = patch + 1
+        self.entries = new.stop
 
     def keep(self, kept: Ints) -> None:
         worst, (first, column, value, width) = self.held[:2]
         entries = spans(first[kept], first[kept + 1])
         savings = Sparse(starts(first[kept + 1] - first[kept]), column[entries], value[entries], width)
-        self.held, self.actions = linked(worst, savings), self.actions[kept]
-        self.used, self.count, self.entries = np.zeros(len(kept), dtype=np.bool_), len(kept), len(entries)
+        self.held = linked(worst, savings)
+        self.actions = self.actions[kept]
+        self.used = np.zeros(len(kept), dtype=np.bool_)
+        self.count = len(kept)
+        self.entries = len(entries)
 
     def _make_room(self, count: int, entries: int) -> None:
-        count, entries = max(count, len(self.actions)), max(entries, len(self.held.saving))
+        count = max(count, len(self.actions))
+        entries = max(entries, len(self.held.saving))
         worst, (first, column, value, width), first_link, next_link, patch, saving = self.held
         savings = Sparse(grown(first, count + 1), grown(column, entries), grown(value, entries), width)
         links = grown(next_link, entries), grown(patch, entries), grown(saving, entries)
         self.held = Patches(worst, savings, first_link, *links)
-        self.actions, self.used = grown(self.actions, count), grown(self.used, count)
+        self.actions = grown(self.actions, count)
+        self.used = grown(self.used, count)

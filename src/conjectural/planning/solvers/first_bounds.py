@@ -17,18 +17,22 @@ def informed_bound(problem: Problem, work: float) -> Floats:
 
     Q(s, a) = c(s, a) + γ Σ_y min_a′ Σ_s′ P(s′, y | s, a) Q(s′, a′). Each round is a valid bound.
     """
-    game, choices = problem.game, problem.choices
+    game = problem.game
+    choices = problem.choices
     others = problem.others(game.start[None])
     costs = problem.back_up(np.zeros((1, len(game.states))), None, others)[0]
     matrix, choice = _signal_matrix(problem, others[0])
     if problem.steps is None:
         per_round = len(matrix.value) * len(choices) / len(game.states) + 1e4
-        q, rounds = np.full(len(costs), costs.min() / (1 - game.discount)), int(work / per_round)
+        q = np.full(len(costs), costs.min() / (1 - game.discount))
+        rounds = int(work / per_round)
     else:
-        q, rounds = np.zeros(len(costs)), problem.steps
+        q = np.zeros(len(costs))
+        rounds = problem.steps
     for _ in range(max(rounds, 1)):
         ahead = sums_by(choice, least_expected(q, matrix, *choices.arrays), len(costs))
-        previous, q = q, costs + game.discount * ahead
+        previous = q
+        q = costs + game.discount * ahead
         change = q - previous
         if problem.steps is None and np.ptp(change) <= _SETTLED * (1 - game.discount) * np.ptp(costs):
             break
@@ -45,7 +49,8 @@ def worst_costs(problem: Problem, work: float) -> Floats:
     worst = np.full(len(game.states), game.moves.costs[problem.seat].max() / (1 - game.discount))
     for _ in range(int(work / (4 * len(game.moves.next_state) + 1e4))):
         q = problem.back_up(worst[None], None, others)[0]
-        previous, worst = worst, np.maximum.reduceat(q, problem.choices.first[:-1])
+        previous = worst
+        worst = np.maximum.reduceat(q, problem.choices.first[:-1])
         if (previous - worst).max() <= _SETTLED * np.abs(worst).max():
             break
     return worst
@@ -53,15 +58,20 @@ def worst_costs(problem: Problem, work: float) -> Floats:
 
 def _signal_matrix(problem: Problem, weights: Floats) -> tuple[Sparse, Ints]:
     """P(s′, y | s, a) with a row per (s, a, y) that can occur, and each row's choice."""
-    moves, arrivals, states = problem.game.moves, problem.signals.arrivals, len(problem.game.states)
-    move, shape = owners(moves.first_edge), (len(problem.choices), len(arrivals.state))
+    moves = problem.game.moves
+    arrivals = problem.signals.arrivals
+    states = len(problem.game.states)
+    move = owners(moves.first_edge)
+    shape = (len(problem.choices), len(arrivals.state))
     places = moves.choices[problem.seat, move], arrivals.of_edge
     to_arrival = csr_array((weights[move] * moves.probability, places), shape=shape).tocoo()
     begins, ends = arrivals.first[to_arrival.col], arrivals.first[to_arrival.col + 1]
     check_limit("ENTRIES", int((ends - begins).sum()), "entries of the solver's first bound")
-    entry, part = spans(begins, ends), np.repeat(np.arange(len(begins)), ends - begins)
+    entry = spans(begins, ends)
+    part = np.repeat(np.arange(len(begins)), ends - begins)
     keys = to_arrival.row[part].astype(np.int64) * arrivals.signal_count + arrivals.signal[entry]
     rows, row = np.unique(keys, return_inverse=True)
-    chances, state = to_arrival.data[part] * arrivals.probability[entry], arrivals.state[to_arrival.col[part]]
+    chances = to_arrival.data[part] * arrivals.probability[entry]
+    state = arrivals.state[to_arrival.col[part]]
     matrix = csr_array((chances, (row, state)), shape=(len(rows), states))
     return from_scipy(matrix), rows // arrivals.signal_count

@@ -28,22 +28,27 @@ class _Outcomes(NamedTuple):
 
 def game_on_pairs(problem: Problem, graph: Graph) -> Game:
     """The game on pairs, which the planner plays alone. The others' strategies are in its transition."""
-    game, states = problem.game, len(problem.game.states)
+    game = problem.game
+    states = len(problem.game.states)
     reached = np.zeros((len(graph.nodes), states), dtype=np.bool_)
-    fresh, parts, size = np.flatnonzero(game.start), list[_Outcomes](), 0
+    fresh = np.flatnonzero(game.start)
+    parts = list[_Outcomes]()
+    size = 0
     while len(fresh):
         reached.flat[fresh] = True
-        known = len(parts)
-        for own in np.split(fresh, np.flatnonzero(np.diff(fresh // states)) + 1):
-            parts.append(_outcomes(problem, graph, int(own[0]) // states, own % states))
+        count_before = len(parts)
+        for of_node in np.split(fresh, np.flatnonzero(np.diff(fresh // states)) + 1):
+            parts.append(_outcomes(problem, graph, int(of_node[0]) // states, of_node % states))
             size += len(parts[-1].pair)
             check_limit("ENTRIES", 10 * size, "room for the outcomes of a best response")
-        following = np.unique(np.concatenate([part.following for part in parts[known:]]))
+        following = np.unique(np.concatenate([part.following for part in parts[count_before:]]))
         fresh = following[~reached.flat[following]]
     pair, action, following, chance, cost = map(np.concatenate, zip(*parts, strict=True))
-    pairs, actions = np.flatnonzero(reached), problem.choices.action_count
-    row, shape = pairs.searchsorted(pair), (len(pairs), actions)
-    costs, legal = (coo_array((one, (row, action)), shape) for one in (chance * cost, chance))
+    pairs = np.flatnonzero(reached)
+    actions = problem.choices.action_count
+    row = pairs.searchsorted(pair)
+    shape = (len(pairs), actions)
+    costs, legal = (coo_array((entries, (row, action)), shape) for entries in (chance * cost, chance))
     places = row * actions + action, pairs.searchsorted(following)
     return Game(
         len(pairs),
@@ -55,7 +60,9 @@ def game_on_pairs(problem: Problem, graph: Graph) -> Game:
 
 
 def _outcomes(problem: Problem, graph: Graph, node: int, states: Ints) -> _Outcomes:
-    moves, arrivals, count = problem.game.moves, graph.arrivals, len(problem.game.states)
+    moves = problem.game.moves
+    arrivals = graph.arrivals
+    count = len(problem.game.states)
     weights = problem.others(graph.nodes[node : node + 1])[0]
     move = spans(moves.first[states], moves.first[states + 1])
     move = move[weights[move] > 0]
@@ -74,4 +81,4 @@ def _outcomes(problem: Problem, graph: Graph, node: int, states: Ints) -> _Outco
 def _each_of(first: Ints, rows: Ints, *beside: Ints) -> tuple[Ints, ...]:
     """The entries of `rows`, and for each what stands beside its row."""
     begins, ends = first[rows], first[rows + 1]
-    return spans(begins, ends), *(one.repeat(ends - begins) for one in beside)
+    return spans(begins, ends), *(array.repeat(ends - begins) for array in beside)

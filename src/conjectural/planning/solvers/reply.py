@@ -46,7 +46,8 @@ def best_reply(held: Problem, hostile: bool, nodes: int | None) -> Reply:
     In `held` the planner follows its strategy, and filters its belief with the other's. A hostile
     reply raises that player's cost as far as it can, whatever its own.
     """
-    game, (problem, graph) = held.game, _against(held, hostile, nodes)
+    game = held.game
+    (problem, graph) = _against(held, hostile, nodes)
     played = replace(problem.playing(solve_on_graph(problem, graph).schedule), game=game)
     values = [graph_value(replace(played, seat=player), graph) for player in range(2)]
     return Reply(played, [float(game.start @ value.vectors[0]) for value in values], graph)
@@ -63,7 +64,8 @@ def worst_cost(held: Problem, nodes: int) -> float:
 
 def _against(held: Problem, hostile: bool, nodes: int | None) -> tuple[Problem, Graph]:
     """The informed player's problem, and the holder's beliefs."""
-    game, seat = held.game, informed_seat(held.game)
+    game = held.game
+    seat = informed_seat(held.game)
     if held.seat == seat:
         raise ConjecturalError("a worst case is that of the player who does not see the state.")
     costs = game.moves.costs.copy()

@@ -13,7 +13,8 @@ class Sawtooth:
     """The sawtooth lower bound. It starts from `informed[choice]`, and takes in one belief at a time."""
 
     def __init__(self, informed: Floats, choices: Choices) -> None:
-        self._informed, self._choices = informed, choices
+        self._informed = informed
+        self._choices = choices
         self._corners = np.minimum.reduceat(informed, choices.first[:-1])
         self._room = np.zeros(len(self._corners))
         self._points: dict[bytes, int] = {}
@@ -48,30 +49,28 @@ class Sawtooth:
     def raise_to(self, belief: Matrix, bound: float) -> None:
         """Raise the bound at one belief, which is given as a matrix of one row."""
         states, masses = nonzeros(belief, 0)
-        key, gain = states.tobytes() + masses.tobytes(), bound - masses @ self._corners[states]
+        key = states.tobytes() + masses.tobytes()
+        gain = bound - masses @ self._corners[states]
         if (point := self._points.get(key)) is not None:
             self._gains[point] = max(self._gains[point], gain)
             return
         order = np.argsort(-masses)
-        states, masses = states[order], masses[order]
+        states = states[order]
+        masses = masses[order]
         point = self._points[key] = len(self._points)
-        begin, end = self._first[point], self._first[point] + len(states)
+        begin = self._first[point]
+        end = self._first[point] + len(states)
         if point == len(self._gains):
-            self._gains, self._masks = (
-                grown(self._gains, 2 * point + 1),
-                grown(self._masks, 2 * point + 1),
-            )
+            self._gains = grown(self._gains, 2 * point + 1)
+            self._masks = grown(self._masks, 2 * point + 1)
             self._first = grown(self._first, 2 * point + 2)
         if end > len(self._states):
-            self._states, self._inverse_masses = (
-                grown(self._states, 2 * end),
-                grown(self._inverse_masses, 2 * end),
-            )
-        self._states[begin:end], self._inverse_masses[begin:end] = (
-            states,
-            1 / np.maximum(masses, 1e-300),
-        )
-        self._gains[point], self._first[point + 1] = gain, end
+            self._states = grown(self._states, 2 * end)
+            self._inverse_masses = grown(self._inverse_masses, 2 * end)
+        self._states[begin:end] = states
+        self._inverse_masses[begin:end] = 1 / np.maximum(masses, 1e-300)
+        self._gains[point] = gain
+        self._first[point + 1] = end
         self._masks[point] = np.bitwise_or.reduce(1 << (states % 63))
 
 
@@ -94,7 +93,8 @@ def _interpolate(
     bounds = np.empty(len(floors))
     work = 0
     for i in range(len(floors)):
-        flat, mask = 0.0, 0
+        flat = 0.0
+        mask = 0
         for entry in range(*row_span(beliefs, i)):
             state, mass = row_entry(beliefs, i, entry)
             if mass > 0:

@@ -53,15 +53,21 @@ def search(
 
 class _Search:
     def __init__(self, problem: Problem, budget: float, rng: np.random.Generator) -> None:
-        self._problem, self._budget, self._rng = problem, budget, rng
+        self._problem = problem
+        self._budget = budget
+        self._rng = rng
         game = problem.game
-        self._discount, self._signals, self._choices = game.discount, problem.signals, problem.choices.arrays
-        self._others, self._states = problem.others(game.start[None]), np.arange(len(game.states))
+        self._discount = game.discount
+        self._signals = problem.signals
+        self._choices = problem.choices.arrays
+        self._others = problem.others(game.start[None])
+        self._states = np.arange(len(game.states))
         self._start = (
             from_scipy(csr_array(game.start[None])) if self._signals.are_sparse else game.start[None]
         )
         self._costs = problem.back_up(np.zeros((1, len(game.states))), None, self._others)[0]
-        self._informed, self._q_room = informed_bound(problem, budget / 20), np.zeros(len(self._costs))
+        self._informed = informed_bound(problem, budget / 20)
+        self._q_room = np.zeros(len(self._costs))
         self._lower = Sawtooth(self._informed, problem.choices)
         self._upper = Alphas(*_repeating_one_action(problem), lambda: worst_costs(problem, budget / 20))
         self._visit_work = 0
@@ -76,7 +82,8 @@ class _Search:
         return self._work >= self._budget or self._lower.entries + self._upper.entries > _MOST_ENTRIES
 
     def run(self, is_done: IsDone | None) -> Solution:
-        on_bounds, next_pruning = 0, 64
+        on_bounds = 0
+        next_pruning = 64
         largest_cost = np.abs(self._costs).max()
         for trial in count():
             lower, upper = self._bounds()
@@ -123,7 +130,8 @@ class _Search:
         path: list[_Visit] = []
         while len(path) < _LONGEST_TRIAL and not self._is_spent:
             path.append(visit := self._visit(belief))
-            successors, gap = visit.branches.positions, gap / max(self._discount, 1e-9)
+            successors = visit.branches.positions
+            gap = gap / max(self._discount, 1e-9)
             lower = self._lower(successors)
             taken = np.flatnonzero(visit.action_of == self._q(visit, lower).argmin())
             excess = self._upper.best(take_rows(successors, taken))[1] - lower[taken] - gap
@@ -167,7 +175,8 @@ class _Search:
             self._add(visit.belief, action, child, current)
 
     def _add(self, belief: Matrix, action: int, child: Ints, replacing: int) -> None:
-        problem, upper = self._problem, self._upper
+        problem = self._problem
+        upper = self._upper
         if (states := problem.few_states(belief)) is not None:
             problem.back_up_in(states, upper.costs, child, self._others, self._q_room)
             upper.add_patch(states, costs_of_action(self._q_room, states, action, *self._choices), action)
@@ -180,11 +189,12 @@ class _Search:
 
 def _repeating_one_action(problem: Problem) -> tuple[Floats, Ints]:
     """The costs and actions of plans that repeat one action. Of very many, those most often legal."""
-    choices, most = problem.choices, _FIRST_MOVES // len(problem.game.moves.state)
+    choices = problem.choices
+    most = _FIRST_MOVES // len(problem.game.moves.state)
     by_use = np.argsort(-np.bincount(choices.action, minlength=choices.action_count), kind="stable")
     actions = np.sort(by_use[: max(most, _FEWEST_FIRST_VECTORS)])
     plans = (problem.playing((problem.pure(np.array([[action]])),)) for action in actions)
-    return np.concatenate([exact_value(one).vectors for one in plans]), actions
+    return np.concatenate([exact_value(plan).vectors for plan in plans]), actions
 
 
 def _all_equal(beliefs: Matrix, belief: Matrix) -> bool:

@@ -34,7 +34,9 @@ class OnPatches(Strategy):
     """Takes `actions[piece]` on the pieces of a value that has patches."""
 
     def __init__(self, value: Vectors, actions: Ints, action_count: int) -> None:
-        self.value, self.actions, self._action_count = value, actions, action_count
+        self.value = value
+        self.actions = actions
+        self._action_count = action_count
 
     def rules(self, beliefs: Floats) -> Floats:
         return certain(self.actions[self.value.pieces(beliefs), None], self._action_count)

@@ -49,7 +49,8 @@ def solve_with_vectors(problem: Problem, budget: float, is_done: IsDone | None =
 def solve_on_graph(problem: Problem, graph: Graph) -> Solution:
     """Dynamic programming over (node, state). Exact for an informed player on an exact graph."""
     last = _nothing_left(problem) if problem.finite else _iterate_policy(problem.at(0), graph)
-    schedule, values = list(last.schedule), list(last.values)
+    schedule = list(last.schedule)
+    values = list(last.values)
     for stage in range(1, problem.stage + 1):
         actions, earlier = _improve(problem.at(stage), graph, values[-1](graph.nodes))
         schedule.append(problem.pure(actions, graph.selectors))
@@ -65,7 +66,8 @@ def _improve(problem: Problem, graph: Graph, values: Floats) -> tuple[Ints, Floa
 
 
 def _iterate_policy(problem: Problem, graph: Graph) -> Solution:
-    start, values = problem.game.start, np.zeros((len(graph.nodes), len(problem.game.states)))
+    start = problem.game.start
+    values = np.zeros((len(graph.nodes), len(problem.game.states)))
     tried: dict[bytes, Solution] = {}
     for _ in range(_MOST_POLICY_ITERATIONS):
         actions, _ = _improve(problem, graph, values)
@@ -96,7 +98,8 @@ def _back_up_vectors(problem: Problem, last: Solution, budget: float) -> Solutio
     check_limit(
         "ENTRIES", problem.stage * nodes.size, "entries of the solver's vectors (steps × beliefs × states)"
     )
-    schedule, values = list(last.schedule), list(last.values)
+    schedule = list(last.schedule)
+    values = list(last.values)
     vectors = values[0].vectors
     for stage in range(1, problem.stage + 1):
         if stage == 1 or problem.others_staged:
@@ -125,8 +128,10 @@ def _widened(solution: Solution, unread: int) -> Solution:
 
     values = [replace(value, selectors=widen(value.selectors)) for value in solution.values]
     schedule = tuple(
-        one.on(value) if isinstance(one, OnPatches) else Table(one.table, widen(one.selectors))
-        for one, value in zip(solution.schedule, values, strict=True)
-        if isinstance(one, OnPatches | Table)
+        strategy.on(value)
+        if isinstance(strategy, OnPatches)
+        else Table(strategy.table, widen(strategy.selectors))
+        for strategy, value in zip(solution.schedule, values, strict=True)
+        if isinstance(strategy, OnPatches | Table)
     )
     return replace(solution, schedule=schedule, values=values)

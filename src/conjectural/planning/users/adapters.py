@@ -14,7 +14,8 @@ from conjectural.support.errors import ConjecturalError
 
 
 def users_value(critic: Critic, problem: Problem, position: Floats, rng: np.random.Generator) -> Value:
-    value, states = critic.evaluate(_on_beliefs(problem, position), rng), len(problem.game.states)
+    value = critic.evaluate(_on_beliefs(problem, position), rng)
+    states = len(problem.game.states)
     return lambda beliefs: _checked(
         value(beliefs[:, :states].copy()), (len(beliefs), states), "critic's value"
     )
@@ -36,8 +37,12 @@ def users_q_values(
 def _on_beliefs(problem: Problem, position: Floats) -> Problem:
     present = dict(problem.present or ())
     schedules = tuple(
-        (one if one.is_constant and seat not in present else _OnBeliefs(one, position, present.get(seat)),)
-        for seat, one in enumerate(problem.strategies)
+        (
+            strategy
+            if strategy.is_constant and seat not in present
+            else _OnBeliefs(strategy, position, present.get(seat)),
+        )
+        for seat, strategy in enumerate(problem.strategies)
     )
     return replace(problem, schedules=schedules, tracks=problem.tracks[:1], present=None)
 
@@ -46,7 +51,9 @@ class _OnBeliefs(Strategy):
     """A strategy on plain beliefs. `rule`, if given, replaces the table's at the present belief."""
 
     def __init__(self, strategy: Strategy, position: Floats, rule: Floats | None) -> None:
-        self._strategy, self._position, self._rule = strategy, position, rule
+        self._strategy = strategy
+        self._position = position
+        self._rule = rule
 
     def rules(self, beliefs: Floats) -> Floats:
         rules = self._strategy.rules(_completed(beliefs, self._position))

@@ -20,7 +20,7 @@ class Parts:
     """Holds a user's forecaster, critic and actor. Use it in a `with`, which notices whether they learn."""
 
     def __init__(self, **given: object) -> None:
-        self._parts = {role: _Part(one) for role, one in given.items() if one is not None}
+        self._parts = {role: _Part(part) for role, part in given.items() if part is not None}
 
     @property
     def forecaster(self) -> Forecaster:
@@ -93,7 +93,8 @@ class _Part:
     def detach(self) -> None:
         """Go on with a copy, so that changes to the user's object no longer matter."""
         self.now = copy_of(self.now)
-        self._original, self._edits = _Original(self.now), 0
+        self._original = _Original(self.now)
+        self._edits = 0
 
     def before_use(self) -> None:
         if not self._first:
@@ -108,7 +109,9 @@ class _Part:
 
     def reset(self) -> None:
         if (edits := self._original.edits()) != self._edits:
-            self.now, self._first, self._edits = self._original.thing, [], edits
+            self.now = self._original.thing
+            self._first = []
+            self._edits = edits
         elif not self.learns:
             self._first = []
         elif self._first and self.has_state:
@@ -148,7 +151,8 @@ class _Original:
     def edits(self) -> int:
         """How often the user has been found to have changed it."""
         if self._after_use is not None and checksum_of(self.thing) != self._after_use:
-            self._after_use, self._edits = None, self._edits + 1
+            self._after_use = None
+            self._edits = self._edits + 1
         return self._edits
 
     def __getstate__(self) -> dict[str, Any]:

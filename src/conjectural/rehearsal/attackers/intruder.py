@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
-from conjectural.rehearsal.attackers.plan import Act, Plan
+from conjectural.rehearsal.attackers.plan import Act, AttackPlan
 
 # The paper's cost of s compromised servers is s ** (5/4).
 _GROWTH = 1.25
@@ -20,12 +20,14 @@ class Intrusion:
 
 
 class Intruder:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: AttackPlan) -> None:
         self.plan = plan
         self.intrusions: dict[str, Intrusion] = {}  # by host, in the order in which they were taken
         self._done = 0
         # Since this time and this second of its own clock, one of its seconds lasts `_slowness` real ones.
-        self._since, self._own, self._slowness = float(plan.start), 0.0, 1.0
+        self._since = float(plan.start)
+        self._own = 0.0
+        self._slowness = 1.0
         self._losses: list[float] = []  # when hosts will be cleaned, which it has yet to notice
 
     def next_time(self) -> float:
@@ -37,30 +39,39 @@ class Intruder:
         while (time := self.next_time()) < end:
             if self._losses[:1] == [time]:
                 self._own += (time - self._since) / self._slowness
-                self._since, self._slowness = self._losses.pop(0), self._slowness * self.plan.slowing
+                self._since = self._losses.pop(0)
+                self._slowness = self._slowness * self.plan.slowing
                 continue
-            act, self._done = self.plan.acts[self._done], self._done + 1
+            act = self.plan.acts[self._done]
+            self._done = self._done + 1
             if act.source is not None and act.source not in self.intrusions:
                 self.intrusions[act.source] = Intrusion(act.source, time, self.plan.end)
             if act.source is None or time < self.intrusions[act.source].until:
                 yield act
 
     def holds(self, host: str, time: float) -> bool:
-        return (one := self.intrusions.get(host)) is not None and one.taken <= time < one.until
+        return (
+            intrusion := self.intrusions.get(host)
+        ) is not None and intrusion.taken <= time < intrusion.until
 
     def answer(self, host: str, time: int, delay: float) -> None:
         """Take a response on a host that it holds. A second one changes nothing."""
-        if (one := self.intrusions[host]).answered is None:
-            one.answered, one.until = time, min(time + delay, one.until)
-            self._losses.append(one.until)
+        if (intrusion := self.intrusions[host]).answered is None:
+            intrusion.answered = time
+            intrusion.until = min(time + delay, intrusion.until)
+            self._losses.append(intrusion.until)
 
     def damage(self, start: float, end: float) -> float:
         """The minutes between these times, each weighted by s ** (5/4) for the s hosts that it holds."""
         held = self.intrusions.values()
-        changes = sorted({min(max(time, start), end) for one in held for time in (one.taken, one.until)})
+        changes = sorted(
+            {min(max(time, start), end) for intrusion in held for time in (intrusion.taken, intrusion.until)}
+        )
         return float(
             sum(
-                (later - time) / 60 * sum(one.taken <= time < one.until for one in held) ** _GROWTH
+                (later - time)
+                / 60
+                * sum(intrusion.taken <= time < intrusion.until for intrusion in held) ** _GROWTH
                 for time, later in pairwise(changes)
             )
         )

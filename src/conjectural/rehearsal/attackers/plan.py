@@ -39,7 +39,7 @@ class Profile(Protocol):
     def acts(self, ground: Ground, rng: np.random.Generator) -> list[Act]: ...
 
 
-class Plan(NamedTuple):
+class AttackPlan(NamedTuple):
     profile: str
     start: int
     end: int  # when it is found by other means, and all its hosts are clean again

@@ -13,8 +13,12 @@ _STEPS_A_HOST = 8
 # An attack's alerts come from so many signatures that the site has never seen, and as many of its own.
 _TOOLS = 12
 _MINUTES_BETWEEN_VISITS = 60
-_SCAN_MINUTES, _SCAN_SIGNATURES, _SCAN_ALERTS_A_MINUTE = 5, 3, 200
-_DECOY_SIGNATURES, _DECOY_MINUTES_AHEAD, _DECOY_ALERTS_A_MINUTE = 6, 60, 100
+_SCAN_MINUTES = 5
+_SCAN_SIGNATURES = 3
+_SCAN_ALERTS_A_MINUTE = 200
+_DECOY_SIGNATURES = 6
+_DECOY_MINUTES_AHEAD = 60
+_DECOY_ALERTS_A_MINUTE = 100
 
 
 @dataclass(frozen=True)
@@ -31,17 +35,23 @@ class Stated:
         tools = _unseen("Rehearsed step", _TOOLS, ground, rng)
         tools += [ground.kinds[index] for index in rng.permutation(len(ground.kinds))[:_TOOLS]]
         has_decoy = self.decoy and bool(ground.others)
-        acts, second = list[Act](), 60.0 * _DECOY_MINUTES_AHEAD * has_decoy
+        acts = list[Act]()
+        second = 60.0 * _DECOY_MINUTES_AHEAD * has_decoy
         for host in ground.targets:
-            own = [replace(tools[index], host=host) for index in rng.permutation(len(tools))]
+            on_host = [replace(tools[index], host=host) for index in rng.permutation(len(tools))]
             if self.scans:
-                acts += _flood(own[:_SCAN_SIGNATURES], host, second, _SCAN_MINUTES, _SCAN_ALERTS_A_MINUTE)
-                second, own = second + 60 * _SCAN_MINUTES, own[_SCAN_SIGNATURES:]
+                acts += _flood(on_host[:_SCAN_SIGNATURES], host, second, _SCAN_MINUTES, _SCAN_ALERTS_A_MINUTE)
+                second = second + 60 * _SCAN_MINUTES
+                on_host = on_host[_SCAN_SIGNATURES:]
             used = 0
             for signatures in rng.integers(1, self.most_signatures_a_step + 1, _STEPS_A_HOST).tolist():
-                acts += [Act(second, host, own[index % len(own)]) for index in range(used, used + signatures)]
-                second, used = second + _about(self.minutes_between_steps, rng), used + signatures
-            acts += _visits(own[:used], second, ground.seconds, rng)
+                acts += [
+                    Act(second, host, on_host[index % len(on_host)])
+                    for index in range(used, used + signatures)
+                ]
+                second = second + _about(self.minutes_between_steps, rng)
+                used = used + signatures
+            acts += _visits(on_host[:used], second, ground.seconds, rng)
         if has_decoy:
             host = ground.others[0]
             burst = _unseen("Rehearsed decoy", _DECOY_SIGNATURES, ground, rng)
@@ -62,7 +72,7 @@ PROFILES: dict[str, Profile] = {
 def _unseen(name: str, count: int, ground: Ground, rng: np.random.Generator) -> list[Kind]:
     """New kinds of alert. Their priorities are those of the site's own, so they give nothing away."""
     like = rng.integers(len(ground.kinds), size=count).tolist()
-    return [replace(ground.kinds[one], signature=f"{name} {index + 1}") for index, one in enumerate(like)]
+    return [replace(ground.kinds[kind], signature=f"{name} {index + 1}") for index, kind in enumerate(like)]
 
 
 def _about(minutes: float, rng: np.random.Generator) -> float:

@@ -40,7 +40,7 @@ class Recording:
         pauses = np.diff(log.seconds[order], prepend=log.seconds.min())
         times = np.minimum(pauses, _LONGEST_PAUSE).cumsum()
         grains = Counter(zip((times // _GRAIN * _GRAIN).tolist(), kinds, strict=True))
-        self._alerts = {one: count for one, count in grains.items() if one[0] < seconds}
+        self._alerts = {grain: count for grain, count in grains.items() if grain[0] < seconds}
         victim = next(iter(self._hosts))
         self._taken = min(second for second, kind in grains if kind.host == victim)
         if self._taken >= seconds:

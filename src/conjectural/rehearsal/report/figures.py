@@ -38,24 +38,27 @@ def draw_hosts(twin: Twin, outcome: Outcome, path: Path) -> None:
     paths = [
         (attack.profile, taken)
         for attack in outcome.attacks
-        if (taken := [one for one in attack.intrusions if hour(one.taken) < hours])
+        if (taken := [intrusion for intrusion in attack.intrusions if hour(intrusion.taken) < hours])
     ]
-    answers = [one for one in outcome.answers if hour(one.time) <= hours]
-    attacked, answered = {one.host for _, taken in paths for one in taken}, Counter(a.host for a in answers)
+    answers = [answer for answer in outcome.answers if hour(answer.time) <= hours]
+    attacked = {intrusion.host for _, taken in paths for intrusion in taken}
+    answered = Counter(a.host for a in answers)
     shown = set(sorted(twin.hosts, key=lambda host: (host not in attacked, -answered[host]))[:_SHOWN_HOSTS])
     rows = {host: row for row, host in enumerate(host for host in twin.hosts if host in shown)}
     with figure_at(12, 2 + 0.125 * max(len(rows), 12), path) as figure:
         axes = figure.subplots()
         for number, (profile, taken) in enumerate(paths):
-            starts, places = [hour(one.taken) for one in taken], [rows[one.host] for one in taken]
+            starts = [hour(intrusion.taken) for intrusion in taken]
+            places = [rows[intrusion.host] for intrusion in taken]
             labels = ("the attacker's path", "held by the attacker") if number == 0 else ("_", "_")
             axes.plot(starts, places, color=COLOURS[1], linewidth=0.8, label=labels[0])
-            ends = [hour(one.until) for one in taken]
+            ends = [hour(intrusion.until) for intrusion in taken]
             axes.hlines(places, starts, ends, color=COLOURS[1], linewidth=7, label=labels[1])
             axes.text(starts[0], 1.005, profile, transform=axes.get_xaxis_transform(), color=COLOURS[1])
         for cause, (words, marker, colour) in _CAUSES.items():
-            own = [one for one in answers if one.cause == cause and one.host in rows]
-            times, places = [hour(one.time) for one in own], [rows[one.host] for one in own]
+            with_cause = [answer for answer in answers if answer.cause == cause and answer.host in rows]
+            times = [hour(answer.time) for answer in with_cause]
+            places = [rows[answer.host] for answer in with_cause]
             axes.plot(times, places, marker, color=colour, markersize=4, label=words)
         axes.set_yticks(range(len(rows)), map(host_label, rows), fontsize=7)
         axes.grid(axis="y", linewidth=0.3, color="0.9")
@@ -84,8 +87,8 @@ def draw_curves(summary: Mapping[str, Any], path: Path) -> None:
 
 def _draw_curve(axes: Axes, summary: Mapping[str, Any], key: str) -> None:
     def points(settings: Sequence[Mapping[str, Any]]) -> Any:
-        heights = [one[key]["mean"] if key == "cost_per_day" else one[key] for one in settings]
-        return np.array([[one["false_per_day"] for one in settings], heights], dtype=float)
+        heights = [setting[key]["mean"] if key == "cost_per_day" else setting[key] for setting in settings]
+        return np.array([[setting["false_per_day"] for setting in settings], heights], dtype=float)
 
     ours = summary["curves"]["col"]
     axes.plot(*points(ours), ".-", color=COLOURS[0], label="ours")
@@ -94,6 +97,7 @@ def _draw_curve(axes: Axes, summary: Mapping[str, Any], key: str) -> None:
         ("response_cost", "the site's", "D"),
         ("recommended_response_cost", "recommended", "*"),
     ):
-        chosen = [one for one in ours if one["setting"]["response_cost"] == summary[name]]
-        size, label = 14 if marker == "*" else 8, f"{words} cost, {summary[name]:g}"
+        chosen = [outcome for outcome in ours if outcome["setting"]["response_cost"] == summary[name]]
+        size = 14 if marker == "*" else 8
+        label = f"{words} cost, {summary[name]:g}"
         axes.plot(*points(chosen), marker, color=COLOURS[1], markersize=size, fillstyle="none", label=label)

@@ -12,7 +12,7 @@ from conjectural.alerts.logs.times import iso
 from conjectural.rehearsal.jobs import Runner
 from conjectural.rehearsal.report import wording
 from conjectural.rehearsal.report.figures import draw_curves, draw_hosts
-from conjectural.rehearsal.run import ROUNDS, Rehearsal, conduct
+from conjectural.rehearsal.run import ROUNDS, Rehearsal, run_rehearsal
 from conjectural.rehearsal.twin.episode import Outcome
 from conjectural.rehearsal.twin.twin import Twin
 from conjectural.report.page import Page
@@ -55,7 +55,7 @@ def rehearse(
     runner = Runner(twin, seeds, seed, workers, scheduler)
     if progress:
         runner.progress = lambda: progress(next(done), ROUNDS * seeds)
-    rehearsal = conduct(runner)
+    rehearsal = run_rehearsal(runner)
     if out is not None:
         _page(twin, rehearsal).save(Path(out, PAGE))
         write_json(rehearsal.summary, Path(out, "summary.json"))
@@ -63,7 +63,8 @@ def rehearse(
 
 
 def _page(twin: Twin, rehearsal: Rehearsal) -> Page:
-    summary, page = rehearsal.summary, Page(f"A rehearsal on {len(twin.hosts):,} hosts")
+    summary = rehearsal.summary
+    page = Page(f"A rehearsal on {len(twin.hosts):,} hosts")
     for paragraph in (*wording.findings(summary), wording.scope(summary), *summary["notes"]):
         page.text("p", paragraph)
     page.text("h2", "What would be caught")
@@ -95,19 +96,24 @@ def _page(twin: Twin, rehearsal: Rehearsal) -> Page:
 
 def _add_first_seed(page: Page, outcome: Outcome, summary: Mapping[str, Any]) -> None:
     page.text("h2", "The first seed's first intrusions")
-    named = {(one.host, one.time): one.signature for one in outcome.answers}
+    named = {(answer.host, answer.time): answer.signature for answer in outcome.answers}
     rows = [
-        [attack.profile, one.host, iso(int(one.taken))]
+        [attack.profile, intrusion.host, iso(int(intrusion.taken))]
         + (
             ["never", ""]
-            if one.answered is None
-            else [f"{(one.answered - one.taken) / 60:.0f} min", named[one.host, one.answered]]
+            if intrusion.answered is None
+            else [
+                f"{(intrusion.answered - intrusion.taken) / 60:.0f} min",
+                named[intrusion.host, intrusion.answered],
+            ]
         )
         for attack in outcome.attacks
-        for one in attack.intrusions
+        for intrusion in attack.intrusions
     ]
     page.table(["attacker", "host", "taken at", "response after", "chief reason"], rows[:_LISTED_ROWS])
-    if false := Counter((one.host, one.signature) for one in outcome.answers if one.cause == "false"):
+    if false := Counter(
+        (answer.host, answer.signature) for answer in outcome.answers if answer.cause == "false"
+    ):
         page.text("h2", f"Its commonest false responses, in {summary['days']:g} days")
         page.table(
             ["host", "chief reason", "responses"],

@@ -29,7 +29,8 @@ _HEADERS = ["hosts caught", "minutes to respond"]
 
 def findings(summary: Summary) -> list[str]:
     ours, as_set = summary["defenders"]["col"], summary["defenders"]["col-as-set"]
-    cost, days = summary["recommended_response_cost"], summary["seeds"] * summary["days"]
+    cost = summary["recommended_response_cost"]
+    days = summary["seeds"] * summary["days"]
     return [
         f"At the site's response cost of {summary['response_cost']:g}, the defender {_result(as_set, days)}",
         f"The recommended response cost is {cost:g}. With it the defender {_result(ours, days)}",
@@ -113,12 +114,12 @@ def defender_table(summary: Summary) -> Table:
     rows = [
         [
             name,
-            _described(name, one["setting"]),
-            with_interval(one["cost_per_day"]),
-            *_catches(one),
-            _rate(one["false_per_day"]),
+            _described(name, defender["setting"]),
+            with_interval(defender["cost_per_day"]),
+            *_catches(defender),
+            _rate(defender["false_per_day"]),
         ]
-        for name, one in summary["defenders"].items()
+        for name, defender in summary["defenders"].items()
     ]
     return ["defender", "", "cost a day", *_HEADERS, "false a day"], rows
 
@@ -126,8 +127,8 @@ def defender_table(summary: Summary) -> Table:
 def profile_table(summary: Summary) -> Table:
     ours, as_set = (summary["defenders"][name]["profiles"] for name in ("col", "col-as-set"))
     rows = [
-        [name, _ATTACKERS[name], str(one["attacks"]), *_catches(as_set[name]), *_catches(one)]
-        for name, one in ours.items()
+        [name, _ATTACKERS[name], str(outcome["attacks"]), *_catches(as_set[name]), *_catches(outcome)]
+        for name, outcome in ours.items()
     ]
     headers = [f"{header}, {which}" for which in ("as set", "recommended") for header in _HEADERS]
     return ["attacker", "", "attacks", *headers], rows
@@ -138,24 +139,26 @@ def _described(name: str, setting: Summary) -> str:
     return _DEFENDERS[name].format(**setting) + (f", with at most {most:g} a window" if most else "")
 
 
-def _result(one: Summary, days: float) -> str:
-    rate = _rate(one["false_per_day"])
+def _result(defender: Summary, days: float) -> str:
+    rate = _rate(defender["false_per_day"])
     false = f"It would make {rate} false response{'s' * (rate != '1')} a day."
-    if not one["false_per_day"]:
+    if not defender["false_per_day"]:
         false = f"It made no false response in {_some(days, 'day')}."
-    if one["minutes_to_respond"] is None:
-        return f"would notice 0 of {_some(one['attacks'], 'attack')}. {false}"
+    if defender["minutes_to_respond"] is None:
+        return f"would notice 0 of {_some(defender['attacks'], 'attack')}. {false}"
+    noticed = round(defender["noticed"] * defender["attacks"])
+    caught = round(defender["caught"] * defender["hosts_taken"])
     return (
-        f"would notice {round(one['noticed'] * one['attacks']):,} of {_some(one['attacks'], 'attack')}, "
-        f"and name {round(one['caught'] * one['hosts_taken']):,} of the {one['hosts_taken']:,} hosts taken, "
-        f"half of those within {one['minutes_to_respond']:.1f} minutes. {false}"
+        f"would notice {noticed:,} of {_some(defender['attacks'], 'attack')}, "
+        f"and name {caught:,} of the {defender['hosts_taken']:,} hosts taken, "
+        f"half of those within {defender['minutes_to_respond']:.1f} minutes. {false}"
     )
 
 
-def _catches(one: Summary) -> list[str]:
-    minutes = one["minutes_to_respond"]
+def _catches(defender: Summary) -> list[str]:
+    minutes = defender["minutes_to_respond"]
     # Rounded down, so that 100% means all.
-    return [f"{int(100 * one['caught'] + 1e-9)}%", "-" if minutes is None else f"{minutes:.1f}"]
+    return [f"{int(100 * defender['caught'] + 1e-9)}%", "-" if minutes is None else f"{minutes:.1f}"]
 
 
 def _rate(number: float) -> str:

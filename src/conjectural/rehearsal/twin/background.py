@@ -41,11 +41,13 @@ def draw_lap(days: int, windows_a_day: int, rng: np.random.Generator) -> Ints:
     A block comes from any of the days, at about the same time of day. The blocks are cut at a random
     place, and the whole is shifted by up to half a block.
     """
-    block, total = windows_a_day // _BLOCKS_A_DAY, days * windows_a_day
+    block = windows_a_day // _BLOCKS_A_DAY
+    total = days * windows_a_day
     places = np.arange(_BLOCKS_A_DAY)
     blocks = rng.permuted(np.arange(days)[:, None] * _BLOCKS_A_DAY + places, axis=0)
     blocks = np.take_along_axis(blocks, np.argsort(places + _JITTER * rng.random(blocks.shape)), axis=1)
-    cut, shift = rng.integers(windows_a_day), rng.integers(-(block // 2), block // 2 + 1)
+    cut = rng.integers(windows_a_day)
+    shift = rng.integers(-(block // 2), block // 2 + 1)
     shown = (blocks.reshape(-1, 1) * block + np.arange(block)).ravel() + cut
     return np.asarray(np.roll(shown, cut + shift) % total)
 
@@ -56,13 +58,17 @@ class Background:
     def __init__(
         self, held_out: HeldOut, copies: Sequence[Mapping[str, str]], windows: int, rng: np.random.Generator
     ) -> None:
-        self._held_out, self._copies = held_out, copies
-        laps, windows_a_day = held_out.laps_in(windows), DAY // held_out.window_seconds
+        self._held_out = held_out
+        self._copies = copies
+        laps = held_out.laps_in(windows)
+        windows_a_day = DAY // held_out.window_seconds
         self._shown = [
             np.concatenate([draw_lap(held_out.days, windows_a_day, rng) for _ in range(laps)])[:windows]
             for _ in copies
         ]
-        self._origins = {name: (copy, host) for copy, own in enumerate(copies) for host, name in own.items()}
+        self._origins = {
+            name: (copy, host) for copy, names in enumerate(copies) for host, name in names.items()
+        }
         self._kinds: dict[tuple[int, int], dict[Kind, Kind]] = defaultdict(dict)  # by copy and lap
         self.telling: dict[int, Counts] = {}
         is_telling = np.isin(np.arange(held_out.windows), list(held_out.telling))
@@ -84,7 +90,9 @@ class Background:
     def _of_copy(
         self, source: Mapping[int, Counts], copy: int, window: int, host: str | None = None
     ) -> Counts:
-        names, lap, counts = self._copies[copy], window // self._held_out.windows, {}
+        names = self._copies[copy]
+        lap = window // self._held_out.windows
+        counts = {}
         renamed = self._kinds[copy, lap]
         for kind, count in source.get(int(self._shown[copy][window]), {}).items():
             if kind.host in names and host in (None, kind.host):

@@ -49,12 +49,14 @@ class Outcome(NamedTuple):
     answers: Sequence[Answer]
 
 
-class Episode:
+class TwinEpisode:
     """One seed of a twin in play. Call `advance` and `respond` in turn, or `play`."""
 
     def __init__(self, twin: Twin, draw: Draw) -> None:
-        self._twin, self._background = twin, draw.background
-        self.intruders, self.answers = [Intruder(plan) for plan in draw.plans], list[Answer]()
+        self._twin = twin
+        self._background = draw.background
+        self.intruders = [Intruder(plan) for plan in draw.plans]
+        self.answers = list[Answer]()
         self.time = twin.start  # the end of the last window
         self._acting = 0  # the first attack that has something left to do
         self._touched: dict[str, tuple[int, int]] = {}  # by host: the time and attack of its last such alert
@@ -89,16 +91,17 @@ class Episode:
         elif self.time - touched <= _MISLEADING_SECONDS:
             cause = "misled"
         else:
-            cause, attack = "false", None
+            cause = "false"
+            attack = None
         self.answers.append(Answer(self.time, host, cause, attack, original(why[0].signature) if why else ""))
         return self.answers[-1]
 
     def compromised(self) -> dict[str, Intrusion]:
         """The intrusions under way at the end of the last window, by host."""
         return {
-            host: one
+            host: intrusion
             for intruder in self._under_way()
-            for host, one in intruder.intrusions.items()
+            for host, intrusion in intruder.intrusions.items()
             if intruder.holds(host, self.time)
         }
 
@@ -110,7 +113,8 @@ class Episode:
     def play(self, defender: Defender) -> Outcome:
         """Play to the end, skipping the windows that can hold no evidence."""
         telling = iter(sorted(self._background.telling))
-        upcoming, following = next(telling, inf), inf
+        upcoming = next(telling, inf)
+        following = inf
         while (index := min(upcoming, following, self.next_attack_window())) < self._twin.windows:
             hosts = defender.respond(self.advance(int(index), whole=False))
             for host, why in hosts.items():
@@ -122,20 +126,25 @@ class Episode:
         return self.outcome()
 
     def outcome(self) -> Outcome:
-        terms, responses = self._twin.terms, Counter(answer.attack for answer in self.answers)
+        terms = self._twin.terms
+        responses = Counter(answer.attack for answer in self.answers)
         misled = Counter(answer.attack for answer in self.answers if answer.cause == "misled")
         attacks = [
             Attack(
-                one.plan.profile,
-                list(one.intrusions.values()),
+                intruder.plan.profile,
+                list(intruder.intrusions.values()),
                 misled[number],
-                terms.waiting_cost * one.damage(one.plan.start, one.plan.end)
+                terms.waiting_cost * intruder.damage(intruder.plan.start, intruder.plan.end)
                 + terms.response_cost * responses[number],
             )
-            for number, one in enumerate(self.intruders)
+            for number, intruder in enumerate(self.intruders)
         ]
         return Outcome(attacks, responses[None], self.answers)
 
     def _under_way(self) -> list[Intruder]:
         start = self.time - self._twin.window_seconds
-        return [one for one in self.intruders if one.plan.start < self.time and start < one.plan.end]
+        return [
+            intruder
+            for intruder in self.intruders
+            if intruder.plan.start < self.time and start < intruder.plan.end
+        ]

@@ -20,7 +20,9 @@ def telling_alerts(
 
     All alerts of a host that is hardly known are kept too, since each occasion makes it better known.
     """
-    severity, telling, by_host = severities(site.weights), {}, Counter[str]()
+    severity = severities(site.weights)
+    telling = {}
+    by_host = Counter[str]()
     for (_, host), count in occasions.items():
         by_host[host] += count
     for window, counts in alerts.items():

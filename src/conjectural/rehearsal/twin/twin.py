@@ -18,7 +18,7 @@ from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.sample import sample_history
 from conjectural.alerts.windows import windows_of
-from conjectural.rehearsal.attackers.plan import HOSTS_AN_ATTACK, Ground, Plan, Profile
+from conjectural.rehearsal.attackers.plan import HOSTS_AN_ATTACK, AttackPlan, Ground, Profile
 from conjectural.rehearsal.attackers.profiles import PROFILES
 from conjectural.rehearsal.attackers.recording import Recording
 from conjectural.rehearsal.twin.background import Background, HeldOut
@@ -53,7 +53,7 @@ class Draw:
 
     site: Site  # the defender's model, which knows each edition of the signatures
     background: Background
-    plans: Sequence[Plan]
+    plans: Sequence[AttackPlan]
 
 
 class _Known(NamedTuple):
@@ -94,7 +94,7 @@ class Twin:
         **terms: Any,
     ) -> None:
         costs = {"response_cost": site.response_cost, "waiting_cost": site.waiting_cost} if site else {}
-        self.terms = validate(Terms, costs | {key: one for key, one in terms.items() if one is not None})
+        self.terms = validate(Terms, costs | {key: term for key, term in terms.items() if term is not None})
         self.window_seconds = length = site.window_seconds if site else 60
         if 3600 % length:
             raise ConjecturalError(f"a rehearsal needs a window that divides an hour, not {length} seconds.")
@@ -106,7 +106,9 @@ class Twin:
         split = split_history(sample_history() if history is None else history, length, incidents)
         size = self.terms.hosts or (_SAMPLE_HOSTS if history is None else len(split.hosts))
         check_limit("HOSTS", size, "the hosts of a rehearsal")
-        self.start, self.own_hosts, self.is_sample = split.start, len(split.hosts), history is None
+        self.start = split.start
+        self.own_hosts = len(split.hosts)
+        self.is_sample = history is None
         self.fitted_days = float(split.start - split.fitted.seconds.min()) / DAY
         self.notes += split.notes
         self._copies = copies_of(split.hosts, size)
@@ -150,26 +152,27 @@ class Twin:
             waiting_cost=self.terms.waiting_cost,
         ).site
         self._known: dict[str, list[_Known]] = defaultdict(list)
-        for one in site.seen:
-            self._known[one.host].append(_Known(one.signature, one.occasions, one.latest))
+        for pair in site.seen:
+            self._known[pair.host].append(_Known(pair.signature, pair.occasions, pair.latest))
         growth = len(self.hosts) / len(self._copies[0])
         sizes = {"hosts": round(site.hosts * growth), "findings_per_day": site.findings_per_day * growth}
         self.site = site.model_copy(update=sizes | {"seen": []})
 
     def _hold_out(self, split: Split) -> None:
-        length, weights, held_out = (
-            self.window_seconds,
-            self.site.weights,
-            on_hosts(split.held_out, self._copies[0]),
-        )
+        length = self.window_seconds
+        weights = self.site.weights
+        held_out = on_hosts(split.held_out, self._copies[0])
         alerts = {
-            (one.end - self.start) // length - 1: dict(one.kinds)
-            for one in windows_of(held_out, length, weights)
-            if one.kinds
+            (window.end - self.start) // length - 1: dict(window.kinds)
+            for window in windows_of(held_out, length, weights)
+            if window.kinds
         }
-        occasions = {(one.signature, host): one.occasions for host, own in self._known.items() for one in own}
+        occasions = {
+            (pair.signature, host): pair.occasions for host, pairs in self._known.items() for pair in pairs
+        }
         self.held_out = HeldOut(alerts, telling_alerts(alerts, occasions, self.site), split.days, length)
-        laps, copies = self.held_out.laps_in(self.windows), len(self._copies)
+        laps = self.held_out.laps_in(self.windows)
+        copies = len(self._copies)
         check_limit("ENTRIES", copies * laps * self.held_out.windows, "the windows of all copies of the site")
         editions = copies * laps + self.attacks
         check_limit("NAMES", editions * len(occasions), "the signatures on all hosts and days of a rehearsal")
@@ -191,25 +194,26 @@ class Twin:
         names = list(self.profiles)
         return names[(turn + turn // len(names)) % len(names)]
 
-    def _plan(self, name: str, number: int, first: int, rng: np.random.Generator) -> Plan:
+    def _plan(self, name: str, number: int, first: int, rng: np.random.Generator) -> AttackPlan:
         hosts = [self.hosts[index] for index in rng.permutation(len(self.hosts)).tolist()]
         taken = min(HOSTS_AN_ATTACK, max(len(hosts) - 1, 1))
         ground = Ground(hosts[:taken], hosts[taken:], self._kinds, self._commonest, self.attack_seconds)
-        profile, edition = self.profiles[name], attack_edition(number)
+        profile = self.profiles[name]
+        edition = attack_edition(number)
         acts = [
             act._replace(kind=structs.replace(act.kind, signature=act.kind.signature + edition))
             for act in sorted(profile.acts(ground, rng), key=lambda act: act.second)
         ]
         start = first + number * self.attack_seconds
-        return Plan(name, start, start + self.attack_seconds, profile.slowing, acts)
+        return AttackPlan(name, start, start + self.attack_seconds, profile.slowing, acts)
 
     def _seen_in_laps(self) -> Iterator[SeenPair]:
         for copy, names in enumerate(self._copies):
             for lap in range(self.held_out.laps_in(self.windows)):
                 for host, name in names.items():
-                    yield from (one.on(name, lap_edition(copy, lap)) for one in self._known.get(host, ()))
+                    yield from (pair.on(name, lap_edition(copy, lap)) for pair in self._known.get(host, ()))
 
-    def _seen_of_attack(self, plan: Plan, edition: str) -> Iterator[SeenPair]:
+    def _seen_of_attack(self, plan: AttackPlan, edition: str) -> Iterator[SeenPair]:
         """Its signatures are as usual as the originals, on the hosts that it touches and on a whole site.
 
         The rest of that site has names of its own, or each attack would make all hosts look better known.
@@ -219,16 +223,20 @@ class Twin:
         origins = {act.kind.host: self._origins[act.kind.host] for act in plan.acts}
         origins |= {host + edition: host for host in self._copies[0] if host not in origins.values()}
         for name, host in origins.items():
-            yield from (one.on(name, edition) for one in self._known.get(host, ()) if one.signature in used)
+            yield from (
+                pair.on(name, edition) for pair in self._known.get(host, ()) if pair.signature in used
+            )
 
 
 def _profiles(
     names: Sequence[str] | None, attack: Log | None, seconds: int
 ) -> tuple[dict[str, Profile], list[str]]:
-    offered, notes = dict(PROFILES), []
+    offered = dict(PROFILES)
+    notes = []
     if attack is not None:
         offered[RECORDED] = recording = Recording(attack, seconds)
-        names, notes = [RECORDED, *(names or ())], list(recording.notes)
+        names = [RECORDED, *(names or ())]
+        notes = list(recording.notes)
     for name in names or ():
         if name not in offered:
             raise ConjecturalError(unknown("profile", name, offered))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from conjectural.experiments.study.summary import Outcome
+from conjectural.experiments.study.summary import ArmResults
 from conjectural.report.drawing import (
     draw_discrepancy,
     draw_mean,
@@ -31,7 +31,7 @@ class Curve(NamedTuple):
     costs: Floats  # [seed, stretch]
 
 
-def curve(outcome: Outcome, set_up: float) -> Curve:
+def curve(outcome: ArmResults, set_up: float) -> Curve:
     """A method's costs, over even stretches of the first episode and then growing groups of episodes."""
     seeds, episodes, steps = outcome.stacked.costs.shape
     within_first = np.linspace(0, steps, min(_BINS_PER_EPISODE, max(steps // 10, 1)) + 1)
@@ -44,12 +44,12 @@ def curve(outcome: Outcome, set_up: float) -> Curve:
 
 
 def save_study_figures(
-    outcomes: Sequence[Outcome], curves: Mapping[str, Curve], folder: Path, suffix: str
+    outcomes: Sequence[ArmResults], curves: Mapping[str, Curve], folder: Path, suffix: str
 ) -> list[Path]:
     """The paper's three panels, and cost against effort, at one point of the sweep. Returns the PNGs."""
     point = outcomes[0].arm.point
     player = point.scenario.game.players[point.learner.seat]
-    learned = next((one.stacked for one in outcomes if one.stacked.posteriors.size), None)
+    learned = next((outcome.stacked for outcome in outcomes if outcome.stacked.posteriors.size), None)
     names = point.learner.fixed.conjectures
     panels, effort = (folder / f"{kind}{suffix}" for kind in ("panels", "effort"))
     count = 1 if learned is None else 2 + bool(learned.discrepancies.size)
@@ -77,7 +77,7 @@ def save_study_figures(
 
 def _costs(
     axes: Axes,
-    outcomes: Sequence[Outcome],
+    outcomes: Sequence[ArmResults],
     curves: Mapping[str, Curve],
     across: str,
     last_step: float,
@@ -85,11 +85,11 @@ def _costs(
 ) -> None:
     lines = []
     for style, outcome in enumerate(outcomes):
-        own = curves[outcome.arm.name]
-        shown = own.steps <= last_step
-        lines.append(draw_mean(axes, own.costs[:, shown], getattr(own, across)[shown], style))
+        drawn = curves[outcome.arm.name]
+        shown = drawn.steps <= last_step
+        lines.append(draw_mean(axes, drawn.costs[:, shown], getattr(drawn, across)[shown], style))
     # An untrained method can cost a hundred times what the others differ by.
-    middle = np.median([np.abs(curves[one.arm.name].costs.mean(axis=0)[-1]) for one in outcomes])
+    middle = np.median([np.abs(curves[outcome.arm.name].costs.mean(axis=0)[-1]) for outcome in outcomes])
     if max(np.abs(axes.get_ylim())) > 30 * middle > 0:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(middle)), linscale=2)
         plain_numbers(axes.yaxis)
@@ -97,7 +97,7 @@ def _costs(
     if legend:
         axes.legend(
             lines,
-            [label(one.arm.method) for one in outcomes],
+            [label(outcome.arm.method) for outcome in outcomes],
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,

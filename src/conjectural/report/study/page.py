@@ -12,10 +12,10 @@ import numpy as np
 
 from conjectural.experiments.study.methods import METHODS
 from conjectural.experiments.study.plan import plan_study
-from conjectural.experiments.study.run import Conducted, conduct
+from conjectural.experiments.study.run import StudyRun, run_jobs
 from conjectural.experiments.study.summary import (
     FORMAT_VERSION,
-    Outcome,
+    ArmResults,
     best_settings,
     notes_on_missing_seeds,
     summarise,
@@ -77,33 +77,33 @@ def run_study(
     )
     folder = Path(out)
     make_folder(folder)
-    conducted = conduct(arms, folder, workers, scheduler, progress or (lambda *_: None))
+    study_run = run_jobs(arms, folder, workers, scheduler, progress or (lambda *_: None))
     first = arms[0].point
-    summaries = summarise(conducted.outcomes)
+    summaries = summarise(study_run.outcomes)
     misfits = [
-        f"{name}: {no_fit_in_seeds(one['fit'], one['seeds'])}"
-        for name, one in summaries.items()
-        if "fit" in one and not one["fit"]["fits"]
+        f"{name}: {no_fit_in_seeds(method['fit'], method['seeds'])}"
+        for name, method in summaries.items()
+        if "fit" in method and not method["fit"]["fits"]
     ]
     summary = {
         "format": FORMAT_VERSION,
         "player": first.scenario.game.players[first.learner.seat],
         "methods": summaries,
-        "failures": conducted.failures,
-        "notes": [*notes, *notes_on_missing_seeds(conducted.outcomes), *misfits],
+        "failures": study_run.failures,
+        "notes": [*notes, *notes_on_missing_seeds(study_run.outcomes), *misfits],
     }
     write_json(summary, folder / "summary.json")
-    best = best_settings(conducted.outcomes)
-    set_up = _set_up_seconds(conducted, folder)
-    curves = {one.arm.name: curve(one, set_up.get(one.arm.key, 0.0)) for one in best}
+    best = best_settings(study_run.outcomes)
+    set_up = _set_up_seconds(study_run, folder)
+    curves = {outcome.arm.name: curve(outcome, set_up.get(outcome.arm.key, 0.0)) for outcome in best}
     _save_numbers(summary, best, curves, folder)
     timings = {
-        one.arm.name: {
-            "seconds_per_seed": float(curves[one.arm.name].seconds[-1]),
-            "seconds_to_first_decision": set_up.get(one.arm.key, 0.0)
-            + float(np.median(one.stacked.seconds[:, 0, 0])),
+        outcome.arm.name: {
+            "seconds_per_seed": float(curves[outcome.arm.name].seconds[-1]),
+            "seconds_to_first_decision": set_up.get(outcome.arm.key, 0.0)
+            + float(np.median(outcome.stacked.seconds[:, 0, 0])),
         }
-        for one in best
+        for outcome in best
     }
     write_json(timings, folder / "timings.json")
     page = Page(f"Study of {Path(source).name}: {summary['player']}")
@@ -115,14 +115,14 @@ def run_study(
     return summary
 
 
-def _set_up_seconds(conducted: Conducted, folder: Path) -> dict[str, float]:
+def _set_up_seconds(study_run: StudyRun, folder: Path) -> dict[str, float]:
     """Each arm's set-up time. It is kept on disk, since a resumed study sets up only what is left."""
     seconds = {}
-    for outcome in conducted.outcomes:
+    for outcome in study_run.outcomes:
         key = outcome.arm.key
         path = folder / "jobs" / key / "set-up.json"
-        if key in conducted.set_up_seconds:
-            write_json({"format": FORMAT_VERSION, "seconds": conducted.set_up_seconds[key]}, path)
+        if key in study_run.set_up_seconds:
+            write_json({"format": FORMAT_VERSION, "seconds": study_run.set_up_seconds[key]}, path)
         try:
             seconds[key] = float(json.loads(path.read_text())["seconds"])
         except (OSError, ValueError, KeyError, TypeError):
@@ -131,7 +131,11 @@ def _set_up_seconds(conducted: Conducted, folder: Path) -> dict[str, float]:
 
 
 def _write_page(
-    page: Page, summary: Mapping[str, Any], best: Sequence[Outcome], curves: Mapping[str, Curve], folder: Path
+    page: Page,
+    summary: Mapping[str, Any],
+    best: Sequence[ArmResults],
+    curves: Mapping[str, Curve],
+    folder: Path,
 ) -> None:
     for note in summary["notes"]:
         page.text("p", note)
@@ -145,31 +149,33 @@ def _write_page(
         ["method", "what it is"],
         [
             [name, METHODS.get(name, "a baseline of the scenario's own")]
-            for name in dict.fromkeys(one.arm.method for one in best)
+            for name in dict.fromkeys(outcome.arm.method for outcome in best)
         ],
     )
-    points = list(dict.fromkeys(one.arm.point for one in best))
+    points = list(dict.fromkeys(outcome.arm.point for outcome in best))
     for number, point in enumerate(points, start=1):
         page.text("h2", point.label or "Figures")
-        own = [one for one in best if one.arm.point is point]
+        at_point = [outcome for outcome in best if outcome.arm.point is point]
         for png, caption in zip(
-            save_study_figures(own, curves, folder, f"-{number}" * (len(points) > 1)), _CAPTIONS, strict=True
+            save_study_figures(at_point, curves, folder, f"-{number}" * (len(points) > 1)),
+            _CAPTIONS,
+            strict=True,
         ):
             page.image(png, caption)
 
 
 def _save_numbers(
-    summary: Mapping[str, Any], best: Sequence[Outcome], curves: Mapping[str, Curve], folder: Path
+    summary: Mapping[str, Any], best: Sequence[ArmResults], curves: Mapping[str, Curve], folder: Path
 ) -> None:
     measures = ("cost_per_step", "discounted_cost", "trained_cost_per_step", "worst_case")
     save_csv(
         folder / "methods.csv",
         ["method", "settings", "seeds", "measure", "mean", "ci95"],
         (
-            [name, one.get("settings", ""), one["seeds"], key, *one[key].values()]
-            for name, one in summary["methods"].items()
+            [name, method.get("settings", ""), method["seeds"], key, *method[key].values()]
+            for name, method in summary["methods"].items()
             for key in measures
-            if key in one
+            if key in method
         ),
     )
     save_csv(
@@ -177,24 +183,24 @@ def _save_numbers(
         ["method", "step", "seconds", "cost_per_step", "ci95"],
         (
             [name, int(step), seconds, *estimate(costs).values()]
-            for name, own in curves.items()
-            for step, seconds, costs in zip(own.steps, own.seconds, own.costs.T, strict=True)
+            for name, curve in curves.items()
+            for step, seconds, costs in zip(curve.steps, curve.seconds, curve.costs.T, strict=True)
         ),
     )
     save_csv(
         folder / "learning.csv",
         ["method", "measure", "conjecture", "observations", "mean", "ci95"],
-        (row for one in best for row in _learning(one)),
+        (row for outcome in best for row in _learning(outcome)),
     )
 
 
-def _learning(outcome: Outcome) -> Iterator[list[object]]:
+def _learning(outcome: ArmResults) -> Iterator[list[object]]:
     for measure, series in (
         ("posterior", outcome.stacked.posteriors),
         ("discrepancy", outcome.stacked.discrepancies),
     ):
-        for candidate, own in zip(outcome.arm.point.learner.fixed.conjectures, series.T, strict=False):
-            for t, samples in enumerate(own):
+        for candidate, column in zip(outcome.arm.point.learner.fixed.conjectures, series.T, strict=False):
+            for t, samples in enumerate(column):
                 values = estimate(samples).values() if np.isfinite(samples).all() else (np.inf, None)
                 yield [outcome.arm.name, measure, candidate, t, *values]
 

@@ -35,7 +35,9 @@ class BeliefTracker:
         known_bases: Mapping[str, StrategyLike] | None = None,
         forgetting: float = 0.0,
     ) -> None:
-        self.game, self.seat, self._conjectures = game, seat, conjectures or [Conjecture("lookahead-0")]
+        self.game = game
+        self.seat = seat
+        self._conjectures = conjectures or [Conjecture("lookahead-0")]
         published = published_bases(game, known_bases or {})
         settings = Settings(beliefs="per-conjecture", forgetting=forgetting)
         self._standpoint = Standpoint(game, seat, settings, published, published[seat], follows_beliefs=False)
@@ -64,30 +66,31 @@ class BeliefTracker:
             return self.knowledge.belief
         return self._memories[likeliest].followed[: len(self.game.states)]
 
-    def problem(self, own: Strategy) -> Problem:
+    def problem(self, own_strategy: Strategy) -> Problem:
         """The player's problem if it plays `own`, under the conjecture that it finds most probable."""
-        return self._predict(self._models(own))[int(self.knowledge.posterior.argmax())].problem
+        return self._predict(self._models(own_strategy))[int(self.knowledge.posterior.argmax())].problem
 
-    def observe(self, feedback: Feedback, own: Strategy | None = None) -> None:
+    def observe(self, feedback: Feedback, own_strategy: Strategy | None = None) -> None:
         """Update on one step's feedback. `own` is the strategy that was played, by default the base."""
-        predictions = self._predict(models := self._models(own))
+        predictions = self._predict(models := self._models(own_strategy))
         self.knowledge = self._filter.update(
             self.knowledge, feedback, predictions, BayesForecaster()
         ).knowledge
         self._memories = [
-            model.observe(one, feedback) for model, one in zip(models, predictions, strict=True)
+            model.observe(prediction, feedback) for model, prediction in zip(models, predictions, strict=True)
         ]
         self._t += 1
 
     def _predict(self, models: Sequence[OpponentModel]) -> list[Prediction]:
         return predict_all(models, self._memories, self.knowledge.beliefs, self._t)
 
-    def _models(self, own: Strategy | None) -> tuple[OpponentModel, ...]:
-        me, own = self._standpoint, own or self._standpoint.base
-        if own not in self._by_own_strategy:
-            base = without_observation(own)
+    def _models(self, own_strategy: Strategy | None) -> tuple[OpponentModel, ...]:
+        me = self._standpoint
+        own_strategy = own_strategy or self._standpoint.base
+        if own_strategy not in self._by_own_strategy:
+            base = without_observation(own_strategy)
             published = (*me.published[: me.seat], base, *me.published[me.seat + 1 :])
-            self._by_own_strategy[own] = opponent_models(
+            self._by_own_strategy[own_strategy] = opponent_models(
                 self._conjectures, replace(me, published=published, base=base)
             )
-        return self._by_own_strategy[own]
+        return self._by_own_strategy[own_strategy]

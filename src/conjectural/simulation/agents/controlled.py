@@ -15,11 +15,15 @@ class Controlled:
     """An agent that plays a solved controller. It keeps the controller's present `node`, and no belief."""
 
     def __init__(self, game: Game, seat: int, strategy: ControllerStrategy) -> None:
-        self.game, self.seat, self.strategy, self._read = game, seat, strategy, SignalReader(game, seat)
+        self.game = game
+        self.seat = seat
+        self.strategy = strategy
+        self._read = SignalReader(game, seat)
         self.reset(np.random.default_rng(0))
 
     def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
-        self._rng, self.node = rng, self.strategy.first.draw(rng)
+        self._rng = rng
+        self.node = self.strategy.first.draw(rng)
 
     def __copy__(self) -> "Controlled":
         twin = object.__new__(type(self))

@@ -51,7 +51,9 @@ class TableMemory:
         known_bases: Mapping[str, StrategyLike] | None,
         forgetting: float,
     ) -> None:
-        self._game, self._seat, self._needs_belief = game, seat, False
+        self._game = game
+        self._seat = seat
+        self._needs_belief = False
         self._tracker = BeliefTracker(game, seat, conjectures, known_bases, forgetting)
 
     def __copy__(self) -> "TableMemory":
@@ -93,7 +95,8 @@ class TableMemory:
     def observe(self, feedback: Feedback, strategy: Strategy) -> None:
         if self._needs_belief:
             self._tracker.observe(feedback, strategy)
-        self._state, self._observation = feedback.state, feedback.observation
+        self._state = feedback.state
+        self._observation = feedback.observation
 
 
 class SimulatorMemory:
@@ -102,7 +105,8 @@ class SimulatorMemory:
     def __init__(self, game: SimulatedGame, seat: int, conjectures: Sequence[Conjecture] | None) -> None:
         if conjectures:
             raise needs_tables("an agent that has conjectures and does not plan")
-        self._game, self._seat = game, seat
+        self._game = game
+        self._seat = seat
 
     def read(self, given: Any) -> MemoryStrategy:
         return read_strategy(given, self._game, self._seat)

@@ -44,7 +44,8 @@ class Scheduled:
         forgetting: float = 0.0,
     ) -> None:
         self._game = game = any_game(game)
-        self.seat, self._repeat = game.seat(player), repeat
+        self.seat = game.seat(player)
+        self._repeat = repeat
         self._memory = memory_for(game, self.seat, conjectures, known_bases, forgetting)
         self.strategies = self._read(phases)
         self._ends = list(accumulate(steps for steps, _ in phases))
@@ -64,7 +65,8 @@ class Scheduled:
         return strategies
 
     def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
-        self._rng, self._t = rng, 0
+        self._rng = rng
+        self._t = 0
         self._memory.reset(state)
 
     def __copy__(self) -> "Scheduled":

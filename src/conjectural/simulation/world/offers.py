@@ -19,7 +19,8 @@ class Offer:
     """
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._seat, self._choices = seat, game.choices[seat]
+        self._seat = seat
+        self._choices = game.choices[seat]
         self._is_hidden = "state" not in game.sees[seat] and not self._choices.is_the_same_everywhere
         self._possible = game.start > 0
 
@@ -55,13 +56,15 @@ class Offer:
 
     def _counts(self) -> Ints:
         """`[action]`: in how many of the possible states it is legal."""
-        choices, states = self._choices, np.flatnonzero(self._possible)
+        choices = self._choices
+        states = np.flatnonzero(self._possible)
         legal = choices.action[spans(choices.first[states], choices.first[states + 1])]
         return np.bincount(legal, minlength=choices.action_count)
 
     def observe(self, game: Game, feedback: Feedback) -> None:
         if self._is_hidden:
-            anywhere, anything = self._possible / self._possible.sum(), uniform_weights(game, self._seat)
+            anywhere = self._possible / self._possible.sum()
+            anything = uniform_weights(game, self._seat)
             self._possible = update_belief(game, self._seat, anywhere, feedback, anything).belief > 0
 
 

@@ -37,14 +37,14 @@ _CONTAINERS: tuple[Container, ...] = (compressed, zip_archive, tar_archive, parq
 
 def files_in(paths: list[Path], notes: list[str]) -> list[tuple[Path, bool]]:
     """Each file once, however many names it has, and whether it was found in a folder."""
-    found: dict[object, tuple[Path, bool]] = {}
+    files: dict[object, tuple[Path, bool]] = {}
     for path in paths:
         is_folder = path != STANDARD_INPUT and os.path.isdir(path)  # noqa: PTH112
         for file in _walk(path, set(), notes) if is_folder else [path]:
-            first = found.setdefault(_identity(file), (file, is_folder))[0]
+            first = files.setdefault(_identity(file), (file, is_folder))[0]
             if first != file:
                 notes.append(f"{file} was left out: it is the same file as {first}.")
-    return list(found.values())
+    return list(files.values())
 
 
 def members_of(path: Path, in_folder: bool, notes: list[str]) -> Iterator[Member]:
@@ -59,7 +59,7 @@ def members_of(path: Path, in_folder: bool, notes: list[str]) -> Iterator[Member
 
 def container_of(head: bytes) -> str | None:
     """The name of the container that begins so."""
-    return next(filter(None, (one.name_of(head) for one in _CONTAINERS)), None)
+    return next(filter(None, (container.name_of(head) for container in _CONTAINERS)), None)
 
 
 def _members(outer: Member, file: IO[bytes], meter: Meter, notes: list[str]) -> Iterator[Member]:
@@ -68,13 +68,15 @@ def _members(outer: Member, file: IO[bytes], meter: Meter, notes: list[str]) -> 
         file.seek(0)
     else:
         file = Stream.of(file.read, head)
-    found = next(((one, name) for one in _CONTAINERS if (name := one.name_of(head))), None)
-    if found is None:
+    recognised = next(
+        ((container, name) for container in _CONTAINERS if (name := container.name_of(head))), None
+    )
+    if recognised is None:
         yield outer._replace(blocks=meter.blocks(file, is_packed=bool(outer.containers)))
         return
-    containers = (*outer.containers, found[1])
+    containers = (*outer.containers, recognised[1])
     meter.check_depth(len(containers))
-    for name, inner in found[0].members(file, meter):
+    for name, inner in recognised[0].members(file, meter):
         meter.charge_member()
         if not name:
             yield from _members(outer._replace(containers=containers), inner, meter, notes)
@@ -105,7 +107,7 @@ def _walk(folder: Path, seen: set[object], notes: list[str]) -> Iterator[Path]:
     """The files under a folder. Links to folders are followed, since Zeek's `current` is one."""
     seen.add(_identity(folder))
     try:
-        entries = [(one, one.is_dir(), one.is_file()) for one in sorted(folder.iterdir())]
+        entries = [(entry, entry.is_dir(), entry.is_file()) for entry in sorted(folder.iterdir())]
     except OSError as error:
         notes.append(f"{folder} was left out: cannot be read: {error.strerror}.")
         return

@@ -13,7 +13,8 @@ _GIVEN_BYTES = 2**20
 
 class _Sipped:
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self.taken = file, 0
+        self._file = file
+        self.taken = 0
 
     def peek(self, size: int) -> bytes:
         return bytes(self._file.peek(size))  # type: ignore[attr-defined]

@@ -27,7 +27,8 @@ class Stream(io.RawIOBase):
     """A file that can only be read on, made from a function that reads."""
 
     def __init__(self, read: Callable[[int], bytes], head: bytes) -> None:
-        self._read, self._head = read, memoryview(head)
+        self._read = read
+        self._head = memoryview(head)
 
     @classmethod
     def of(cls, read: Callable[[int], bytes], head: bytes = b"") -> IO[bytes]:

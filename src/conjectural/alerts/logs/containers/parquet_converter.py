@@ -10,15 +10,18 @@ _SLICE_BYTES = 2**25
 
 
 def convert() -> None:
-    source, out = sys.stdin.buffer, sys.stdout.buffer
+    source = sys.stdin.buffer
+    out = sys.stdout.buffer
     table = pl.scan_parquet(source if source.seekable() else source.read())
     rows = table.select(pl.len()).collect().item()
     out.write(b"%d\n" % rows)
     out.flush()
-    done, step = 0, _FIRST_ROWS
+    done = 0
+    step = _FIRST_ROWS
     while done < rows:
         out.write(lines := _as_json(table.slice(done, step).collect()).encode())
-        done, step = done + step, max(1, min(16 * step, _SLICE_BYTES * step // max(len(lines), 1)))
+        done = done + step
+        step = max(1, min(16 * step, _SLICE_BYTES * step // max(len(lines), 1)))
 
 
 def _as_json(table: pl.DataFrame) -> str:

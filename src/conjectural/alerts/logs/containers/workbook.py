@@ -27,14 +27,14 @@ def sheets(file: IO[bytes], meter: Meter) -> Iterator[tuple[str, IO[bytes]]]:
     from openpyxl import load_workbook
 
     entries = zipfile.ZipFile(file).infolist()
-    held = sum(one.file_size for one in entries if not one.filename.startswith("xl/worksheets/sheet"))
+    held = sum(entry.file_size for entry in entries if not entry.filename.startswith("xl/worksheets/sheet"))
     check_limit("FILE_BYTES", held, "bytes of a workbook's strings and styles")
     with _refusing():
-        if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in entries):
+        if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
             raise ValueError
-        found = load_workbook(file, read_only=True, data_only=True).worksheets
-    for sheet in found:
-        yield sheet.title if len(found) > 1 else "", meter.counted(_as_csv(sheet))
+        sheets = load_workbook(file, read_only=True, data_only=True).worksheets
+    for sheet in sheets:
+        yield sheet.title if len(sheets) > 1 else "", meter.counted(_as_csv(sheet))
 
 
 def _as_csv(sheet: Any) -> Callable[[int], bytes]:

@@ -38,7 +38,8 @@ def _reader(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Callable[[int],
     if entry.compress_type in (zipfile.ZIP_BZIP2, _ZSTD):
         # As they are stored, these are compressed files, which the next layer unpacks under the meter.
         entry = copy(entry)
-        entry.compress_type, entry.file_size = zipfile.ZIP_STORED, entry.compress_size
+        entry.compress_type = zipfile.ZIP_STORED
+        entry.file_size = entry.compress_size
         del entry.CRC
     opened: list[IO[bytes]] = []
 

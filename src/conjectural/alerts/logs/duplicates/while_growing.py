@@ -189,9 +189,8 @@ def _align(saved: SavedForm, new: _Entries, guide: SavedForm, awaited: _Entries)
     if best == saved.shift:
         return []
     saved.shift = best
-    return [
-        f"The times of {saved.name} are moved by {best / 3600 / _SECOND:+g} hours, to agree with {guide.name}."
-    ]
+    hours = best / 3600 / _SECOND
+    return [f"The times of {saved.name} are moved by {hours:+g} hours, to agree with {guide.name}."]
 
 
 def _shift_by_microseconds(saved: SavedForm, new: _Entries, guide: SavedForm, awaited: _Entries) -> int:

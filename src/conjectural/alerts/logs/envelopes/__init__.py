@@ -41,4 +41,4 @@ class FieldEnvelope(Protocol):
 # The first that fits is taken.
 TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, wazuh_archive, fluent_bit, prefix)
 FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (journal, docker, elasticsearch, splunk, shipper)
-ENVELOPE_KEYS = frozenset[str]().union(*(one.KEYS for one in FIELD_ENVELOPES))
+ENVELOPE_KEYS = frozenset[str]().union(*(field_envelope.KEYS for field_envelope in FIELD_ENVELOPES))

@@ -13,7 +13,8 @@ _DOCKERS_OWN = frozenset(["log", "stream", "time", "attrs"])
 
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
-    text, stream = record.get("log"), record["stream"]
+    text = record.get("log")
+    stream = record["stream"]
     if not isinstance(text, str) or stream not in ("stdout", "stderr"):
         return None
     # Only the last piece of a line has its end. Shippers, which add keys, may strip that.

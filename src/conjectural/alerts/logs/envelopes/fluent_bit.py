@@ -10,5 +10,5 @@ _LINE = re.compile(r"(\S{1,999}): \[(\d+\.\d+), (\{.*\})\]\s*")
 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
-    found = _LINE.fullmatch(line)
-    return [Wrapped(found[3], found[2], found[1])] if found else None
+    match = _LINE.fullmatch(line)
+    return [Wrapped(match[3], match[2], match[1])] if match else None

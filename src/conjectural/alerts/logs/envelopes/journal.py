@@ -16,7 +16,7 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
         return [Wrapped("", loss="journalctl left out its long message. Give journalctl --all")]
     if isinstance(message, list):
         # Text that is not printable comes as its bytes, and a field that was given twice as both values.
-        is_bytes = all(type(one) is int and 0 <= one < 256 for one in message)
+        is_bytes = all(type(byte) is int and 0 <= byte < 256 for byte in message)
         message = decode_loosely(bytes(message)) if is_bytes else message[0]
     time = record.get("_SOURCE_REALTIME_TIMESTAMP") or record.get("__REALTIME_TIMESTAMP")
     stream = f"{record.get('_HOSTNAME')} {record.get('SYSLOG_IDENTIFIER')}"

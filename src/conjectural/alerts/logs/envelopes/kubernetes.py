@@ -10,5 +10,5 @@ _HEADER = re.compile(r"(\d{4}-\d\d-\d\dT\S+) (stdout|stderr) ([FP])(?::\S*)?(?: 
 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
-    found = _HEADER.match(line)
-    return [Wrapped(line[found.end() :], found[1], found[2], is_partial=found[3] == "P")] if found else None
+    match = _HEADER.match(line)
+    return [Wrapped(line[match.end() :], match[1], match[2], is_partial=match[3] == "P")] if match else None

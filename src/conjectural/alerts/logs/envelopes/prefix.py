@@ -13,11 +13,11 @@ _BEFORE_JSON = re.compile(r'(?![:,])([^{}"]{1,200}+)\{ ?"')
 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
-    if found := _SERVICE.match(line):
-        return [Wrapped(line[found.end() :], stream=found[1] or found[2] or found[3])]
-    if found := _PROGRAM.match(line):
-        return [Wrapped(line[found.end() :], stream=found[1])]
+    if match := _SERVICE.match(line):
+        return [Wrapped(line[match.end() :], stream=match[1] or match[2] or match[3])]
+    if match := _PROGRAM.match(line):
+        return [Wrapped(line[match.end() :], stream=match[1])]
     # A sentence that merely quotes some JSON goes on after it.
-    if (found := _BEFORE_JSON.match(line)) and (line.rstrip()[-1] == "}" or len(found[1].split()) == 1):
-        return [Wrapped(line[found.end(1) :], stream=NAME)]
+    if (match := _BEFORE_JSON.match(line)) and (line.rstrip()[-1] == "}" or len(match[1].split()) == 1):
+        return [Wrapped(line[match.end(1) :], stream=NAME)]
     return None

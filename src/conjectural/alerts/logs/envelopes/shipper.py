@@ -49,7 +49,8 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
 
 
 def _stream(record: dict[str, Any]) -> str:
-    log, host = record.get("log"), record.get("host")
+    log = record.get("log")
+    host = record.get("host")
     file = log.get("file") if isinstance(log, dict) else None
     name = host.get("name") if isinstance(host, dict) else host
     return f"{name} {file.get('path') if isinstance(file, dict) else ''}"

@@ -23,7 +23,7 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     if isinstance(results := record.get("results"), list) and (
         "preview" in record or "fields" in record or len(record) == 1
     ):
-        return [Wrapped(one if isinstance(one, dict) else {}) for one in results]
+        return [Wrapped(result if isinstance(result, dict) else {}) for result in results]
     if isinstance(rows := record.get("rows"), list) and isinstance(fields := record.get("fields"), list):
         return named_rows(fields, rows)
     return [] if {"preview", "lastrow", "offset", "messages"}.issuperset(record) else None

@@ -34,10 +34,12 @@ def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
         return [Wrapped(frame) for frame in frames]
     if (wrapped := _opened(line)) is None:
         return [] if _JOURNALS_REMARK.match(line) else None
-    text, count = str(wrapped.content), 1
+    text = str(wrapped.content)
+    count = 1
     if "repeated" in line:
         if again := _REPEATED.match(text):
-            wrapped.content, count = again[2], int(again[1])
+            wrapped.content = again[2]
+            count = int(again[1])
         elif wrapped.stream == NAME and (again := _LAST_REPEATED.search(line)):
             return [Wrapped(carried.last_message, wrapped.time, wrapped.stream)] * int(again[1])
     if "#012" in text and str(wrapped.content).startswith(_LONG_RECORDS):
@@ -53,23 +55,27 @@ def message_of(line: str) -> str:
 
 def _frames(line: str) -> list[str]:
     """Split messages that came over TCP with no newline, each after its length in bytes."""
-    data, frames, at = line.encode(errors="replace"), list[bytes](), 0
-    while found := _LENGTH.match(data, at):
-        at = found.end() + int(found[1])
+    data = line.encode(errors="replace")
+    frames = list[bytes]()
+    at = 0
+    while match := _LENGTH.match(data, at):
+        at = match.end() + int(match[1])
         if not _LENGTH.match(data, at):
             at = len(data)
-        frames.append(data[found.end() : at])
+        frames.append(data[match.end() : at])
     return [frame.decode() for frame in frames]
 
 
 def _opened(line: str) -> Wrapped | None:
-    if found := _RFC_5424.match(line):
-        time, writer = None if found[1] == "-" else found[1], found[2]
-    elif found := _BSD.match(line):
-        time, writer = found[1], _PROCESS.sub("", found[2] or "")
+    if match := _RFC_5424.match(line):
+        time = None if match[1] == "-" else match[1]
+        writer = match[2]
+    elif match := _BSD.match(line):
+        time = match[1]
+        writer = _PROCESS.sub("", match[2] or "")
     else:
         return None
-    message = line[found.end() :].removeprefix("\ufeff")
+    message = line[match.end() :].removeprefix("\ufeff")
     if writer.endswith(" CEF"):
         message = f"CEF:{message.lstrip().removeprefix('CEF:')}"  # A relay took its start for the program.
     return Wrapped(message, time, writer or NAME)

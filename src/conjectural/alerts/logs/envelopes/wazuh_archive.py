@@ -10,5 +10,5 @@ _HEADER = re.compile(r"(\d{4}) ([A-Z][a-z]{2} \d\d [\d:]{8}) ((?:\([^)]*\) )?\S*
 
 
 def unwrap(line: str, carried: Carried) -> list[Wrapped] | None:
-    found = _HEADER.match(line)
-    return [Wrapped(line[found.end() :], f"{found[2]} {found[1]}", found[3])] if found else None
+    match = _HEADER.match(line)
+    return [Wrapped(line[match.end() :], f"{match[2]} {match[1]}", match[3])] if match else None

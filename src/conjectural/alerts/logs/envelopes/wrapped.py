@@ -16,5 +16,5 @@ class Wrapped(Struct, gc=False):
 
 def named_rows(columns: list[Any], rows: list[Any]) -> list[Wrapped]:
     """A table in JSON, which names its columns once."""
-    names = [str(one.get("name") if isinstance(one, dict) else one) for one in columns]
+    names = [str(column.get("name") if isinstance(column, dict) else column) for column in columns]
     return [Wrapped(dict(zip(names, row, strict=False)) if isinstance(row, list) else {}) for row in rows]

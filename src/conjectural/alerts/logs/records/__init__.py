@@ -19,7 +19,7 @@ from conjectural.alerts.logs.records import (
     zeek,
     zeek_tsv,
 )
-from conjectural.alerts.logs.records.rows import Names, Row
+from conjectural.alerts.logs.records.rows import FieldNames, Row
 
 
 class TextRecord(Protocol):
@@ -46,7 +46,7 @@ class FieldRecord(Protocol):
 
     NAME: str
 
-    def fits(self, names: Names) -> bool:
+    def fits(self, names: FieldNames) -> bool:
         """Whether a record with these fields has this form."""
 
     def alert(self, row: Row) -> Alert | None:

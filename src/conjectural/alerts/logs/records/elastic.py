@@ -4,7 +4,7 @@ import re
 
 from conjectural.alerts.logs.collector import Alert
 from conjectural.alerts.logs.records import table
-from conjectural.alerts.logs.records.rows import DESTINATION, PRIORITY, SIGNATURE, Names, Row
+from conjectural.alerts.logs.records.rows import DESTINATION, PRIORITY, SIGNATURE, FieldNames, Row
 from conjectural.alerts.logs.severity import Scale
 
 NAME = "Elastic's fields"
@@ -21,12 +21,14 @@ NETWORK_SENSOR = re.compile(r"suricata|snort|zeek|bro\b|corelight", re.IGNORECAS
 OTHER_ZEEK_LOG = re.compile(r"(?:zeek|bro|corelight)[._:](?!notice|json$)", re.IGNORECASE)
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     return not names.exact.isdisjoint(_OF_THE_SCHEMA)
 
 
 def alert(row: Row) -> Alert | None:
-    names, producer, signature = row.names, row.text(_PRODUCER), row.text(_SIGNATURE)
+    names = row.names
+    producer = row.text(_PRODUCER)
+    signature = row.text(_SIGNATURE)
     kind = row.text("eventkind") or row.text("eventtype") * ("event_type" in names.exact)
     is_bare = not names[_SIGNATURE] and names.exact.isdisjoint(_OF_A_DOCUMENT) and not table.is_diary(names)
     if kind in ("alert", "signal") or is_bare:
@@ -42,8 +44,8 @@ def as_table(row: Row) -> Alert | None:
     lacks_rule = names[_SIGNATURE] and not row.text(_SIGNATURE)
     if lacks_rule or row.text("eventkind") or NETWORK_SENSOR.match(row.text(_PRODUCER)):
         return None
-    found = table.alert(row) if names.exact.isdisjoint(_OF_A_SHIPPER) else None
-    return found and _alert(row, found.signature)
+    plain_alert = table.alert(row) if names.exact.isdisjoint(_OF_A_SHIPPER) else None
+    return plain_alert and _alert(row, plain_alert.signature)
 
 
 def _alert(row: Row, signature: str) -> Alert:

@@ -23,7 +23,8 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
         parts = [NAME, str(origin.line), heading[2], heading[1] or "", "", "", ""]
         collector.carried.begun[origin.stream] = parts
         # Its records end with an empty line too, so they cannot be told from a quotation.
-        collector.carried.is_trailing, collector.after_wazuh = True, None
+        collector.carried.is_trailing = True
+        collector.after_wazuh = None
     return bool(heading)
 
 
@@ -33,10 +34,10 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
         close(origin, collector)
         return False
     if not parts[_WHEN]:
-        if found := PRIORITY.search(line):
-            parts[_PRIORITY] = found[1]
+        if match := PRIORITY.search(line):
+            parts[_PRIORITY] = match[1]
         if not (timed := _TIME.match(line)):
-            return bool(found)
+            return bool(match)
         parts[_WHEN], line = timed.groups()
         if not line:
             return True
@@ -59,6 +60,7 @@ def close(origin: Origin, collector: Collector) -> None:
         return
     signature, is_quoted = rule_text.message_of(parts[_MESSAGE])
     host = rule_text.host_of(ends[1], ends[2], ends[3] in WITH_PORTS, collector.home) if ends else ""
-    time, priority = parts[_WHEN], parts[_PRIORITY] or None
+    time = parts[_WHEN]
+    priority = parts[_PRIORITY] or None
     alert = Alert(time, signature or parts[_RULE], host, priority, "rank", is_quoted, parts[_ADDRESSES])
     collector.add(origin, NAME, alert)

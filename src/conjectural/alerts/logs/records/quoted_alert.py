@@ -50,7 +50,8 @@ def _host_in_json(line: str, home: HomeNet) -> str:
     """The site's end in quoted JSON, which may be cut short. The alert's addresses precede its flow's."""
     for sign, source_key, destination_key, have_ports in _JSON_FORMS:
         if f'"{sign}"' in line:
-            source, destination = _value_of(source_key, line), _value_of(destination_key, line)
+            source = _value_of(source_key, line)
+            destination = _value_of(destination_key, line)
             # A notice may have only one end.
             if destination or (source_key == "src" and is_address(source)):
                 return home.own_end(source, destination, have_ports)
@@ -58,8 +59,8 @@ def _host_in_json(line: str, home: HomeNet) -> str:
 
 
 def _value_of(key: str, line: str) -> str:
-    found = re.search(rf'"{re.escape(key)}" ?: ?"([^"]*)"', line)
-    return found[1] if found else ""
+    match = re.search(rf'"{re.escape(key)}" ?: ?"([^"]*)"', line)
+    return match[1] if match else ""
 
 
 def _host_in_full_log(line: str, home: HomeNet) -> str:

@@ -33,11 +33,12 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", _AROUND_NAME.sub("", name.strip().lower()))
 
 
-class Names(dict[str, tuple[int, ...]]):
+class FieldNames(dict[str, tuple[int, ...]]):
     """The names of a record's fields. It maps a list of names to the positions of those that it has."""
 
     def __init__(self, written: tuple[str, ...], is_header: bool) -> None:
-        self.written, self.is_header = written, is_header
+        self.written = written
+        self.is_header = is_header
         self.exact = frozenset(_AROUND_NAME.sub("", name.strip().lower()) for name in written)
         self.plain = [plain(name) for name in written]
         self.is_shipped = not self.exact.isdisjoint(_SHIPPERS_OWN)
@@ -46,12 +47,12 @@ class Names(dict[str, tuple[int, ...]]):
     def __missing__(self, wanted: str) -> tuple[int, ...]:
         # A shipper's `@timestamp` or `_time` comes after a time of the record's own.
         ranks = {name: rank for rank, name in enumerate(wanted.split())}
-        found = sorted(
+        places = sorted(
             (self.written[at].strip().lower() in _SHIPPERS_OWN and self.has_own_time(), ranks[name], at)
             for at, name in enumerate(self.plain)
             if name in ranks and (name != "eventtype" or self._is_event_type(at))
         )
-        self[wanted] = positions = tuple(at for *_, at in found)
+        self[wanted] = positions = tuple(at for *_, at in places)
         return positions
 
     def has_own_time(self) -> bool:
@@ -63,15 +64,17 @@ class Names(dict[str, tuple[int, ...]]):
 
 
 @lru_cache(maxsize=1024)
-def names_of(written: tuple[str, ...], is_header: bool = False) -> Names:
-    return Names(written, is_header)
+def names_of(written: tuple[str, ...], is_header: bool = False) -> FieldNames:
+    return FieldNames(written, is_header)
 
 
 class Row:
     __slots__ = ("home", "names", "values")
 
-    def __init__(self, names: Names, values: Sequence[Any], home: HomeNet) -> None:
-        self.names, self.values, self.home = names, values, home
+    def __init__(self, names: FieldNames, values: Sequence[Any], home: HomeNet) -> None:
+        self.names = names
+        self.values = values
+        self.home = home
 
     def text(self, wanted: str, most: int | None = None) -> str:
         """The first of the wanted fields that has a value, among the `most` best. A list gives its first."""
@@ -113,7 +116,7 @@ class Row:
         return end
 
 
-def check_chosen(names: Names, chosen: dict[str, str]) -> None:
+def check_chosen(names: FieldNames, chosen: dict[str, str]) -> None:
     for role, name in chosen.items():
         if not names[plain(name)]:
             raise ConjecturalError(f"--{role}-column: {unknown('column', name, names.written)}")
@@ -134,7 +137,8 @@ def add_alert(alert: Alert | None, row: Row, form: str, origin: Origin, collecto
             elif role == "host":
                 alert.host = row.text(wanted) or row.own_end()
             elif role == "priority":
-                alert.priority, alert.scale = row.text(wanted), row.scale(wanted)
+                alert.priority = row.text(wanted)
+                alert.scale = row.scale(wanted)
             else:
                 alert.signature = row.text(wanted)
     if collector.details is not None and not alert.detail:

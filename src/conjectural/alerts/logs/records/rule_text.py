@@ -26,7 +26,8 @@ def message_of(text: str) -> Message:
 
 
 def host_of(source: str | None, destination: str | None, likely_ports: bool, home: HomeNet) -> str:
-    source, destination = source or "", destination or ""
+    source = source or ""
+    destination = destination or ""
     return home.own_end(source, destination, have_ports(source, destination, likely_ports))
 
 

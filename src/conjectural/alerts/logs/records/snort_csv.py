@@ -25,7 +25,8 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
     if not _START.match(line):
         return False
     for record in [line] if line[0] == '"' else split_fused(line, NEXT):
-        row, home = _fields(record), collector.home
+        row = _fields(record)
+        home = collector.home
         if len(row) >= 10 and _RULE.fullmatch(row[8]):
             alert = Alert(row[0], row[8], home.own_end(row[6], row[7], True), year_first=True, detail=record)
             collector.add(origin, NAME, alert)

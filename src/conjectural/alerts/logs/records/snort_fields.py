@@ -1,12 +1,12 @@
 """Snort's alerts with named fields: Snort 3's JSON, and CSV under a header."""
 
 from conjectural.alerts.logs.collector import Alert
-from conjectural.alerts.logs.records.rows import ALERT_NAME, PRIORITY, Names, Row
+from conjectural.alerts.logs.records.rows import ALERT_NAME, PRIORITY, FieldNames, Row
 
 NAME = "Snort's fields"
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     has_rule = names["gid siggenerator"] and names["sid sigid"]
     has_ends = {"src_addr", "dst_addr"} <= names.exact and names["msg rule sid"] and not names["ts"]
     return bool(has_rule or has_ends or names["srcap dstap pktnum"])

@@ -24,7 +24,8 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
     tags, protocol, source, destination = end.groups()
     if not (source or "[Raw pkt" in end[0]) or rule_text.is_cut_in_address(source, destination):
         return False
-    signature, priority = rule_text.message_of(line[start.end() : end.start()])[0], PRIORITY.search(tags)
+    signature = rule_text.message_of(line[start.end() : end.start()])[0]
+    priority = PRIORITY.search(tags)
     host = rule_text.host_of(source, destination, protocol in WITH_PORTS, collector.home)
     collector.add(
         origin, NAME, Alert(None, signature or start[1], host, priority and priority[1], detail=line)

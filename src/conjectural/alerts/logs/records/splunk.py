@@ -3,17 +3,18 @@
 from conjectural.alerts.logs.collector import Alert
 from conjectural.alerts.logs.records import table
 from conjectural.alerts.logs.records.elastic import NETWORK_SENSOR, OTHER_ZEEK_LOG
-from conjectural.alerts.logs.records.rows import DESTINATION, HOST, PRIORITY, SIGNATURE, Names, Row
+from conjectural.alerts.logs.records.rows import DESTINATION, HOST, PRIORITY, SIGNATURE, FieldNames, Row
 
 NAME = "Splunk's fields"
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     return not names.exact.isdisjoint(("_time", "_raw", "sourcetype"))
 
 
 def alert(row: Row) -> Alert | None:
-    signature, producer = row.text(SIGNATURE, 1), row.text("sourcetype")
+    signature = row.text(SIGNATURE, 1)
+    producer = row.text("sourcetype")
     is_sensor = NETWORK_SENSOR.match(producer)
     is_event = OTHER_ZEEK_LOG.match(producer) or (is_sensor and row.text("eventtype") not in ("", "alert"))
     return _alert(row, signature) if signature and not is_event else None

@@ -10,7 +10,7 @@ from conjectural.alerts.logs.records.rows import (
     PRIORITY,
     SIGNATURE,
     SOURCE,
-    Names,
+    FieldNames,
     Row,
 )
 
@@ -28,13 +28,16 @@ _OF_SURICATA = frozenset(
 )
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     return True
 
 
 def alert(row: Row) -> Alert | None:
-    found, kind = as_alert(row), row.text("eventtype")
-    return None if kind and kind.lower() != "alert" and _is_event(row, kind, found.signature) else found
+    candidate = as_alert(row)
+    kind = row.text("eventtype")
+    return (
+        None if kind and kind.lower() != "alert" and _is_event(row, kind, candidate.signature) else candidate
+    )
 
 
 def as_alert(row: Row) -> Alert:
@@ -42,7 +45,7 @@ def as_alert(row: Row) -> Alert:
     return Alert(row.time(), row.text(SIGNATURE, 1), host, row.text(PRIORITY, 1), row.scale())
 
 
-def names_alerts(names: Names) -> bool:
+def names_alerts(names: FieldNames) -> bool:
     """Whether the names alone tell an alert from a line that any program might log."""
     return bool(names[ALERT_NAME] or (names[SIGNATURE] and names["priority severity"] and names[_PLACE]))
 
@@ -52,7 +55,7 @@ def is_sensors_alert(row: Row) -> bool:
     return row.text("eventtype") == "alert" and bool(row.names[ALERT_NAME] and row.names[DESTINATION])
 
 
-def is_diary(names: Names) -> bool:
+def is_diary(names: FieldNames) -> bool:
     """Whether it has only a message and no connection, as the JSON that any program logs about itself."""
     return not (names[_TITLE] or names[SOURCE] or names[DESTINATION])
 

@@ -2,14 +2,14 @@
 
 from conjectural.alerts.logs.collector import Alert
 from conjectural.alerts.logs.records.quoted_alert import quoted_host
-from conjectural.alerts.logs.records.rows import HOST, SIGNATURE, Names, Row
+from conjectural.alerts.logs.records.rows import HOST, SIGNATURE, FieldNames, Row
 
 NAME = "Wazuh's alerts"
 # As network sensors name it. Wazuh's own `data.dstip` is also in the alerts of hosts.
 _DESTINATIONS = ("data.dest_ip", "data.dst_addr", "data.id.resp_h")
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     return bool(names["rulelevel"] or (names["managername manager"] and names["agentid agentname fulllog"]))
 
 

@@ -27,14 +27,16 @@ _IN_SYSLOG = re.compile(
 _DECODED = re.compile(r"(timestamp|flow_id|pcap_cnt|in_iface|event_type|vlan|src_ip|src_port|dest_ip): (.*)")
 _LONGEST_QUOTATION = 200  # lines
 # What is carried once the alert has been added. In a log that is followed, only a heading ends the second.
-_IN_QUOTATION, AFTER_EMPTY_LINE = [NAME], [NAME, "0"]
+_IN_QUOTATION = [NAME]
+AFTER_EMPTY_LINE = [NAME, "0"]
 _LINE, _FIRST, _HOST, _LEVEL, _SIGNATURE, _SOURCE = range(1, 7)
 
 
 def read(line: str, origin: Origin, collector: Collector) -> bool:
     if _HEADING.match(line):
         collector.carried.begun[origin.stream] = [NAME, str(origin.line), line, "", "", "", ""]
-        collector.carried.is_trailing, collector.after_wazuh = True, None
+        collector.carried.is_trailing = True
+        collector.after_wazuh = None
     elif sent := _IN_SYSLOG.match(line):
         host = quoted_host(sent[4], collector.home) or agent_of(sent[3])
         collector.add(origin, SYSLOG_NAME, Alert(None, sent[2], host, sent[1], "level", detail=line))
@@ -99,5 +101,5 @@ def close(origin: Origin, collector: Collector) -> None:
 
 def agent_of(place: str) -> str:
     """The agent's name in `(agent) address->file`, or the host in the manager's own `host->file`."""
-    found = _AGENT.match(place)
-    return (found[1] or found[2] or "").strip() if found else ""
+    match = _AGENT.match(place)
+    return (match[1] or match[2] or "").strip() if match else ""

@@ -10,7 +10,7 @@ from conjectural.alerts.logs.records.rows import (
     SIGNATURE,
     SOURCE,
     TIME,
-    Names,
+    FieldNames,
     Row,
 )
 
@@ -26,7 +26,7 @@ _OTHER_PLACES = "agentname agent hostname computer device asset srcip destip dst
 _OF_A_TABLE = frozenset(f"{TIME} {SIGNATURE} {HOST} {PRIORITY}".split())
 
 
-def fits(names: Names) -> bool:
+def fits(names: FieldNames) -> bool:
     if names["zeeknoticenote noticenote"]:
         return True
     if "ts" not in names.exact or names["alertsignature signature ruledescription rulename alertname"]:
@@ -36,7 +36,7 @@ def fits(names: Names) -> bool:
     return not _is_table(names)
 
 
-def _is_table(names: Names) -> bool:
+def _is_table(names: FieldNames) -> bool:
     """Whether fields with `ts` are a user's own table, which says what happened and where, or how bad."""
     if names["uid"]:
         return bool(names[SIGNATURE] and names[HOST])

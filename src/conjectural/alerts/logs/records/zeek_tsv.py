@@ -28,7 +28,8 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
 
 
 def go_on(line: str, origin: Origin, collector: Collector) -> bool:
-    header, fields = collector.carried.begun[origin.stream][1:], _fields(line)
+    header = collector.carried.begun[origin.stream][1:]
+    fields = _fields(line)
     if line[:1] == "#":
         return read(line, origin, collector) or True
     if len(fields) == 1:

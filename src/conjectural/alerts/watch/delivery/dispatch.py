@@ -25,8 +25,8 @@ def find_recipients(program: str | Sequence[str] | None, urls: Sequence[str]) ->
     recipients = [None if program is None else Recipient("the program", find_program(program), environment)]
     for number, url in enumerate(urls, 1):
         notify.check_url(url, number)
-        own = environment | {notify.URL_VARIABLE: url}
-        recipients.append(Recipient(f"notification {number}", notify.COMMAND, own, is_silenced=True))
+        with_url = environment | {notify.URL_VARIABLE: url}
+        recipients.append(Recipient(f"notification {number}", notify.COMMAND, with_url, is_silenced=True))
     return recipients
 
 
@@ -44,8 +44,11 @@ class Dispatch:
         warn: Callable[[str], None],
     ) -> None:
         saved.notices += [Outbox() for _ in range(len(recipients) - 1 - len(saved.notices))]
-        self._saved, self._cooldown, self._warn = saved, cooldown, warn
-        self._outboxes, self._couriers = [saved.program, *saved.notices], list[Courier]()
+        self._saved = saved
+        self._cooldown = cooldown
+        self._warn = warn
+        self._outboxes = [saved.program, *saved.notices]
+        self._couriers = list[Courier]()
         for index, outbox in enumerate(self._outboxes):
             if recipient := recipients[index] if index < len(recipients) else None:
                 self._couriers.append(Courier(outbox, recipient, timeout, retries, warn))

@@ -42,7 +42,10 @@ def message(response: Mapping[str, Any]) -> tuple[str, str]:
         f"Respond on host: {_short(response['host'])}",
         f"Compromised: {percent(response['compromised'])}, at {response['time']}",
         f"Id: {response['id']}",
-        *(f"- {one['time']} {_short(one['signature'])} ({one['alerts']:,})" for one in why[:_MOST_REASONS]),
+        *(
+            f"- {reason['time']} {_short(reason['signature'])} ({reason['alerts']:,})"
+            for reason in why[:_MOST_REASONS]
+        ),
     ]
     if len(why) > _MOST_REASONS:
         lines.append(f"and {len(why) - _MOST_REASONS} more")
@@ -56,7 +59,8 @@ def for_chat(text: str) -> str:
 def send(url: str, response: Mapping[str, Any]) -> bool:
     from apprise import Apprise, NotifyFormat, NotifyType
 
-    service, (title, body) = _service(url), message(response)
+    service = _service(url)
+    (title, body) = message(response)
     if type(service).__name__ not in _VERBATIM_SERVICES:
         body = for_chat(body)
     return bool(Apprise(service).notify(body, title, NotifyType.WARNING, body_format=NotifyFormat.TEXT))
@@ -72,7 +76,8 @@ def _service(url: str) -> Any:
     from apprise import Apprise, AppriseAsset
 
     logger = logging.getLogger("apprise")
-    was_disabled, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         return Apprise.instantiate(url, asset=AppriseAsset(app_id="conjectural", interpret_emojis=False))
     except Exception:  # Its text may hold the URL.

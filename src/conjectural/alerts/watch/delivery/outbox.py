@@ -62,8 +62,12 @@ class Courier:
     def __init__(
         self, outbox: Outbox, recipient: Recipient, timeout: float, retries: int, warn: Callable[[str], None]
     ) -> None:
-        self.outbox, self._recipient, self._timeout, self._retries = outbox, recipient, timeout, retries
-        self._warn, self._thread = warn, ThreadPoolExecutor(1)
+        self.outbox = outbox
+        self._recipient = recipient
+        self._timeout = timeout
+        self._retries = retries
+        self._warn = warn
+        self._thread = ThreadPoolExecutor(1)
         self._running: tuple[subprocess.Popen[bytes], Future[str]] | None = None
         self._next_try = 0.0
 
@@ -79,7 +83,8 @@ class Courier:
         has_changed = False
         if self._running and self._running[1].done():
             self._record(self._running[1].result(), now)
-            self._running, has_changed = None, True
+            self._running = None
+            has_changed = True
         if not self._running and self.outbox.pending and now >= self._next_try and (failure := self._start()):
             self._record(failure, now)
             return True
@@ -97,7 +102,8 @@ class Courier:
         self._thread.shutdown()
 
     def _start(self) -> str:
-        recipient, first = self._recipient, self.outbox.pending[0]
+        recipient = self._recipient
+        first = self.outbox.pending[0]
         # What the program prints must not mix with the JSON lines.
         output = subprocess.DEVNULL if recipient.is_silenced else _STANDARD_ERROR
         try:
@@ -150,7 +156,7 @@ class Courier:
     def _take_out(self, index: int) -> Pending:
         pending = self.outbox.pending
         gone = pending.pop(index)
-        if gone.window and all(one.window != gone.window for one in pending):
+        if gone.window and all(other.window != gone.window for other in pending):
             del self.outbox.lines[gone.window]
         return gone
 

@@ -25,13 +25,15 @@ class OnBase(NamedTuple):
 
 class Base:
     def __init__(self, standpoint: Standpoint, models: Sequence[OpponentModel]) -> None:
-        self._standpoint, self._models, self.is_solved = standpoint, models, standpoint.is_base_solved
+        self._standpoint = standpoint
+        self._models = models
+        self.is_solved = standpoint.is_base_solved
 
     @property
     def solutions(self) -> dict[str, Solution]:
         """By name, the solution against what each fixed conjecture first predicts. Empty if not solved."""
         solved = self._solved if self.is_solved else {}
-        return {self._models[i].name: one.solution for i, one in solved.items()}
+        return {self._models[i].name: answer.solution for i, answer in solved.items()}
 
     def under(self, conjecture: int, predicted: Problem, built: Built) -> OnBase:
         if built[conjecture] is not None or not self.is_solved:
@@ -57,13 +59,16 @@ class Base:
         rng: np.random.Generator,
     ) -> Built:
         """The bases for the next step. Conjectures whose positions mean other things keep what they had."""
-        me, count = self._standpoint, self._standpoint.rollouts_before(t)
+        me = self._standpoint
+        count = self._standpoint.rollouts_before(t)
         if me.settings.update == "base" or count is None:
             return built
         leading = max(weights, key=weights.__getitem__)
         alike = self._alike[leading]
         # A finite game is rolled out at every stage, since another may follow it.
-        tops = {i: one.problem.at(me.stage(1) or one.problem.stage) for i, one in bases.items() if i in alike}
+        tops = {
+            i: base.problem.at(me.stage(1) or base.problem.stage) for i, base in bases.items() if i in alike
+        }
         improvements = [
             actor_critic.improve(top, me.settings.lookahead, _if_it_covers(bases[i].solution, top), rng)
             for i, top in tops.items()
@@ -71,34 +76,43 @@ class Base:
         improvement = mix(improvements, [weights[i] for i in tops])
         if not improvement.changes_nothing:
             schedule = improvement.next_base(me.settings.update, count)
-            return tuple(schedule if i in alike else one for i, one in enumerate(built))
+            return tuple(schedule if i in alike else earlier for i, earlier in enumerate(built))
         if (solution := bases[leading].solution) is None or len(tops) > 1:
             return built
-        return tuple(solution.schedule if i in alike and i != leading else one for i, one in enumerate(built))
+        return tuple(
+            solution.schedule if i in alike and i != leading else earlier for i, earlier in enumerate(built)
+        )
 
     @cached_property
     def _alike(self) -> list[set[int]]:
-        layouts = [one.perspective().layout for one in self._models]
+        layouts = [model.perspective().layout for model in self._models]
         return [{i for i, other in enumerate(layouts) if other == layout} for layout in layouts]
 
     @cached_property
     def _first_problems(self) -> dict[int, Problem]:
-        fixed = {i: one for i, one in enumerate(self._models) if not one.learns}
-        problems = {i: one.predict(one.start(None), one.game.start, 1).problem for i, one in fixed.items()}
+        fixed = {i: model for i, model in enumerate(self._models) if not model.learns}
+        problems = {
+            i: model.predict(model.start(None), model.game.start, 1).problem for i, model in fixed.items()
+        }
         return {i: problem.at(problem.stage) for i, problem in problems.items()}
 
     @cached_property
     def _budget(self) -> float:
-        me, distinct = self._standpoint, {problem.key for problem in self._first_problems.values()}
+        me = self._standpoint
+        distinct = {problem.key for problem in self._first_problems.values()}
         return me.settings.solve_budget or default_budget(len(me.game.states), len(distinct))
 
     @cached_property
     def _solved(self) -> dict[int, "_Solved"]:
-        distinct = {(one.key, one.stage): one for one in self._first_problems.values()}
+        distinct = {(problem.key, problem.stage): problem for problem in self._first_problems.values()}
         solved = {
-            key: self._standpoint.actor_critic.solve(one, self._budget) for key, one in distinct.items()
+            key: self._standpoint.actor_critic.solve(problem, self._budget)
+            for key, problem in distinct.items()
         }
-        return {i: _Solved(one, solved[one.key, one.stage]) for i, one in self._first_problems.items()}
+        return {
+            i: _Solved(problem, solved[problem.key, problem.stage])
+            for i, problem in self._first_problems.items()
+        }
 
 
 class _Solved(NamedTuple):

@@ -31,7 +31,7 @@ def policy_of(
     held = np.flatnonzero(posterior > _NEGLIGIBLE_WEIGHT).tolist()
     weights = posterior[held] / posterior[held].sum()
     bases = [on_base(conjecture) for conjecture in held]
-    problems = [one.problem if one.problem.finite else one.problem.at(0) for one in bases]
+    problems = [base.problem if base.problem.finite else base.problem.at(0) for base in bases]
     leading = problems[int(weights.argmax())]
     states = len(leading.game.states)
     tracks, columns = _side_by_side(problems, leading)
@@ -39,8 +39,8 @@ def policy_of(
 
     def own_rule(position: Floats) -> Floats:
         plans = [
-            actor_critic.plan(problem, position[own], settings.lookahead, base.solution).q
-            for problem, base, own in zip(problems, bases, columns, strict=True)
+            actor_critic.plan(problem, position[column], settings.lookahead, base.solution).q
+            for problem, base, column in zip(problems, bases, columns, strict=True)
         ]
         belief = position[:states]
         if settings.decide == "mix":
@@ -50,10 +50,11 @@ def policy_of(
     def strategy(seat: int) -> Strategy:
         if seat == leading.seat:
             return _Remembering(own_rule)
-        each = [
-            on_columns(one.strategies[seat], own, width) for one, own in zip(problems, columns, strict=True)
+        strategies = [
+            on_columns(problem.strategies[seat], block, width)
+            for problem, block in zip(problems, columns, strict=True)
         ]
-        return each[0] if len(each) == 1 else _Mixture(each, weights)
+        return strategies[0] if len(strategies) == 1 else _Mixture(strategies, weights)
 
     schedules = tuple((strategy(seat),) for seat in range(len(leading.schedules)))
     return replace(leading, schedules=schedules, tracks=tracks, present=None)
@@ -63,13 +64,14 @@ def _side_by_side(problems: Sequence[Problem], leading: Problem) -> tuple[tuple[
     """Tracks for all the problems at once, which share the first, and each one's columns among them."""
     states = width = len(leading.game.states)
     blocks: dict[object, tuple[Problem, Ints]] = {}
-    keys = [tuple(track.key for track in one.tracks[1:]) for one in problems]
-    for key, one in zip(keys, problems, strict=True):
+    keys = [tuple(track.key for track in problem.tracks[1:]) for problem in problems]
+    for key, problem in zip(keys, problems, strict=True):
         if key not in blocks:
-            own = np.arange(len(one.start))
-            own[states:] += width - states
-            blocks[key], width = (one, own), width + len(own) - states
-    moved = [track.moved(own, width) for one, own in blocks.values() for track in one.tracks[1:]]
+            own_columns = np.arange(len(problem.start))
+            own_columns[states:] += width - states
+            blocks[key] = (problem, own_columns)
+            width = width + len(own_columns) - states
+    moved = [track.moved(block, width) for problem, block in blocks.values() for track in problem.tracks[1:]]
     return (leading.tracks[0], *moved), [blocks[key][1] for key in keys]
 
 
@@ -77,12 +79,13 @@ class _Mixture(Strategy):
     """Plays one of several strategies, drawn afresh each step."""
 
     def __init__(self, parts: Sequence[Strategy], weights: Floats) -> None:
-        self._parts, self._weights = parts, weights
+        self._parts = parts
+        self._weights = weights
         self.is_constant = all(part.is_constant for part in parts)
 
     def rules(self, beliefs: Floats) -> Floats:
-        each = zip(self._parts, self._weights, strict=True)
-        return np.asarray(sum(weight * part.rules(beliefs) for part, weight in each))
+        weighted = zip(self._parts, self._weights, strict=True)
+        return np.asarray(sum(weight * part.rules(beliefs) for part, weight in weighted))
 
 
 class _Remembering(Strategy):

@@ -60,19 +60,24 @@ def _why_not_fixed(model: OpponentModel) -> str:
 
 def guarantee_of(standpoint: Standpoint, models: Sequence[OpponentModel], arena: Arena) -> Guarantee:
     """Find the safe controller. Its limit counts from `solve`'s default result, whatever `solve_budget`."""
-    settings, is_close = standpoint.settings, within_gap(standpoint.game, standpoint.seat, DEFAULT_GAP)
+    settings = standpoint.settings
+    is_close = within_gap(standpoint.game, standpoint.seat, DEFAULT_GAP)
     minimax = solve_minimax(arena, DEFAULT_BUDGET, is_close).strategy
     if not settings.safety:
         return Guarantee(minimax, minimax.worst_case, None)
-    rules, prior = [_rule(one) for one in models], np.array([one.prior for one in models])
+    rules = [_rule(model) for model in models]
+    prior = np.array([model.prior for model in models])
     habits = Habits(np.array(rules), prior / prior.sum(), settings.forgetting)
-    found = restricted_response(minimax, habits, settings.safety, settings.solve_budget or _BUDGET, is_close)
-    return Guarantee(found.strategy, minimax.worst_case, found.cost)
+    response = restricted_response(
+        minimax, habits, settings.safety, settings.solve_budget or _BUDGET, is_close
+    )
+    return Guarantee(response.strategy, minimax.worst_case, response.cost)
 
 
 def _rule(model: OpponentModel) -> Floats:
     """`[choice of the opponent]`: the probability of each under a conjecture, with the tremble."""
-    game, other = model.game, 1 - model.standpoint.seat
+    game = model.game
+    other = 1 - model.standpoint.seat
     rules = [(other, model.bases[other].rules(game.start[None]))]
     rule = np.zeros(len(game.choices[other]))
     rule[game.moves.choices[other]] = game.move_weights(rules, model.standpoint.settings.tremble)[0]

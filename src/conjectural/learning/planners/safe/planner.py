@@ -100,25 +100,31 @@ class SafePlanner(TablePlanner[Lottery | None]):
     def _q(
         self,
         node: int,
-        known: Knowledge[Floats],
+        knowledge: Knowledge[Floats],
         predictions: Sequence[Prediction],
         weights: Mapping[int, float],
     ) -> Floats:
         """`[choice]`: the cost if the opponent plays this step as predicted, and its worst from then on."""
-        strategy, moves, other = self.guarantee.strategy, self.game.moves, 1 - self.seat
-        stage, states = self._stages[int(strategy.controller.region[node])], strategy.states(node)
+        strategy = self.guarantee.strategy
+        moves = self.game.moves
+        other = 1 - self.seat
+        stage = self._stages[int(strategy.controller.region[node])]
+        states = strategy.states(node)
         move = spans(moves.first[states], moves.first[states + 1])
-        state, choice = moves.state[move], moves.choices[self.seat, move]
+        state = moves.state[move]
+        choice = moves.choices[self.seat, move]
         reply = stage.first_reply[states.searchsorted(state)] + moves.choices[other, move]
         reply -= self.game.choices[other].first[state]
-        own = self.game.choices[self.seat]
-        costs = strategy.action_costs(node, stage)[reply, choice - own.first[state]]
+        choices = self.game.choices[self.seat]
+        costs = strategy.action_costs(node, stage)[reply, choice - choices.first[state]]
         chances = sum(
-            weight * (known.beliefs[i][state] + 1e-200) * predictions[i].weights[0, move]
+            weight * (knowledge.beliefs[i][state] + 1e-200) * predictions[i].weights[0, move]
             for i, weight in weights.items()
         )
         chances = np.asarray(chances)
-        return sums_by(choice, chances * costs, len(own)) / (sums_by(choice, chances, len(own)) + 1e-300)
+        return sums_by(choice, chances * costs, len(choices)) / (
+            sums_by(choice, chances, len(choices)) + 1e-300
+        )
 
     def save_kept(self, kept: Lottery | None) -> SavedKept:
         nodes = kept.nodes.tolist() if kept else []

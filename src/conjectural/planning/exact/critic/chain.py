@@ -54,19 +54,22 @@ def _one_step_before(chain: Chain, discount: float, values: Floats) -> Floats:
 @compiled
 def _sweep(chain: Chain, discount: float) -> Floats:
     """Solve by Gauss-Seidel sweeps, to and fro. They always converge, but slowly at a discount near 1."""
-    size, values = len(chain.costs), np.zeros(len(chain.costs))
+    size = len(chain.costs)
+    values = np.zeros(len(chain.costs))
     while True:
         change = 0.0
         for turn in range(2 * size):
             row = min(turn, 2 * size - 1 - turn)
-            total, stays = 0.0, 0.0
+            total = 0.0
+            stays = 0.0
             for entry in range(chain.first[row], chain.first[row + 1]):
                 if chain.columns[entry] == row:
                     stays += chain.data[entry]
                 else:
                     total += chain.data[entry] * values[chain.columns[entry]]
             value = (chain.costs[row] + discount * total) / (1 - discount * stays)
-            change, values[row] = max(change, abs(value - values[row])), value
+            change = max(change, abs(value - values[row]))
+            values[row] = value
         if not change > _ACCEPTED_RESIDUAL * np.abs(values).max():
             return values
 
@@ -93,7 +96,9 @@ def _dot(left: Floats, right: Floats) -> float:
 def _solve(chain: Chain, discount: float) -> tuple[Floats, bool]:
     """Solve for J, and say whether that converged. Rows that no cycle leads to follow in one last pass."""
     data, columns, first, costs = chain
-    entering, order, count = np.zeros(len(costs), np.int64), np.empty(len(costs), np.int64), 0
+    entering = np.zeros(len(costs), np.int64)
+    order = np.empty(len(costs), np.int64)
+    count = 0
     for entry in range(len(columns)):
         entering[columns[entry]] += 1
     for row in range(len(costs)):
@@ -113,7 +118,8 @@ def _solve(chain: Chain, discount: float) -> tuple[Floats, bool]:
     for i in range(len(kept)):
         values[kept[i]] = solved[i]
     for done in range(count - 1, -1, -1):
-        row, total = order[done], 0.0
+        row = order[done]
+        total = 0.0
         for entry in range(first[row], first[row + 1]):
             total += data[entry] * values[columns[entry]]
         values[row] = costs[row] + discount * total
@@ -123,25 +129,20 @@ def _solve(chain: Chain, discount: float) -> tuple[Floats, bool]:
 @compiled
 def _only(chain: Chain, rows: Ints) -> Chain:
     """The chain on rows that lead only to each other."""
-    place, first, costs = (
-        np.empty(len(chain.costs), np.int64),
-        np.zeros(len(rows) + 1, np.int64),
-        np.empty(len(rows)),
-    )
+    place = np.empty(len(chain.costs), np.int64)
+    first = np.zeros(len(rows) + 1, np.int64)
+    costs = np.empty(len(rows))
     for i, row in enumerate(rows):
-        place[row], first[i + 1], costs[i] = (
-            i,
-            first[i] + chain.first[row + 1] - chain.first[row],
-            chain.costs[row],
-        )
-    data, columns = np.empty(first[-1]), np.empty(first[-1], np.int64)
+        place[row] = i
+        first[i + 1] = first[i] + chain.first[row + 1] - chain.first[row]
+        costs[i] = chain.costs[row]
+    data = np.empty(first[-1])
+    columns = np.empty(first[-1], np.int64)
     for i, row in enumerate(rows):
         for offset in range(first[i + 1] - first[i]):
             entry = chain.first[row] + offset
-            data[first[i] + offset], columns[first[i] + offset] = (
-                chain.data[entry],
-                place[chain.columns[entry]],
-            )
+            data[first[i] + offset] = chain.data[entry]
+            columns[first[i] + offset] = place[chain.columns[entry]]
     return Chain(data, columns, first, costs)
 
 
@@ -149,8 +150,12 @@ def _only(chain: Chain, rows: Ints) -> Chain:
 def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
     """Solve by BiCGSTAB. SciPy has it too, but at these sizes spends most of its time in Python."""
     size = len(chain.costs)
-    values, residual, shadow = np.zeros(size), np.zeros(size), np.zeros(size)
-    direction, along, across = np.zeros(size), np.zeros(size), np.zeros(size)
+    values = np.zeros(size)
+    residual = np.zeros(size)
+    shadow = np.zeros(size)
+    direction = np.zeros(size)
+    along = np.zeros(size)
+    across = np.zeros(size)
     for i in range(size):
         residual[i] = direction[i] = chain.costs[i]
         shadow[i] = 1.0 + (i * 0.6180339887) % 1.0
@@ -167,7 +172,8 @@ def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
         for i in range(size):
             values[i] += step * direction[i] + weight * residual[i]
             residual[i] -= weight * across[i]
-        previous, overlap = overlap, _dot(shadow, residual)
+        previous = overlap
+        overlap = _dot(shadow, residual)
         turn = overlap / previous * step / weight
         for i in range(size):
             direction[i] = residual[i] + turn * (direction[i] - weight * along[i])
@@ -181,18 +187,24 @@ def _solve_iteratively(chain: Chain, discount: float) -> tuple[Floats, bool]:
 def chain_of(child: Ints, weights: Floats, seat: int, moves: Moves, arrivals: Arrivals) -> Chain:
     """Build the chain from all players' `weights[node or 1, move]` and `child[node, action, signal]`."""
     states = len(moves.first) - 1
-    size, most = len(child) * states, 0
+    size = len(child) * states
+    most = 0
     for node in range(len(child)):
         for move in range(len(moves.state)):
             if weights[min(node, len(weights) - 1), move]:
                 most += (moves.first_edge[move + 1] - moves.first_edge[move]) * min(
                     len(child), arrivals.signal_count
                 )
-    data, columns = np.empty(min(most, size * size)), np.empty(min(most, size * size), np.int64)
-    first, costs, slot_after = np.zeros(size + 1, np.int64), np.zeros(size), np.zeros(size, np.int64)
+    data = np.empty(min(most, size * size))
+    columns = np.empty(min(most, size * size), np.int64)
+    first = np.zeros(size + 1, np.int64)
+    costs = np.zeros(size)
+    slot_after = np.zeros(size, np.int64)
     # An arrival's signals are gathered into runs that lead to the same node, once for each node.
-    gathered_for, run_end = np.full(len(arrivals.state), -1), np.empty(len(arrivals.state), np.int64)
-    run_column, run_chance = np.empty(len(arrivals.signal), np.int64), np.empty(len(arrivals.signal))
+    gathered_for = np.full(len(arrivals.state), -1)
+    run_end = np.empty(len(arrivals.state), np.int64)
+    run_column = np.empty(len(arrivals.signal), np.int64)
+    run_chance = np.empty(len(arrivals.signal))
     count = 0
     for row in range(size):
         node, state = divmod(row, states)
@@ -204,21 +216,23 @@ def chain_of(child: Ints, weights: Floats, seat: int, moves: Moves, arrivals: Ar
             for edge in range(moves.first_edge[move], moves.first_edge[move + 1]):
                 arrival = arrivals.of_edge[edge]
                 if gathered_for[arrival] != node:
-                    end, last = arrivals.first[arrival], -1
+                    end = arrivals.first[arrival]
+                    last = -1
                     for entry in range(arrivals.first[arrival], arrivals.first[arrival + 1]):
                         successor = child[node, arrivals.action[arrival], arrivals.signal[entry]]
                         if successor != last:
-                            run_column[end], run_chance[end] = (
-                                successor * states + arrivals.state[arrival],
-                                0.0,
-                            )
-                            end, last = end + 1, successor
+                            run_column[end] = successor * states + arrivals.state[arrival]
+                            run_chance[end] = 0.0
+                            end = end + 1
+                            last = successor
                         run_chance[end - 1] += arrivals.probability[entry]
-                    gathered_for[arrival], run_end[arrival] = node, end
+                    gathered_for[arrival] = node
+                    run_end[arrival] = end
                 for run in range(arrivals.first[arrival], run_end[arrival]):
                     column = run_column[run]
                     if slot_after[column] <= first[row]:
-                        columns[count], data[count] = column, 0.0
+                        columns[count] = column
+                        data[count] = 0.0
                         count += 1
                         slot_after[column] = count
                     data[slot_after[column] - 1] += weight * moves.probability[edge] * run_chance[run]

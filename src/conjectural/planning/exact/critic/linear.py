@@ -35,7 +35,8 @@ def graph_value(problem: Problem, graph: Graph) -> Vectors:
 
 def values_by_stage(problem: Problem, graph: Graph) -> Iterator[Floats]:
     """J as `[node, state]` at stage 0, then at each stage up to the problem's."""
-    discount, shape = problem.game.discount, (len(graph.nodes), len(problem.game.states))
+    discount = problem.game.discount
+    shape = (len(graph.nodes), len(problem.game.states))
     distinct = max(map(len, problem.schedules))
     chain = _chain(problem.at(0), graph)
     values = np.zeros(len(chain.costs)) if problem.finite else chain.cost_to_go(discount)

@@ -27,7 +27,8 @@ class SampledValue:
     method = "monte-carlo"
 
     def __call__(self, positions: Floats) -> Floats:
-        count, states = len(positions), len(self.problem.game.states)
+        count = len(positions)
+        states = len(self.problem.game.states)
         if self.problem.informed:
             first_states = np.tile(np.arange(states), count)[:, None].repeat(self.samples, axis=1)
             return self._mean_costs(positions, first_states).reshape(count, states)
@@ -51,11 +52,13 @@ class SampledValue:
         return np.asarray(np.concatenate(totals).reshape(-1, self.samples).mean(axis=1))
 
     def _episodes(self, positions: Floats, states: Ints) -> Floats:
-        problem, game = self.problem, self.problem.game
+        problem = self.problem
+        game = self.problem.game
         signals = problem.silence if problem.constant else problem.signals
         rng = np.random.default_rng([self.seed, 1])
         length = _episode_length(game.discount) if problem.steps is None else problem.steps
-        totals, recent = np.zeros(len(states)), np.zeros(len(states))
+        totals = np.zeros(len(states))
+        recent = np.zeros(len(states))
         for step in range(length):
             quantiles = rng.random((self.samples, 3))
             costs, actions, seen = _play(
@@ -92,16 +95,19 @@ def _play(
 ) -> tuple[Floats, Ints, Ints]:
     """Move every state one step on, in place. Returns the costs, and the holder's actions and signals."""
     costs = np.zeros(len(states))
-    actions, signals = np.empty(len(states), np.int64), np.empty(len(states), np.int64)
+    actions = np.empty(len(states), np.int64)
+    signals = np.empty(len(states), np.int64)
     for i in range(len(states)):
-        weights, quantile = played[min(i, len(played) - 1)], quantiles[i % len(quantiles)]
+        weights = played[min(i, len(played) - 1)]
+        quantile = quantiles[i % len(quantiles)]
         begin, end = moves.first[states[i]], moves.first[states[i] + 1]
         for move in range(begin, end):
             costs[i] += weights[move] * moves.costs[seat, move]
         move = _pick(weights, begin, end, quantile[0])
         edge = _pick(moves.probability, moves.first_edge[move], moves.first_edge[move + 1], quantile[1])
         came = arrivals.of_edge[edge]
-        states[i], actions[i] = arrivals.state[came], arrivals.action[came]
+        states[i] = arrivals.state[came]
+        actions[i] = arrivals.action[came]
         signals[i] = arrivals.signal[
             _pick(arrivals.probability, arrivals.first[came], arrivals.first[came + 1], quantile[2])
         ]

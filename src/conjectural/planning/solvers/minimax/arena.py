@@ -51,7 +51,8 @@ class SignalReader:
     """Numbers the player's feedback: the observation's class, and the opponent's action if that is seen."""
 
     def __init__(self, game: Game, seat: int) -> None:
-        self._game, self._seat = game, seat
+        self._game = game
+        self._seat = seat
         self.classes = proportional_groups(game.seen_kernel(seat).table)  # [observation], -1 if impossible
         self._count = int(self.classes.max()) + 1
 
@@ -85,10 +86,14 @@ def is_zero_sum(game: Game) -> bool:
 
 
 def build_arena(game: Game, seat: int) -> Arena:
-    moves, states, own, theirs = game.moves, len(game.states), game.choices[seat], game.choices[1 - seat]
+    moves = game.moves
+    states = len(game.states)
+    choices = game.choices[seat]
+    theirs = game.choices[1 - seat]
     reached = _reachable(game)
     edge = np.flatnonzero(reached[moves.state[owners(moves.first_edge)]] & (moves.probability > 0))
-    move, kernel = owners(moves.first_edge)[edge], game.seen_kernel(seat)
+    move = owners(moves.first_edge)[edge]
+    kernel = game.seen_kernel(seat)
     likelihood = csr_array(observation_classes(kernel.table).likelihood)
     shown = moves.actions[1 - seat, move] * ("actions" in game.sees[seat])
     # An outcome is an arrival but for the region that it comes from.
@@ -100,24 +105,27 @@ def build_arena(game: Game, seat: int) -> Arena:
     first_place = starts(np.bincount(region[state]))
     place = np.zeros(states, dtype=np.int64)
     place[state] = np.arange(len(state))
-    local, example = place - first_place[region], state[first_place[:-1]]
+    local = place - first_place[region]
+    example = state[first_place[:-1]]
     _check_legality(game, seat, state, example[region[state]])
-    first_slot = starts(np.diff(own.first)[example])
+    first_slot = starts(np.diff(choices.first)[example])
     first_reply = starts(np.diff(theirs.first)[state])
     reply = first_reply[place[moves.state[move]]] + moves.choices[1 - seat, move]
     reply -= theirs.first[moves.state[move]]
-    offset = moves.choices[seat, move] - own.first[moves.state[move]]
+    offset = moves.choices[seat, move] - choices.first[moves.state[move]]
 
     arrivals = _Arrivals.of(region[moves.state[move]], outcome.ravel(), outcomes, likelihood)
     slot = np.zeros(len(arrivals.region), dtype=np.int64)
     slot[arrivals.of_edge] = first_slot[region[moves.state[move]]] + offset
     example_arrival = arrivals.arrival[arrivals.example]
 
-    most_slots, width = int(np.diff(first_slot).max()), int(np.diff(first_place).max())
+    most_slots = int(np.diff(first_slot).max())
+    width = int(np.diff(first_place).max())
     check_limit("ENTRIES", int(first_reply[-1]) * most_slots, "entries of the costs, by region")
     paid = moves.costs[seat, move]
     unit = float(2 ** np.ceil(np.log2(np.abs(paid).max()))) if paid.any() else 1.0
-    costs, start = np.zeros((first_reply[-1], most_slots)), np.zeros(width)
+    costs = np.zeros((first_reply[-1], most_slots))
+    start = np.zeros(width)
     costs[reply, offset] = paid / unit
     start[: first_place[1]] = game.start[state[: first_place[1]]]
     return Arena(
@@ -131,7 +139,7 @@ def build_arena(game: Game, seat: int) -> Arena:
         first_arrival=starts(np.bincount(arrivals.region)),
         state=state,
         reply_choice=spans(theirs.first[state], theirs.first[state + 1]),
-        action=own.action[spans(own.first[example], own.first[example + 1])],
+        action=choices.action[spans(choices.first[example], choices.first[example + 1])],
         signal=arrivals.signal[arrivals.example],
         target=region[arrivals.state[example_arrival]],
         arrival_place=local[arrivals.state],
@@ -157,7 +165,8 @@ class _Arrivals(NamedTuple):
     def of(origin: Ints, outcome: Ints, outcomes: Ints, likelihood: csr_array) -> "_Arrivals":
         """Find the arrivals from each edge's `origin` region and `outcome`."""
         keys, of_edge = np.unique(origin * len(outcomes) + outcome, return_inverse=True)
-        region, (action, shown, row, state) = keys // len(outcomes), outcomes[keys % len(outcomes)].T
+        region = keys // len(outcomes)
+        (action, shown, row, state) = outcomes[keys % len(outcomes)].T
         check_limit("ENTRIES", 8 * int(np.diff(likelihood.indptr)[row].sum()), "room for the signals")
         entries = likelihood[row]
         arrival = owners(entries.indptr)
@@ -170,7 +179,9 @@ class _Arrivals(NamedTuple):
 
 
 def _reachable(game: Game) -> np.typing.NDArray[np.bool_]:
-    moves, states, first = game.moves, len(game.states), np.flatnonzero(game.start)
+    moves = game.moves
+    states = len(game.states)
+    first = np.flatnonzero(game.start)
     possible = moves.probability > 0
     origin = np.append(moves.state[owners(moves.first_edge)][possible], np.full(len(first), states))
     graph = _graph(origin, np.append(moves.next_state[possible], first), states + 1)
@@ -186,13 +197,14 @@ def _regions(
     likelihood: csr_array,
 ) -> Ints:
     """`[state]`: the finest partition that splits neither the start nor what can follow a branch."""
-    states, first = len(game.states), np.flatnonzero(game.start)
+    states = len(game.states)
+    first = np.flatnonzero(game.start)
     region = np.arange(states)
     region[first] = first[0]
     while True:
-        found = _Arrivals.of(region[origin], outcome, outcomes, likelihood)
-        arrived = region[found.state[found.arrival]]
-        if (arrived == (partner := arrived[found.example][found.branch])).all():
+        arrivals = _Arrivals.of(region[origin], outcome, outcomes, likelihood)
+        arrived = region[arrivals.state[arrivals.arrival]]
+        if (arrived == (partner := arrived[arrivals.example][arrivals.branch])).all():
             break
         merged = connected_components(_graph(arrived, partner, states), directed=False)[1]
         region = merged[region].astype(np.int64)
@@ -205,13 +217,16 @@ def _regions(
 
 
 def _check_legality(game: Game, seat: int, state: Ints, example: Ints) -> None:
-    own = game.choices[seat]
-    legal = csr_array((np.ones(len(own)), own.action, own.first), (len(game.states), own.action_count))
+    choices = game.choices[seat]
+    legal = csr_array(
+        (np.ones(len(choices)), choices.action, choices.first), (len(game.states), choices.action_count)
+    )
     if len(differing := (legal[state] - legal[example]).nonzero()[0]):
-        one, other = (quote(game.states[int(which[differing[0]])]) for which in (example, state))
+        first_state, other = (quote(game.states[int(which[differing[0]])]) for which in (example, state))
         raise ConjecturalError(
             f"a minimax strategy needs {quote(game.players[seat])} to know which actions are legal, but its "
-            f"feedback may not tell the state {one} from {other}. Let its observation show the difference."
+            f"feedback may not tell the state {first_state} from {other}. "
+            "Let its observation show the difference."
         )
 
 

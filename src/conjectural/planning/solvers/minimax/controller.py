@@ -37,7 +37,8 @@ class Controller(NamedTuple):
 
     def reachable(self, roots: Ints) -> tuple[Ints, "Controller"]:
         """The nodes that can follow `roots`, in their order, and those as a controller of their own."""
-        count, ends = len(self.region), np.append(self.following, roots)
+        count = len(self.region)
+        ends = np.append(self.following, roots)
         graph = csr_array((np.ones(len(ends)), ends, np.append(self.first_link, len(ends))), (count + 1,) * 2)
         nodes = np.sort(breadth_first_order(graph, count, return_predecessors=False)[1:]).astype(np.int64)
         part = self.take(nodes)
@@ -55,7 +56,8 @@ def joined(parts: list[Controller]) -> Controller:
 
 def uniform_play(arena: Arena) -> Controller:
     """The controller that plays uniformly, with one node for each region."""
-    counts, region_of_slot = np.diff(arena.first_slot), owners(arena.first_slot)
+    counts = np.diff(arena.first_slot)
+    region_of_slot = owners(arena.first_slot)
     rule = (np.arange(arena.costs.shape[1]) < counts[:, None]) / counts[:, None]
     weight = 1 / counts[region_of_slot[owners(arena.first_branch)]]
     links = arena.first_branch[arena.first_slot], np.arange(len(weight)), arena.target, weight
@@ -65,7 +67,8 @@ def uniform_play(arena: Arena) -> Controller:
 def is_playable(arena: Arena, controller: Controller) -> bool:
     """Whether a controller from a file is valid, given no index is below 0. Compiled loops trust it."""
     region, rule, first_link, branch, following, weight = controller
-    nodes, slots = len(region), np.diff(arena.first_slot)
+    nodes = len(region)
+    slots = np.diff(arena.first_slot)
     if not (
         len(rule) == len(first_link) - 1 == nodes
         and len(branch) == len(following) == len(weight) == first_link[-1]
@@ -75,14 +78,17 @@ def is_playable(arena: Arena, controller: Controller) -> bool:
         and branch.max() < len(arena.target)
     ):
         return False
-    node, slot = owners(first_link), owners(arena.first_branch)[branch]
+    node = owners(first_link)
+    slot = owners(arena.first_branch)[branch]
     offset = slot - arena.first_slot[region[node]]
     if offset.min() < 0 or (offset >= slots[region[node]]).any():
         return False
     # Each branch of an action must share out that action's chance.
     keys = node * len(arena.target) + branch
     _, example, pair = np.unique(keys, return_index=True, return_inverse=True)
-    node, offset, branches = node[example], offset[example], np.diff(arena.first_branch)[slot[example]]
+    node = node[example]
+    offset = offset[example]
+    branches = np.diff(arena.first_branch)[slot[example]]
     covered = sums_by(node * rule.shape[1] + offset, 1 / branches, rule.size).reshape(rule.shape)
     return bool(
         (np.diff(keys) >= 0).all()
@@ -103,19 +109,23 @@ def worst_vectors(
     arena: Arena, controller: Controller, guess: Floats | None = None, error: float = 1e-9, most: int = 20_000
 ) -> WorstCase:
     """The α-vectors, to within `error` of the unit if that takes at most `most` sweeps."""
-    count, width, work = len(controller.region), len(arena.start), 0
+    count = len(controller.region)
+    width = len(arena.start)
+    work = 0
     vectors = np.zeros((count, width)) if guess is None else guess.copy()
     is_place = np.arange(width) < np.diff(arena.first_place)[controller.region, None]
     # Nodes mostly link to earlier ones. One sweep settles those, and only runs with a cycle need more.
     furthest = np.maximum.reduceat(controller.following, controller.first_link[:-1])
     ends = np.flatnonzero(np.maximum.accumulate(furthest) <= np.arange(count)) + 1
-    begins, done = np.append(0, ends[:-1]), 0
+    begins = np.append(0, ends[:-1])
+    done = 0
     cyclic = np.maximum.reduceat(furthest, begins) >= begins
     for begin, end in zip(begins[cyclic].tolist(), ends[cyclic].tolist(), strict=True):
         work += _sweep(arena, controller, vectors, done, begin)
         shortfall, spent = _settle(arena, controller, vectors, begin, end, error, most)
         vectors[begin:end] += shortfall * is_place[begin:end]
-        work, done = work + spent, end
+        work = work + spent
+        done = end
     return WorstCase(vectors, work + _sweep(arena, controller, vectors, done, count))
 
 
@@ -126,30 +136,40 @@ def _settle(
 
     Anderson's extrapolation from the last few sweeps spares most of the 1 / (1 − γ) that a digit would take.
     """
-    own, horizon, work = vectors[begin:end].reshape(-1), arena.discount / (1 - arena.discount), 0
-    results, changes = np.empty((2, _REMEMBERED_SWEEPS, len(own)))
-    best, least, held, misses = own.copy(), np.inf, 0, 0
+    node_vectors = vectors[begin:end].reshape(-1)
+    horizon = arena.discount / (1 - arena.discount)
+    work = 0
+    results, changes = np.empty((2, _REMEMBERED_SWEEPS, len(node_vectors)))
+    best = node_vectors.copy()
+    least = np.inf
+    held = 0
+    misses = 0
     shortfall = np.inf
     for _ in range(most):
-        before = own.copy()
+        before = node_vectors.copy()
         work += _sweep(arena, controller, vectors, begin, end) + 4 * changes.size + 50_000
-        change = own - before
+        change = node_vectors - before
         misses += 1
         if (size := float(np.abs(change).max())) < least or not held:
-            best, least, misses, shortfall = own.copy(), size, 0, horizon * max(float(change.max()), 0.0)
+            best = node_vectors.copy()
+            least = size
+            misses = 0
+            shortfall = horizon * max(float(change.max()), 0.0)
         if horizon * least <= error or least <= 1e-15 * np.abs(best).max():
             break
         if misses > 2 * _REMEMBERED_SWEEPS:
             # A plain sweep from the best point so far is sure to gain.
-            own[:], held = best, 0
+            node_vectors[:] = best
+            held = 0
             continue
-        results[held % _REMEMBERED_SWEEPS], changes[held % _REMEMBERED_SWEEPS] = own, change
+        results[held % _REMEMBERED_SWEEPS] = node_vectors
+        changes[held % _REMEMBERED_SWEEPS] = change
         held += 1
         products = changes[:held] @ changes[:held].T
         products += 1e-10 * np.diag(products.diagonal())
         shares = np.linalg.solve(products, np.ones(len(products)))
-        own[:] = shares / shares.sum() @ results[:held]
-    own[:] = best
+        node_vectors[:] = shares / shares.sum() @ results[:held]
+    node_vectors[:] = best
     return shortfall, work
 
 
@@ -166,15 +186,15 @@ def _back_up(
     arena: Arena, controller: Controller, vectors: Floats, node: int, arrived: Floats, costs: Floats
 ) -> int:
     """Fill `costs[reply]` in the node's region, and return the work."""
-    region, signals, moves = controller.region[node], arena.signals, arena.moves
+    region = controller.region[node]
+    signals = arena.signals
+    moves = arena.moves
     arrived[arena.first_arrival[region] : arena.first_arrival[region + 1]] = 0.0
     work = 0
     for link in range(controller.first_link[node], controller.first_link[node + 1]):
-        branch, weight, following = (
-            controller.branch[link],
-            controller.weight[link],
-            controller.following[link],
-        )
+        branch = controller.branch[link]
+        weight = controller.weight[link]
+        following = controller.following[link]
         work += signals.first[branch + 1] - signals.first[branch]
         for entry in range(signals.first[branch], signals.first[branch + 1]):
             arrival = signals.column[entry]
@@ -197,7 +217,9 @@ def _back_up(
 
 @compiled
 def _sweep(arena: Arena, controller: Controller, vectors: Floats, begin: int, end: int) -> int:
-    arrived, costs, work = np.empty(len(arena.arrival_place)), np.empty(len(arena.costs)), 0
+    arrived = np.empty(len(arena.arrival_place))
+    costs = np.empty(len(arena.costs))
+    work = 0
     for node in range(begin, end):
         work += _back_up(arena, controller, vectors, node, arrived, costs)
         first = arena.first_place[controller.region[node]]

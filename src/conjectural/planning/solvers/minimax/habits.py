@@ -33,8 +33,11 @@ class WithHabits(NamedTuple):
 
 
 def with_habits(plain: Arena, habits: Habits) -> WithHabits:
-    count, sizes, place = len(habits.prior), np.diff(plain.first_place), owners(plain.first_reply)
-    kinds, replies = count + 1, len(place)
+    count = len(habits.prior)
+    sizes = np.diff(plain.first_place)
+    place = owners(plain.first_reply)
+    kinds = count + 1
+    replies = len(place)
     check_limit("ENTRIES", 4 * kinds**2 * len(plain.moves.value), "room for the moves of all conjectures")
     # A habit leaves one reply in each place: the mixture of the free opponent's.
     mixtures = [
@@ -47,7 +50,8 @@ def with_habits(plain: Arena, habits: Habits) -> WithHabits:
     costs = np.vstack([plain.costs, *(mixture @ plain.costs for mixture in mixtures)])
 
     # So far all is listed kind by kind. An arena lists it region by region.
-    region, each_place = owners(plain.first_place), np.arange(len(plain.state))
+    region = owners(plain.first_place)
+    each_place = np.arange(len(plain.state))
     places = _by_region(np.tile(region, kinds))
     reply = _by_region(region[np.append(place, np.tile(each_place, count))])
     arrival = _by_region(np.tile(owners(plain.first_arrival), kinds))

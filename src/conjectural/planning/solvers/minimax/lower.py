@@ -36,17 +36,21 @@ class Lower:
     """The lower bound, as values at points. The first points are the corners, one for each place."""
 
     def __init__(self, stages: Stages, precision: float, budget: float) -> None:
-        self._arena, self._program, self.precision = stages.arena, Program(), precision
+        self._arena = stages.arena
+        self._program = Program()
+        self.precision = precision
         self._values, self._work = revealed_values(stages.arena, precision, budget)
         self._greatest = greatest_costs(stages.arena, budget)
-        self.count, width = len(self._values), len(self._arena.start)
+        self.count = len(self._values)
+        width = len(self._arena.start)
         self._points = {
             region: (np.empty(0, dtype=np.int64), np.empty((0, width)))
             for region in range(len(self._arena.first_place) - 1)
         }
         self._numbers: dict[tuple[int, bytes], int] = {}
         self._proofs: dict[int, _Proof] = {}
-        self._stages, self._reliance = stages, defaultdict[int, float](float)
+        self._stages = stages
+        self._reliance = defaultdict[int, float](float)
         self._beliefs: dict[int, tuple[int, Floats]] = {}
 
     @property
@@ -63,7 +67,8 @@ class Lower:
 
     def at(self, region: int, masses: Floats) -> Floats:
         """A quick bound for each of `masses[row, place]`, by a greedy split."""
-        corner, (points, beliefs) = self._corners(np.array([region]))[1][0], self._points[region]
+        corner = self._corners(np.array([region]))[1][0]
+        (points, beliefs) = self._points[region]
         self._work += 20_000 + 4 * masses.size * len(points)
         return np.asarray(
             masses @ corner + _greedy_gains(masses, beliefs, self._values[points] - beliefs @ corner)
@@ -75,17 +80,19 @@ class Lower:
         play, rule, branch, point, beliefs, weight = self._stage_game(
             stage, belief, corner, greatest - corner
         )
-        rest, slots = stage.masses(play), len(rule)
+        rest = stage.masses(play)
+        slots = len(rule)
         np.subtract.at(rest, branch, weight[:, None] * beliefs)
         constant = play @ stage.costs + sums_by(
             stage.slot, (np.minimum(rest, 0) * greatest).sum(axis=1), slots
         )
         slot = stage.slot[np.append(branch, (rest > 0).nonzero()[0])]
-        point, weight = np.append(point, corners[rest > 0]), np.append(weight, rest[rest > 0])
+        point = np.append(point, corners[rest > 0])
+        weight = np.append(weight, rest[rest > 0])
         value = float((constant + sums_by(slot, weight * self._values[point], slots)).min())
         number = self._number(stage.region, belief)
-        for one, share in zip(point.tolist(), (weight * rule[slot]).tolist(), strict=True):
-            self._reliance[one] += share
+        for used_point, share in zip(point.tolist(), (weight * rule[slot]).tolist(), strict=True):
+            self._reliance[used_point] += share
         self._reliance.pop(number, None)
         if value > self._values[number]:
             order = np.argsort(slot, kind="stable")
@@ -106,10 +113,8 @@ class Lower:
                 self._values = grown(self._values, 2 * number)
             self._values[number] = self._corners(np.array([region]))[1][0] @ belief
             points, beliefs = self._points[region]
-            self._points[region], self.count = (
-                (np.append(points, number), np.vstack([beliefs, belief])),
-                number + 1,
-            )
+            self._points[region] = (np.append(points, number), np.vstack([beliefs, belief]))
+            self.count = number + 1
         return number
 
     def _stage_game(
@@ -120,10 +125,13 @@ class Lower:
         Maximise v, where each slot costs at least v. A part is a column, which joins when its gain over the
         corners is more than the price of the masses that it takes.
         """
-        program, slots = self._program, stage.costs.shape[1]
-        places, replies = np.flatnonzero(belief), np.flatnonzero(belief[stage.place])
+        program = self._program
+        slots = stage.costs.shape[1]
+        places = np.flatnonzero(belief)
+        replies = np.flatnonzero(belief[stage.place])
         is_live = stage.masses(np.sign(belief[stage.place])) > 0
-        live, head = np.flatnonzero(is_live), slots + len(places)
+        live = np.flatnonzero(is_live)
+        head = slots + len(places)
         most = np.concatenate([np.zeros(slots), belief[places], np.zeros(len(live))])
         least = np.full(len(most), -np.inf)
         least[slots:head] = belief[places]
@@ -148,7 +156,8 @@ class Lower:
         seen: set[tuple[int, int]] = set()
         for turn in range(_MOST_ROUNDS + 1):
             values, prices = program.solve()
-            rule, price = np.maximum(-prices[:slots], 0), np.zeros(is_live.shape)
+            rule = np.maximum(-prices[:slots], 0)
+            price = np.zeros(is_live.shape)
             price[is_live] = -prices[head:]
             new = []
             for region, (branches, gain) in gains.items():
@@ -174,9 +183,9 @@ class Lower:
         play = np.zeros(len(stage.place))
         play[replies] = values[1 : 1 + len(replies)]
         weight = values[1 + len(replies) + len(live) :]
-        used = [one for one, mass in zip(added, weight, strict=True) if mass > 0]
-        branch, point = (np.array([one[part] for one in used], dtype=np.int64) for part in (0, 1))
-        beliefs = np.array([one[2] for one in used]).reshape(-1, stage.width)
+        used = [column for column, mass in zip(added, weight, strict=True) if mass > 0]
+        branch, point = (np.array([column[part] for column in used], dtype=np.int64) for part in (0, 1))
+        beliefs = np.array([column[2] for column in used]).reshape(-1, stage.width)
         rule = rule + 1e-200
         return stage.play(play, belief), rule / rule.sum(), branch, point, beliefs, weight[weight > 0]
 
@@ -198,11 +207,9 @@ class Lower:
         if not self._proofs:
             return
         numbers = np.array(sorted(self._proofs, reverse=True))
-        constant, counts, point, weight = zip(*(self._proofs[one] for one in numbers), strict=True)
-        first_slot, first_term = (
-            starts(np.array([len(one) for one in counts])),
-            starts(np.concatenate(counts)),
-        )
+        constant, counts, point, weight = zip(*(self._proofs[number] for number in numbers), strict=True)
+        first_slot = starts(np.array([len(count) for count in counts]))
+        first_term = starts(np.concatenate(counts))
         arrays = (
             first_slot,
             np.concatenate(constant),
@@ -248,7 +255,9 @@ def _greedy_gains(masses: Floats, beliefs: Floats, gains: Floats) -> Floats:
     for row in range(len(masses)):
         rest = masses[row].copy()
         for _ in range(3):
-            best, most, taken = -1, 0.0, 0.0
+            best = -1
+            most = 0.0
+            taken = 0.0
             for i in range(len(gains)):
                 share = np.inf if gains[i] > 0 else 0.0
                 for place in range(len(rest)):
@@ -257,7 +266,9 @@ def _greedy_gains(masses: Floats, beliefs: Floats, gains: Floats) -> Floats:
                     if beliefs[i, place] > 0:
                         share = min(share, rest[place] / beliefs[i, place])
                 if share * gains[i] > most:
-                    best, most, taken = i, share * gains[i], share
+                    best = i
+                    most = share * gains[i]
+                    taken = share
             if best < 0:
                 break
             totals[row] += most

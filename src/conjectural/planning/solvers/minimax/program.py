@@ -32,7 +32,8 @@ class Program:
     def begin(self, least: Floats, most: Floats) -> None:
         """A new program without columns, whose rows lie between these."""
         self._highs.clearModel()
-        self._rows, self._columns = len(least), 0
+        self._rows = len(least)
+        self._columns = 0
         self._highs.addRows(len(least), least, most, 0, np.zeros(len(least), np.int32), [], [])
 
     def add(self, costs: Floats, columns: Floats, free: bool = False) -> None:
@@ -42,8 +43,10 @@ class Program:
 
     def add_entries(self, costs: Floats, column: Ints, row: Ints, value: Floats, free: bool = False) -> None:
         """Add columns from their nonzero entries, in the order of their columns."""
-        count, first = len(costs), column.searchsorted(np.arange(len(costs)))
-        least, most = np.full(count, -np.inf if free else 0.0), np.full(count, np.inf)
+        count = len(costs)
+        first = column.searchsorted(np.arange(len(costs)))
+        least = np.full(count, -np.inf if free else 0.0)
+        most = np.full(count, np.inf)
         self._highs.addCols(count, costs, least, most, len(row), first, row, value)
         self._columns += count
         self.work += 20 * len(row)

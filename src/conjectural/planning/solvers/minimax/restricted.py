@@ -39,17 +39,22 @@ def restricted_response(
     minimax: ControllerStrategy, habits: Habits, allowance: float, budget: float, is_done: IsDone
 ) -> Restricted:
     """The best response to the habits. Whenever it stops, it is at worst `allowance` above `minimax`."""
-    plain, game = minimax.arena, with_habits(minimax.arena, habits)
-    search, unit = Search(game.arena, minimax.controller, budget, _WALKING_SHARE), plain.unit
-    limit, lower = (minimax.worst_case + allowance) / unit, -np.inf
+    plain = minimax.arena
+    game = with_habits(minimax.arena, habits)
+    search = Search(game.arena, minimax.controller, budget, _WALKING_SHARE)
+    unit = plain.unit
+    limit = (minimax.worst_case + allowance) / unit
+    lower = -np.inf
     # The minimax nodes stay throughout, so that there is always a way to keep to the limit.
-    cautious, roots = np.append(minimax.first.nodes, minimax.resume), minimax.first.nodes
+    cautious = np.append(minimax.first.nodes, minimax.resume)
+    roots = minimax.first.nodes
     while True:
         nodes = np.concatenate([cautious[:1], roots, search.upper.active(0)[0]])
-        worst, cost = (search.upper.vectors[nodes] @ one for one in (game.free, game.bound))
+        worst, cost = (search.upper.vectors[nodes] @ start for start in (game.free, game.bound))
         worst[0] = minimax.worst_case / unit
         pair, chances, share = _blend(worst, cost, limit)
-        roots, start = nodes[pair], game.start(share)
+        roots = nodes[pair]
+        start = game.start(share)
         lower = max(lower, (search.bounds(start)[0] - (1 - share) * limit) / share)
         now = Progress(lower * unit, float(chances @ cost[pair]) * unit, search.spent)
         if is_done(now) or now.spent >= 1:
@@ -59,11 +64,13 @@ def restricted_response(
     # The promise rests on this valuation in the plain game, and on nothing that the search has found.
     offered = np.append(cautious[0], roots)
     kept, controller = search.upper.controller.reachable(np.append(cautious, roots))
-    offered, resume = kept.searchsorted(offered), kept.searchsorted(cautious[1:])
+    offered = kept.searchsorted(offered)
+    resume = kept.searchsorted(cautious[1:])
     both = worst_vectors(game.arena, controller, search.upper.vectors[kept]).vectors
     is_place = np.arange(len(plain.start)) < np.diff(plain.first_place)[controller.region, None]
     vectors = worst_vectors(plain, controller, both[:, : len(plain.start)] * is_place).vectors
-    worst, cost = vectors[offered] @ plain.start, both[offered] @ game.bound
+    worst = vectors[offered] @ plain.start
+    cost = both[offered] @ game.bound
     limit -= _ROUNDING * max(abs(limit), 1)
     if worst.min() > limit:
         return Restricted(minimax, float(cost[0]) * unit, lower * unit)
@@ -80,7 +87,8 @@ def _blend(worst: Floats, cost: Floats, limit: float) -> _Blend:
     beyond = np.flatnonzero((worst > limit) & (cost < cost[best]))
     if not len(beyond):
         return _Blend(np.array([best, best]), np.array([1.0, 0.0]), _SHARES[1])
-    risk, gain = worst[beyond] - worst[within, None], cost[within, None] - cost[beyond]
+    risk = worst[beyond] - worst[within, None]
+    gain = cost[within, None] - cost[beyond]
     chance = (limit - worst[within, None]) / risk
     i, j = np.unravel_index((cost[within, None] - chance * gain).argmin(), risk.shape)
     share = float(np.clip(risk[i, j] / (risk[i, j] + gain[i, j]), *_SHARES))

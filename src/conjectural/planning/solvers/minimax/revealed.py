@@ -11,7 +11,8 @@ from conjectural.support.sparse import owners
 
 class _Revealed:
     def __init__(self, arena: Arena) -> None:
-        self.arena, self.slots = arena, arena.costs.shape[1]
+        self.arena = arena
+        self.slots = arena.costs.shape[1]
         self.place = owners(arena.first_reply)  # [reply]
         counts = np.diff(arena.first_slot)[owners(arena.first_place)]
         self.legal = np.arange(self.slots) < counts[:, None]  # [place, slot in region]
@@ -34,8 +35,8 @@ def greatest_costs(arena: Arena, budget: float) -> Floats:
     game = _Revealed(arena)
     values = np.full(len(game.legal), arena.costs.max() / (1 - arena.discount))
     for _ in range(int(min(5 / (1 - arena.discount), budget / game.sweep_work))):
-        each = np.where(game.legal[game.place], game.q(values), -np.inf).max(axis=1)
-        values = np.maximum.reduceat(each, arena.first_reply[:-1])
+        by_place = np.where(game.legal[game.place], game.q(values), -np.inf).max(axis=1)
+        values = np.maximum.reduceat(by_place, arena.first_reply[:-1])
     return values
 
 
@@ -44,13 +45,14 @@ def revealed_values(arena: Arena, precision: float, budget: float) -> tuple[Floa
 
     The opponent solves each state's matrix game, and the player's best answer to that is the next bound.
     """
-    game, program, work = _Revealed(arena), Program(), 0
-    values, horizon = (
-        np.full(len(game.legal), arena.costs.min() / (1 - arena.discount)),
-        1 / (1 - arena.discount),
-    )
+    game = _Revealed(arena)
+    program = Program()
+    work = 0
+    values = np.full(len(game.legal), arena.costs.min() / (1 - arena.discount))
+    horizon = 1 / (1 - arena.discount)
     while work + program.work < budget:
-        play, earlier = _matrix_games(game, game.q(values), program), values
+        play = _matrix_games(game, game.q(values), program)
+        earlier = values
         for _ in range(int(20 * horizon)):
             costs = np.add.reduceat(play[:, None] * game.q(values), arena.first_reply[:-1])
             rise = np.where(game.legal, costs, np.inf).min(axis=1) - values
@@ -67,7 +69,8 @@ def revealed_values(arena: Arena, precision: float, budget: float) -> tuple[Floa
 
 def _matrix_games(game: _Revealed, q: Floats, program: Program) -> Floats:
     """`[reply]`: the opponent's best mixed action in each place, from one program for all."""
-    places, count = len(game.legal), int(game.legal.sum())
+    places = len(game.legal)
+    count = int(game.legal.sum())
     row_of = game.legal.cumsum().reshape(game.legal.shape) - 1
     program.begin(
         np.append(np.full(count, -np.inf), np.ones(places)), np.append(np.zeros(count), np.ones(places))
@@ -76,10 +79,8 @@ def _matrix_games(game: _Revealed, q: Floats, program: Program) -> Floats:
         -np.ones(places), game.legal.nonzero()[0], np.arange(count), np.ones(count), free=True
     )
     present = np.column_stack([game.legal[game.place], np.ones(len(q), dtype=np.bool_)])
-    rows, entries = (
-        np.column_stack([row_of[game.place], count + game.place]),
-        np.column_stack([-q, np.ones(len(q))]),
-    )
+    rows = np.column_stack([row_of[game.place], count + game.place])
+    entries = np.column_stack([-q, np.ones(len(q))])
     program.add_entries(np.zeros(len(q)), present.nonzero()[0], rows[present], entries[present])
     play = np.maximum(program.solve()[0][places:], 0) + 1e-200
     return np.asarray(play / np.add.reduceat(play, game.arena.first_reply[:-1])[game.place])

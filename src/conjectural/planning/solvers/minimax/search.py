@@ -37,7 +37,8 @@ class Minimax(NamedTuple):
 
 
 def solve_minimax(arena: Arena, budget: float, is_done: IsDone) -> Minimax:
-    search, unit = Search(arena, uniform_play(arena), budget), arena.unit
+    search = Search(arena, uniform_play(arena), budget)
+    unit = arena.unit
     while True:
         lower, upper = search.bounds(arena.start)
         if is_done(Progress(lower * unit, upper * unit, search.spent)) or search.spent >= 1:
@@ -54,8 +55,11 @@ class Search:
 
     def __init__(self, arena: Arena, first: Controller, budget: float, walking_share: float = 0.0) -> None:
         # All seeds of a run share the solution, so it must not depend on any of them.
-        self._arena, self._budget, self._rng = arena, budget, np.random.default_rng(0)
-        self._stages, self._walking_share = Stages(arena), walking_share
+        self._arena = arena
+        self._budget = budget
+        self._rng = np.random.default_rng(0)
+        self._stages = Stages(arena)
+        self._walking_share = walking_share
         self._on_closing = self._on_walks = 0
         self._lower = Lower(self._stages, _FIRST_PRECISION, budget / 5)
         self.upper = Upper(self._stages, first, _FIRST_PRECISION)
@@ -74,7 +78,8 @@ class Search:
 
     def improve(self, start: Floats, needed: Ints) -> Ints:
         """Make one trial or walk from that belief. The `needed` nodes are kept, and renumbered."""
-        (lower, upper), before = self.bounds(start), self._work
+        (lower, upper) = self.bounds(start)
+        before = self._work
         if self._on_walks < self._walking_share * before:
             self.upper.precision = _WALKING_PRECISION * (upper - lower)
             self._walk(start)
@@ -91,25 +96,30 @@ class Search:
 
     def _walk(self, belief: Floats) -> None:
         """Back the upper bound up where play is likely to go, which a loose lower bound cannot mislead."""
-        stage, path = self._stages[0], list[tuple[Stage, Floats]]()
+        stage = self._stages[0]
+        path = list[tuple[Stage, Floats]]()
         while len(path) < _WALK and self._work < self._budget:
-            found = self.upper.back_up(stage, belief)
+            backed_up = self.upper.back_up(stage, belief)
             path.append((stage, belief))
-            masses = stage.masses(found.play) * (found.rule[stage.slot, None] + _CURIOSITY)
+            masses = stage.masses(backed_up.play) * (backed_up.rule[stage.slot, None] + _CURIOSITY)
             branch = draw(chance := masses.sum(axis=1), self._rng)
-            stage, belief = self._stages[int(stage.target[branch])], masses[branch] / chance[branch]
+            stage = self._stages[int(stage.target[branch])]
+            belief = masses[branch] / chance[branch]
         for stage, belief in reversed(path):
             self.upper.back_up(stage, belief)
 
     def _trial(self, belief: Floats, gap: float) -> None:
         """Follow the player's hopeful rule and the opponent's best play, to signals with a wider gap."""
-        stage, path = self._stages[0], list[tuple[Stage, Floats]]()
+        stage = self._stages[0]
+        path = list[tuple[Stage, Floats]]()
         while True:
-            upper, (lower, rule) = self.upper.back_up(stage, belief), self._lower.back_up(stage, belief)
+            upper = self.upper.back_up(stage, belief)
+            (lower, rule) = self._lower.back_up(stage, belief)
             if upper.cost - lower <= gap or len(path) == _LONGEST_TRIAL or self._work >= self._budget:
                 break
             masses = stage.masses(upper.play) * rule[stage.slot, None]
-            excess, chance = self.upper.best_after(stage, masses)[1], masses.sum(axis=1)
+            excess = self.upper.best_after(stage, masses)[1]
+            chance = masses.sum(axis=1)
             for region, branches in stage.groups:
                 if len(branches := branches[rule[stage.slot[branches]] > 1e-9]):
                     excess[branches] -= self._lower.at(region, masses[branches])
@@ -120,7 +130,8 @@ class Search:
             path.append((stage, belief))
             branch = draw(excess, self._rng)
             belief = (masses[branch] / chance[branch]).round(_BELIEF_DIGITS)
-            stage, belief = self._stages[int(stage.target[branch])], belief / belief.sum()
+            stage = self._stages[int(stage.target[branch])]
+            belief = belief / belief.sum()
         for stage, belief in reversed(path):
             self.upper.back_up(stage, belief)
         self._lower.refresh(len(path) + 1)

@@ -24,12 +24,20 @@ class Stage:
         places, slots = (first[region : region + 2] for first in (arena.first_place, arena.first_slot))
         first_reply = arena.first_reply[places[0] : places[1] + 1]
         first_branch = arena.first_branch[slots[0] : slots[1] + 1]
-        replies, branches = slice(first_reply[0], first_reply[-1]), slice(first_branch[0], first_branch[-1])
-        self.region, self.width, self.places = region, len(arena.start), len(first_reply) - 1
-        self.first_reply, self.first_branch = first_reply - first_reply[0], int(first_branch[0])
-        self.place, self.slot, self.target = owners(first_reply), owners(first_branch), arena.target[branches]
+        replies = slice(first_reply[0], first_reply[-1])
+        branches = slice(first_branch[0], first_branch[-1])
+        self.region = region
+        self.width = len(arena.start)
+        self.places = len(first_reply) - 1
+        self.first_reply = first_reply - first_reply[0]
+        self.first_branch = int(first_branch[0])
+        self.place = owners(first_reply)
+        self.slot = owners(first_branch)
+        self.target = arena.target[branches]
         self.costs = np.ascontiguousarray(arena.costs[replies, : len(first_branch) - 1])
-        self.groups = [(int(one), np.flatnonzero(self.target == one)) for one in np.unique(self.target)]
+        self.groups = [
+            (int(target), np.flatnonzero(self.target == target)) for target in np.unique(self.target)
+        ]
         check_limit("ENTRIES", len(self.slot) * max(self.width, len(self.place)), "entries of one stage")
         seen = coo_array(as_scipy(arena.signals)[branches])
         rows = seen.row.astype(np.int64) * self.width + arena.arrival_place[seen.col]
@@ -69,7 +77,8 @@ class Stages(dict[int, Stage]):
 
 @compiled
 def _ahead(first: Ints, reply: Ints, chance: Floats, branches: Ints, vectors: Floats, replies: int) -> Floats:
-    added, width = np.zeros((len(branches), replies)), vectors.shape[1]
+    added = np.zeros((len(branches), replies))
+    width = vectors.shape[1]
     for row in range(len(branches)):
         for place in range(width):
             at = branches[row] * width + place

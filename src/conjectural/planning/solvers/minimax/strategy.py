@@ -43,17 +43,20 @@ class ControllerStrategy:
 
     def actions(self, node: int) -> Ints:
         """`[slot in region]`: the actions that are legal at a node."""
-        region, first = self.controller.region[node], self.arena.first_slot
+        region = self.controller.region[node]
+        first = self.arena.first_slot
         return self.arena.action[first[region] : first[region + 1]]
 
     def states(self, node: int) -> Ints:
         """`[place in region]`: the states that the game can be in at a node."""
-        region, first = self.controller.region[node], self.arena.first_place
+        region = self.controller.region[node]
+        first = self.arena.first_place
         return self.arena.state[first[region] : first[region + 1]]
 
     def rule(self, node: int, action_count: int) -> Floats:
         """`[action]`: the probability of each at a node."""
-        rule, actions = np.zeros(action_count), self.actions(node)
+        rule = np.zeros(action_count)
+        actions = self.actions(node)
         rule[actions] = self.controller.rule[node, : len(actions)]
         return rule
 
@@ -84,11 +87,14 @@ class ControllerStrategy:
 
     def action_costs(self, node: int, stage: Stage) -> Floats:
         """`[reply, slot]` in the node's stage: the worst case if both take those now."""
-        controller, own = self.controller, slice(*self.controller.first_link[node : node + 2])
-        branch, following = controller.branch[own] - stage.first_branch, controller.following[own]
-        chance = controller.weight[own] / controller.rule[node, stage.slot[branch]]
+        controller = self.controller
+        links = slice(*self.controller.first_link[node : node + 2])
+        branch = controller.branch[links] - stage.first_branch
+        following = controller.following[links]
+        chance = controller.weight[links] / controller.rule[node, stage.slot[branch]]
         unplanned = np.flatnonzero(controller.rule[node, stage.slot] == 0)
-        branch, chance = np.append(branch, unplanned), np.append(chance, np.ones(len(unplanned)))
+        branch = np.append(branch, unplanned)
+        chance = np.append(chance, np.ones(len(unplanned)))
         ahead = stage.ahead(branch, self.vectors[np.append(following, self.resume[stage.target[unplanned]])])
         shares = chance[:, None] * (stage.slot[branch, None] == np.arange(stage.costs.shape[1]))
         return np.asarray((stage.costs + ahead.T @ shares) * self.arena.unit)

@@ -33,12 +33,16 @@ class Upper:
     """
 
     def __init__(self, stages: Stages, first: Controller, precision: float) -> None:
-        self._stages, self._arena, self._program = stages, stages.arena, Program()
-        self.precision, self._last_play = precision, dict[int, Floats]()
+        self._stages = stages
+        self._arena = stages.arena
+        self._program = Program()
+        self.precision = precision
+        self._last_play = dict[int, Floats]()
         self.vectors, self._work = worst_vectors(self._arena, first, error=precision)
         is_place = np.arange(len(self._arena.start)) < np.diff(self._arena.first_place)[first.region, None]
         self._witnesses = is_place / is_place.sum(axis=1, keepdims=True)  # [node] the belief it was made for
-        self._parts, self.count = [first], len(first.region)
+        self._parts = [first]
+        self.count = len(first.region)
         self._plays = [np.empty(0)] * self.count
         self._activate(np.arange(self.count))
         self._used: set[int] = set()
@@ -66,7 +70,8 @@ class Upper:
 
     def best_after(self, stage: Stage, masses: Floats) -> tuple[Ints, Floats]:
         """The best node after each branch, and its cost."""
-        nodes, costs = np.empty(len(masses), dtype=np.int64), np.empty(len(masses))
+        nodes = np.empty(len(masses), dtype=np.int64)
+        costs = np.empty(len(masses))
         for region, branches in stage.groups:
             nodes[branches], costs[branches] = self.best(region, masses[branches])
         return nodes, costs
@@ -102,10 +107,13 @@ class Upper:
         Minimise Σ b(s) v(s), where v(s) is at least the cost of each reply. A link is a column, which joins
         when the opponent's play, the rows' prices, makes its node the best after its branch.
         """
-        program, slots, branches = self._program, stage.costs.shape[1], len(stage.slot)
+        program = self._program
+        slots = stage.costs.shape[1]
+        branches = len(stage.slot)
         # Where the opponent has no choice, the reply's cost goes straight into the objective.
         has_choice = np.diff(stage.first_reply) > 1
-        free, places = np.flatnonzero(has_choice[stage.place]), np.flatnonzero(has_choice)
+        free = np.flatnonzero(has_choice[stage.place])
+        places = np.flatnonzero(has_choice)
         forced = np.where(has_choice[stage.place], 0.0, belief[stage.place])
         zeros = np.zeros(len(free) + branches)
         program.begin(
@@ -118,14 +126,15 @@ class Upper:
         program.add(forced @ stage.costs, np.hstack([-stage.costs[free].T, -1.0 * sums, np.ones((slots, 1))]))
 
         guesses = [even := np.ones(len(stage.place)), self._last_play.get(stage.region, even)]
-        offered = [self.best_after(stage, stage.masses(stage.play(one, belief)))[0] for one in guesses]
+        offered = [self.best_after(stage, stage.masses(stage.play(guess, belief)))[0] for guess in guesses]
         new = np.unique(np.arange(branches) * self.count + np.array(offered))
         links = np.empty(0, dtype=np.int64)
         for _ in range(_MOST_ROUNDS):
             branch, node = np.divmod(new, self.count)
             ahead = stage.ahead(branch, self.vectors[node])
             columns = np.zeros((len(new), len(zeros) + 1))
-            columns[:, : len(free)], columns[np.arange(len(new)), len(free) + branch] = -ahead[:, free], 1.0
+            columns[:, : len(free)] = -ahead[:, free]
+            columns[np.arange(len(new)), len(free) + branch] = 1.0
             program.add(ahead @ forced, columns)
             links = np.append(links, new)
             values, prices = program.solve()
@@ -137,7 +146,7 @@ class Upper:
             held = np.full(branches, np.inf)
             np.minimum.at(held, branch, (masses[branch] * self.vectors[node]).sum(axis=1))
             now = play @ stage.costs
-            best, so_far = (now + sums_by(stage.slot, one, slots) for one in (costs, held))
+            best, so_far = (now + sums_by(stage.slot, terms, slots) for terms in (costs, held))
             tolerance = 0.1 * self.precision * (1 - self._arena.discount)
             if best.min() >= so_far.min() - tolerance:
                 break
@@ -167,7 +176,7 @@ class Upper:
         useful = np.union1d(useful, np.intersect1d(self._winners(useful), active))
         copy = self.controller.take(useful)
         copy = copy._replace(following=self._stand_ins(copy, useful))
-        self._plays += [self._plays[one] for one in useful]
+        self._plays += [self._plays[kept_node] for kept_node in useful]
         vectors, work = worst_vectors(
             self._arena, copy, self.vectors[useful], 0.1 * self.precision, _CLOSING_SWEEPS
         )
@@ -181,15 +190,19 @@ class Upper:
             self._winners(useful), np.append(np.where(gain > 0, copies, useful)[is_used], needed)
         )
         nodes, part = self.controller.reachable(kept)
-        self._parts, self.count, self._used = [part], len(nodes), set()
-        self.vectors, self._witnesses = self.vectors[nodes], self._witnesses[nodes]
-        self._plays = [self._plays[one] for one in nodes]
+        self._parts = [part]
+        self.count = len(nodes)
+        self._used = set()
+        self.vectors = self.vectors[nodes]
+        self._witnesses = self._witnesses[nodes]
+        self._plays = [self._plays[node] for node in nodes]
         self._activate(nodes.searchsorted(kept))
         return nodes.searchsorted(needed)
 
     def strategy(self, root: int) -> ControllerStrategy:
         """What can follow the root, with its exact worst case."""
-        arena, regions = self._arena, range(len(self._arena.first_place) - 1)
+        arena = self._arena
+        regions = range(len(self._arena.first_place) - 1)
         anywhere = np.arange(len(arena.start)) < np.diff(arena.first_place)[:, None, None]
         resume = np.concatenate([self.best(region, 1.0 * anywhere[region])[0] for region in regions])
         whole = self.controller
@@ -203,9 +216,11 @@ class Upper:
 
     def _winners(self, nodes: Ints) -> Ints:
         """The active nodes that are best at those nodes' witnesses."""
-        each = _by_region(nodes, self.controller.region)
+        by_region = _by_region(nodes, self.controller.region)
         return np.unique(
-            np.concatenate([self.best(one, self._witnesses[own])[0] for one, own in each.items()])
+            np.concatenate(
+                [self.best(region, self._witnesses[members])[0] for region, members in by_region.items()]
+            )
         )
 
     def _stand_ins(self, copy: Controller, among: Ints) -> Ints:
@@ -213,31 +228,35 @@ class Upper:
         beliefs = _OWN_BELIEF * self._witnesses[copy.following]
         for i, node in enumerate(among.tolist()):
             if len(play := self._plays[node]):
-                stage, own = self._stages[int(copy.region[i])], slice(*copy.first_link[i : i + 2])
-                masses = stage.masses(play)[copy.branch[own] - stage.first_branch]
-                beliefs[own] += masses / (masses.sum(axis=1, keepdims=True) + 1e-200)
+                stage = self._stages[int(copy.region[i])]
+                own_links = slice(*copy.first_link[i : i + 2])
+                masses = stage.masses(play)[copy.branch[own_links] - stage.first_branch]
+                beliefs[own_links] += masses / (masses.sum(axis=1, keepdims=True) + 1e-200)
                 self._work += 20_000
-        region, found = self.controller.region, np.zeros(len(beliefs), dtype=np.int64)
+        region = self.controller.region
+        successors = np.zeros(len(beliefs), dtype=np.int64)
         offered = _by_region(among, region)
-        for one, links in _by_region(np.arange(len(found)), region[copy.following]).items():
+        for target, links in _by_region(np.arange(len(successors)), region[copy.following]).items():
             best = _least_regret(
-                self.vectors[copy.following[links]], beliefs[links], self.vectors[offered[one]]
+                self.vectors[copy.following[links]], beliefs[links], self.vectors[offered[target]]
             )
-            found[links] = among.searchsorted(offered[one][best])
-            self._work += len(links) * len(offered[one]) * self.vectors.shape[1] // 4
-        return found
+            successors[links] = among.searchsorted(offered[target][best])
+            self._work += len(links) * len(offered[target]) * self.vectors.shape[1] // 4
+        return successors
 
     def _append(self, part: Controller, vectors: Floats, witnesses: Floats) -> None:
         end = self.count + len(vectors)
         if end > len(self.vectors):
-            self.vectors, self._witnesses = grown(self.vectors, 2 * end), grown(self._witnesses, 2 * end)
-        self.vectors[self.count : end], self._witnesses[self.count : end] = vectors, witnesses
+            self.vectors = grown(self.vectors, 2 * end)
+            self._witnesses = grown(self._witnesses, 2 * end)
+        self.vectors[self.count : end] = vectors
+        self._witnesses[self.count : end] = witnesses
         self._parts.append(part)
         self.count = end
 
     def _activate(self, nodes: Ints) -> None:
-        each = _by_region(nodes, self.controller.region)
-        self._active = {region: (own, self.vectors[own]) for region, own in each.items()}
+        by_region = _by_region(nodes, self.controller.region)
+        self._active = {region: (members, self.vectors[members]) for region, members in by_region.items()}
 
 
 def _by_region(nodes: Ints, region: Ints) -> dict[int, Ints]:
@@ -249,7 +268,7 @@ def _by_region(nodes: Ints, region: Ints) -> dict[int, Ints]:
 @compiled
 def _least_regret(vectors: Floats, witnesses: Floats, offered: Floats) -> Ints:
     """For each vector, the offered one that is least above it at its witness, and most like it."""
-    found = np.zeros(len(vectors), np.int64)
+    best_nodes = np.zeros(len(vectors), np.int64)
     for i in range(len(vectors)):
         least = np.inf
         for j in range(len(offered)):
@@ -262,5 +281,6 @@ def _least_regret(vectors: Floats, witnesses: Floats, offered: Floats) -> Ints:
             for place in range(vectors.shape[1]):
                 regret += _SHAPE * witnesses[i, place] * abs(offered[j, place] - vectors[i, place] - mean)
             if regret < least:
-                found[i], least = j, regret
-    return found
+                best_nodes[i] = j
+                least = regret
+    return best_nodes
