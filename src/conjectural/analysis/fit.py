@@ -4,13 +4,14 @@ Unlike the discrepancy it needs nothing that the learner does not see, so it als
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 from scipy.special import bdtrc
 
+from conjectural.analysis.sampled_fit import SampledFitCheck
 from conjectural.game.feedback import Feedback, flat_feedback
 from conjectural.game.kinds import has_tables
 from conjectural.inference.exact.e_process import Events, Hypotheses, bet, events_of, no_wealth
@@ -33,8 +34,34 @@ class _Saved(Struct):
     wealth: list[float]  # of the hypotheses that stand
 
 
-class FitCheck:
-    """Tests whether any of a learner's conjectures fits its feedback. It tells the learner nothing.
+class FitCheck(Protocol):
+    """Tests whether any of a learner's conjectures fits its feedback. It tells the learner nothing."""
+
+    def reset(self) -> None:
+        """Start again from the learner's present beliefs."""
+
+    def catch_up(self) -> None:
+        """Take in the learner's last step, unless that has been done."""
+
+    def misfit_at(self) -> int:
+        """How much feedback it took to show that no conjecture fits. 0 while one may."""
+
+    @property
+    def has_just_failed(self) -> bool: ...
+
+    def save_state(self) -> dict[str, Any]: ...
+
+    def load_state(self, saved: object) -> None: ...
+
+
+def fit_check(learner: Learner) -> FitCheck:
+    return (
+        ExactFitCheck(learner) if has_tables(learner.fixed.game) else SampledFitCheck(learner, FALSE_ALARMS)
+    )
+
+
+class ExactFitCheck:
+    """A `FitCheck` on tables.
 
     Each conjecture is tested with and without the tremble, and with `forgetting` so is the hypothesis that
     they take turns. Each test has a belief of its own, which no wrong conjecture bends. The alarm needs all
@@ -150,8 +177,8 @@ class FitCheck:
 
 
 def can_check(learner: Learner) -> bool:
-    """Whether fit can be checked. It needs exact chances (so tables), and no learned conjecture."""
-    return has_tables(learner.fixed.game) and not any(model.learns for model in learner.models)
+    """Whether fit can be checked. A learned conjecture has no one prediction to test."""
+    return not any(model.learns for model in learner.fixed.models)
 
 
 def fit_report(misfit_at: Sequence[int]) -> dict[str, Any]:

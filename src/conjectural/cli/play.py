@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from conjectural.learning.learner import Learner
 
 _STEP_KEYS = ("observation", "action", "state", "actions", "observations")
-_RESET_KEYS = ("reset", "belief", "state")
+_RESET_KEYS = ("reset", "belief", "state", "observation", "keep")
 
 
 def play(
@@ -42,10 +42,10 @@ def play(
     scenario = load(source, overrides, allow_import, seed=seed, steps=steps)
     import numpy as np
 
-    from conjectural.analysis.fit import FitCheck, can_check
+    from conjectural.analysis.fit import can_check, fit_check
 
     learner = scenario.learner(player, rng=np.random.default_rng(scenario.seed))
-    check = FitCheck(learner) if can_check(learner) else None
+    check = fit_check(learner) if can_check(learner) else None
     if state:
         state = Path(os.path.realpath(state)) if state.is_symlink() else state
         _resume(learner, check, state)
@@ -100,6 +100,8 @@ def _take_in(learner: "Learner", check: "FitCheck | None", message: dict[str, An
     resets = message.pop("reset", False)
     if not isinstance(resets, bool):
         raise ConjecturalError("`reset` must be true or false.")
+    if not isinstance(message.get("keep", False), bool):
+        raise ConjecturalError("`keep` must be true or false.")
     if "belief" in message and not resets:
         raise ConjecturalError('`belief` sets the first belief, so it needs "reset": true.')
     for key, value in message.items():

@@ -1,6 +1,6 @@
 """A scenario: a game, who plays it, and for how long."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,11 @@ from conjectural.experiments import schema
 from conjectural.experiments.document import merged
 from conjectural.experiments.games import build_game
 from conjectural.experiments.players import Seating
-from conjectural.game.kinds import AnyGame
+from conjectural.game.kinds import AnyGame, GameLike, any_game
 from conjectural.game.versions import any_version_of
 from conjectural.learning.learner import Learner
 from conjectural.simulation.agents.protocol import Agent
+from conjectural.simulation.match import Match
 from conjectural.simulation.results import Results
 from conjectural.simulation.runner import simulate
 from conjectural.support.errors import ConjecturalError, quote, within
@@ -54,7 +55,39 @@ class Scenario:
             self._seating.baselines(name, np.random.default_rng(self.seed)) for name in self.game.players
         ]
 
-    def learner(self, player: str | None = None, *, rng: np.random.Generator) -> Learner:
+    @classmethod
+    def of(
+        cls,
+        game: GameLike,
+        agents: Sequence[Agent],
+        *,
+        steps: int,
+        seeds: int = 20,
+        seed: int = 0,
+        baselines: Mapping[str, Agent] | None = None,
+    ) -> "Scenario":
+        """A scenario of Python objects, for `run_study`. `baselines` are more agents to try, each with a `seat`."""
+        scenario = object.__new__(cls)
+        scenario.source = "Python objects"
+        scenario.document = {}
+        scenario.game = any_game(game)
+        scenario.agents = list(agents)
+        scenario.steps = steps
+        scenario.seeds = seeds
+        scenario.seed = seed
+        scenario.drift = []
+        Match(scenario.game, agents, steps, seeds, seed, beliefs=False, discrepancy=False)
+        # An agent that names no seat may stand in for any learner.
+        scenario.baselines = [
+            {name: agent for name, agent in (baselines or {}).items() if getattr(agent, "seat", seat) == seat}
+            for seat in range(len(agents))
+        ]
+        return scenario
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.source}: {self.seeds} seed(s) of {self.steps} steps>"
+
+    def learner(self, player: str | None = None, *, rng: np.random.Generator | int) -> Learner:
         """A new learner with a player's settings. By default the first player who is a learner."""
         learner = self.seated_learner(player).with_settings()
         learner.reset(rng)

@@ -14,8 +14,9 @@ import polars as pl
 from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.experiments.scenario import Scenario
 from conjectural.game.kinds import state_names
+from conjectural.game.simulator.values import Batch, objects
 from conjectural.simulation.results import Results
-from conjectural.support.arrays import Ints
+from conjectural.simulation.table import as_text, encoded
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.errors import about as about_file
 from conjectural.support.files import replacing
@@ -32,6 +33,9 @@ class SavedRun:
 
     steps: pl.DataFrame
     about: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Saved run of {self.steps.height:,} rows>"
 
 
 def describe_run(results: Results, scenario: Scenario | None) -> dict[str, Any]:
@@ -80,9 +84,13 @@ def load_results(path: str | PathLike[str]) -> SavedRun:
             raise RESULTS.damaged("it does not hold the results of a run") from None
 
 
-def _named(names: Sequence[str], indices: Sequence[Ints]) -> pl.Series:
-    """The names of the indices. The index -1 has no name, and becomes null."""
-    return pl.Series([*names, None], dtype=pl.String).gather(np.concatenate(indices))
+def _named(names: Sequence[str], indices: Sequence[Batch]) -> pl.Series:
+    """The names of the indices, or without names a simulator's values as text. What is absent becomes null."""
+    joined = np.concatenate(indices)
+    if not names:
+        return pl.Series(list(map(as_text, joined)), dtype=pl.String)
+    places = np.where(np.equal(joined, None), -1, joined).astype(np.int64)  # type: ignore[call-overload]
+    return pl.Series([*names, None], dtype=pl.String).gather(places)
 
 
 def _player_steps(results: Results, seat: int) -> pl.DataFrame:
@@ -94,7 +102,10 @@ def _player_steps(results: Results, seat: int) -> pl.DataFrame:
         "seed": pl.Series(np.arange(len(episodes)).repeat(steps)),
         "t": pl.Series(np.tile(np.arange(1, steps + 1), len(episodes))),
         "player": pl.repeat(name, steps * len(episodes), eager=True),
-        "state": _named(state_names(results.game), [episode.states for episode in episodes]),
+        "state": _named(
+            state_names(results.game),
+            [objects([encoded(game, state) for state in episode.states]) for episode in episodes],
+        ),
         "action": _named(game.actions[seat], [episode.actions[:, seat] for episode in episodes]),
         "cost": pl.Series(results.costs(seat).ravel()),
         "observation": _named(

@@ -13,6 +13,8 @@ from conjectural.support.arrays import Bools, Ints
 from conjectural.support.errors import ConjecturalError, quote
 
 Name = str | int
+# In place of an action, in the feedback that a simulator gives before the first step.
+OPENING = -1
 
 
 class Feedback(NamedTuple):

@@ -50,10 +50,19 @@ class Filter(Generic[Belief, Evidence, Prediction]):
         self._log_prior = normalised(np.log(priors))
         self._forgetting = forgetting
 
-    def start(self, belief: Any, state: Any, rng: np.random.Generator) -> tuple[Knowledge[Belief], Opening]:
-        """The knowledge before any feedback. A player who sees the state may be told the first one."""
-        beliefs, opening = self._updater.start(belief, state, np.exp(self._log_prior), rng)
-        return knowledge_of(beliefs, self._log_prior, np.zeros(len(self._log_prior))), opening
+    def start(
+        self, belief: Any, state: Any, rng: np.random.Generator, log_posterior: Floats | None = None
+    ) -> tuple[Knowledge[Belief], Opening]:
+        """The knowledge before any feedback. A player who sees the state may be told the first one.
+
+        `log_posterior` is what earlier episodes have left in place of the prior.
+        """
+        log_weights = self._log_prior if log_posterior is None else log_posterior
+        beliefs, opening = self._updater.start(belief, state, np.exp(log_weights), rng)
+        return knowledge_of(beliefs, log_weights, np.zeros(len(log_weights))), opening
+
+    def opening(self, observation: Any) -> Feedback:
+        return self._updater.opening(observation)
 
     def update(
         self,

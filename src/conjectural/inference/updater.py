@@ -17,6 +17,7 @@ class History(NamedTuple, Generic[Belief]):
     origins: Sequence[Belief] | None = None  # [conjecture] before the feedback. None for the start of a play.
     feedback: tuple[Feedback, ...] = ()
     surprise: float = 0.0  # summed over the latest run of unlikely feedback, or −inf once that is answered
+    log_likelihood: Floats | None = None  # [conjecture] of all that feedback
 
 
 class Beliefs(NamedTuple, Generic[Belief]):
@@ -43,6 +44,7 @@ class Opening(NamedTuple):
 
     common: Floats | None = None  # [state] that all players begin from
     own: Floats | None = None  # [state] that the player begins from, which may also have seen the state
+    state: Any = None  # of a simulator, if the player was told it
 
 
 class Reweighing(NamedTuple):
@@ -80,6 +82,9 @@ class BeliefUpdater(Protocol[Belief, Evidence, _Prediction]):
         self, knowledge: Knowledge[Belief], feedback: Feedback, predictions: Sequence[_Prediction]
     ) -> Evidence:
         """Condition each conjecture's belief on the feedback. Raises if none of them allows it."""
+
+    def opening(self, observation: Any) -> Feedback:
+        """The feedback of a game that begins with this observation. Raises if the game does not."""
 
     def carry_over(self, evidence: Evidence, reweighing: Reweighing) -> Beliefs[Belief]:
         """The beliefs for the next step: shared, or each with what forgetting brings to it."""

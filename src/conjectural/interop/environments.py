@@ -22,7 +22,7 @@ from conjectural.simulation.agents.protocol import Agent
 from conjectural.simulation.world import world_of
 from conjectural.simulation.world.drift import Drift
 from conjectural.simulation.world.offers import legal_instead
-from conjectural.simulation.world.protocol import Turn
+from conjectural.simulation.world.protocol import Turn, reset_agent
 from conjectural.support.errors import ConjecturalError, quote, unknown
 
 Observe = Literal["feedback", "belief"]
@@ -72,7 +72,10 @@ class _Stepper:
         return turn
 
     def info(self, seat: int) -> dict[str, Any]:
-        return {"action_mask": self.world.offered(seat).astype(np.int8)}
+        info = {"action_mask": self.world.offered(seat).astype(np.int8)}
+        if not self._t and self.world.first_observations is not None:
+            return info | {"first_observation": self.world.told_observation(seat)}
+        return info
 
 
 def _view(game: AnyGame, seat: int, observe: Observe, conjectures: Sequence[Conjecture] | None) -> View:
@@ -196,7 +199,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         self._stepper.begin(self.np_random)
         for seat, agent in sorted(self._opponents.items()):
             stream = np.random.default_rng(self.np_random.integers(2**62))
-            agent.reset(stream, state=self._stepper.world.told_state(seat))
+            reset_agent(agent, seat, self._stepper.world, stream)
         return self._view.first(self._stepper.world.seen_state(self._seat)), self._stepper.info(self._seat)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

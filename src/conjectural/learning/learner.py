@@ -19,6 +19,7 @@ from conjectural.learning.conjectures.conjecture import Conjecture
 from conjectural.learning.fixed_part import FixedPart
 from conjectural.learning.opponents.fixed import OpponentModel
 from conjectural.learning.opponents.protocol import predict_all
+from conjectural.learning.past import PastEpisode, read_episodes
 from conjectural.learning.planners._tables import TablePlanner
 from conjectural.learning.saving.format import load, save
 from conjectural.learning.state import Choice, Decision, LastStep, LearnerState
@@ -27,10 +28,12 @@ from conjectural.planning.exact.critic.linear import Critic
 from conjectural.planning.exact.problem import Problem
 from conjectural.planning.planner import Situation
 from conjectural.planning.users.parts import Parts
-from conjectural.support.arrays import Floats, draw
-from conjectural.support.errors import ImpossibleFeedbackError
+from conjectural.support.arrays import Floats, draw, generator_of
+from conjectural.support.errors import ImpossibleFeedbackError, about
 
 _NEEDS_TABLES = "reading a learner's rule or its tables"
+
+_State = LearnerState[Any, Any, Any, Any]
 
 
 class Learner:
@@ -43,7 +46,7 @@ class Learner:
         player: Its name or index in `game`.
         conjectures: Its guesses at the others. By default that they play their base strategies, repeat one
             action or, where all share one cost, work as a team.
-        rng: The source of all its randomness.
+        rng: The source of all its randomness: a generator, or a seed.
         base: The strategy that its rollout improves. "solve" makes one for each conjecture, or takes a
             simulator's own `base`.
         known_bases: By name, the base strategies that everyone knows of, where they differ from the game's.
@@ -54,8 +57,10 @@ class Learner:
 
     # `assemble` has checked that the types of the parts fit. From there on they are only passed along.
     fixed: FixedPart[Any, Any, Any, Any, Any]
-    state: LearnerState[Any, Any, Any, Any]
+    state: _State
     _rng: np.random.Generator
+    _past: tuple[PastEpisode, ...] = ()
+    _taught: _State | None = None  # the state that those episodes led to
 
     def __init__(
         self,
@@ -63,7 +68,7 @@ class Learner:
         player: str | int,
         conjectures: Sequence[Conjecture] | None = None,
         *,
-        rng: np.random.Generator,
+        rng: np.random.Generator | int,
         base: StrategyLike = "solve",
         known_bases: Mapping[str, StrategyLike] | None = None,
         steps: int | None = None,
@@ -86,29 +91,27 @@ class Learner:
         )
         self.fixed = assemble(game, arguments)
         self.settings = self.fixed.settings
-        self.reset(rng)
+        self._rng = generator_of(rng)
+        self.reset()
+
+    def __repr__(self) -> str:
+        player = self.fixed.game.players[self.seat]
+        return f"<Learner {player!r} at step {self.state.t}, with {len(self.fixed.models)} conjecture(s)>"
 
     def observe(self, feedback: Feedback) -> None:
         """Take in one step's feedback, as indices, and update the belief and the posterior."""
         fixed = self.fixed
         _, conjecture, predictions = self.choice()
-        t, knowledge, memories, kept, *_ = self.state
-        sampled = conjecture if self.settings.decide == "sample" else None
-        kept = fixed.planner.observe(kept, feedback)
+        before = self.state
+        kept = fixed.planner.observe(before.kept, feedback)
         try:
-            with self._parts as parts:
-                inference = fixed.filter.update(knowledge, feedback, predictions, parts.forecaster, sampled)
+            after = self._inferred(before, feedback, predictions, conjecture)
         except ImpossibleFeedbackError:
-            if (recovered := fixed.planner.recover(knowledge, kept)) is None:
+            if (recovered := fixed.planner.recover(before.knowledge, kept)) is None:
                 raise
-            knowledge = recovered
-        else:
-            knowledge = inference.knowledge
-            memories = [
-                model.advance(predictions[index], feedback, inference, index)
-                for index, model in enumerate(fixed.models)
-            ]
-        self.state = LearnerState(t + 1, knowledge, memories, kept, None, LastStep(predictions, feedback))
+            after = before._replace(knowledge=recovered)
+        last_step = LastStep(predictions, feedback, before.knowledge)
+        self.state = LearnerState(before.t + 1, after.knowledge, after.memories, kept, None, last_step)
 
     def choice(self) -> Choice[Any]:
         """Predict the opponents, take a conjecture, and plan against it. That is done once in each step."""
@@ -173,18 +176,90 @@ class Learner:
 
     def reset(
         self,
-        rng: np.random.Generator | None = None,
+        rng: np.random.Generator | int | None = None,
         *,
         belief: ArrayLike | Mapping[str, float] | None = None,
         state: Any = None,
+        observation: Any = None,
+        keep: bool = False,
     ) -> None:
-        """Start a new episode, from `belief` if given. `state` is the first state, if it sees that."""
-        rng = rng or self._rng
-        knowledge, opening = self.fixed.filter.start(belief, state, rng)
-        memories = [model.begin(opening, rng) for model in self.fixed.models]
-        self.state = LearnerState(1, knowledge, memories, self.fixed.planner.start(opening))
+        """Start a new episode.
+
+        Args:
+            belief: The first belief, in place of the game's.
+            state: The first state, if it sees that.
+            observation: The first observation, in a simulator that begins with one.
+            keep: Go on from the present posterior and what was learned. Otherwise it starts from the prior, or
+                from what `learn_from` gave.
+        """
+        generator = self._rng if rng is None else generator_of(rng)
+        self.state = self._first_state(
+            self.state if keep else self._taught, generator, belief, state, observation
+        )
         self._parts.reset()
-        self._rng = rng
+        self._rng = generator
+
+    def learn_from(self, episodes: Any) -> None:
+        """Take in recorded episodes, and start this and every later episode from the posterior that they give.
+
+        `episodes` are the `Results` of a run, what `load_results` gives, a table with the columns of
+        `Results.table`, or a list of episodes that are lists of such rows. A bad record changes nothing.
+        """
+        self._learn(read_episodes(episodes, self.fixed.game, self.seat))
+
+    def _learn(self, episodes: Sequence[PastEpisode]) -> None:
+        fixed = self.fixed
+        state = self.state
+        for number, episode in enumerate(episodes, 1):
+            with about(f"episode {number}"):
+                state = self._first_state(state, self._rng, **episode.first)
+            for t, step in enumerate(episode.steps, 1):
+                with about(f"episode {number}, step {t}"):
+                    predictions = predict_all(fixed.models, state.memories, state.knowledge.beliefs, t)
+                    conjecture, _ = _weigh_conjectures(
+                        state.knowledge.posterior, self.settings.decide, self._rng
+                    )
+                    feedback = fixed.read_feedback(0, **step)
+                    state = self._inferred(state, feedback, predictions, conjecture)
+        self._taught = state
+        self._past = (*self._past, *episodes)
+        self.reset()
+
+    def _first_state(
+        self,
+        earlier: _State | None,
+        rng: np.random.Generator,
+        belief: Any = None,
+        state: Any = None,
+        observation: Any = None,
+    ) -> _State:
+        fixed = self.fixed
+        log_posterior = None if earlier is None else earlier.knowledge.log_posterior
+        knowledge, opening = fixed.filter.start(belief, state, rng, log_posterior)
+        remembered = [None] * len(fixed.models) if earlier is None else earlier.memories
+        memories = [
+            model.begin(opening, rng, memory) for model, memory in zip(fixed.models, remembered, strict=True)
+        ]
+        first: _State = LearnerState(1, knowledge, memories, fixed.planner.start(opening))
+        if observation is None:
+            return first
+        predictions = predict_all(fixed.models, memories, knowledge.beliefs, 1)
+        return self._inferred(first, fixed.filter.opening(observation), predictions, None)
+
+    def _inferred(
+        self, state: _State, feedback: Feedback, predictions: Sequence[Any], conjecture: int | None
+    ) -> _State:
+        """The state with the belief, the posterior and the opponent models brought up to date."""
+        sampled = conjecture if self.settings.decide == "sample" else None
+        with self._parts as parts:
+            inference = self.fixed.filter.update(
+                state.knowledge, feedback, predictions, parts.forecaster, sampled
+            )
+        memories = [
+            model.advance(predictions[index], feedback, inference, index)
+            for index, model in enumerate(self.fixed.models)
+        ]
+        return state._replace(knowledge=inference.knowledge, memories=memories)
 
     def save_state(self) -> dict[str, Any]:
         """All that has changed since the learner was made, as JSON values for `load_state`."""
@@ -195,10 +270,13 @@ class Learner:
         self.state, self._rng = load(self.fixed.state_format, saved, self._parts)
 
     def with_settings(self, **changes: Any) -> "Learner":
-        """A new learner with the same arguments, except for `changes`."""
-        return Learner(
+        """A new learner with the same arguments and recorded episodes, except for `changes`."""
+        learner = Learner(
             self.fixed.game, self.seat, rng=self._rng, **self._arguments | self._parts.afresh() | changes
         )
+        if self._past:
+            learner._learn(self._past)
+        return learner
 
     def __copy__(self) -> "Learner":
         twin = object.__new__(type(self))

@@ -25,6 +25,7 @@ class LastStep(NamedTuple, Generic[Prediction]):
 
     predictions: Sequence[Prediction]  # [conjecture]
     feedback: Feedback
+    knowledge: Knowledge[Any]  # before the feedback
 
 
 class LearnerState(NamedTuple, Generic[Belief, Memory, Prediction, Kept]):
@@ -60,3 +61,7 @@ class Decision:
     conjecture: str
     critic: str
     learned: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        weight = self.posterior[self.conjecture]
+        return f"<Decision {self.t}: {self.action!r}, against {self.conjecture!r} at {weight:.3g}>"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conjectural.simulation.agents.protocol import Agent
-from conjectural.simulation.world.protocol import Turn, World
+from conjectural.simulation.world.protocol import Turn, World, reset_agent
 from conjectural.support.limits import check_limit
 
 
@@ -36,7 +36,7 @@ def play_episode(
     luck, *agents_luck = streams
     world.begin(0, luck)
     for seat, agent in enumerate(agents):
-        agent.reset(agents_luck[seat], state=world.told_state(seat))
+        reset_agent(agent, seat, world, agents_luck[seat])
     for observer in observers:
         observer.begin()
     for t in range(steps):
@@ -60,6 +60,7 @@ def _play_turn(world: World, agents: Sequence[Agent], t: int, observers: Sequenc
     for seat, agent in enumerate(agents):
         if hasattr(agent, "pay"):
             agent.pay(float(turn.costs[seat]))
-        agent.observe(turn.feedback[seat])
+        if (feedback := (turn.noticed or turn.feedback)[seat]) is not None:
+            agent.observe(feedback)
     for observer in observers:
         observer.after_feedback(t)

@@ -101,7 +101,7 @@ class Match:
         return (
             len(self.agents) > 1
             or bool(self.drift)
-            or any(model.game is not self.game for model in learner.models)
+            or any(_source(model.game) is not _source(self.game) for model in learner.fixed.models)
         )
 
     def streams(self, index: int, lap: int) -> list[np.random.Generator]:
@@ -112,7 +112,7 @@ class Match:
     def play(self, index: int, progress: Callable[[int], object] | None = None, lap: int = 0) -> Episode:
         """Play one episode of the seed `index`. `lap` counts them, for agents that keep what they learn."""
         world = self._world
-        play = PlayRecorder(self.game, self.steps)
+        play = PlayRecorder(self.game, world, self.steps)
         recorders = {
             seat: LearningRecorder(learner, self.steps, self.beliefs)
             for seat, learner in self.learners.items()
@@ -132,3 +132,8 @@ class Match:
         return recorder.learning(
             audit.discrepancy() if audit else None, fit.check.misfit_at() if fit else None
         )
+
+
+def _source(game: AnyGame) -> object:
+    """What the user gave. One simulator may be wrapped many times."""
+    return getattr(game, "simulator", game)

@@ -7,39 +7,55 @@ import numpy as np
 
 from conjectural.analysis.discrepancy import Auditor, Discrepancy
 from conjectural.analysis.feedback_model import FeedbackModel
-from conjectural.analysis.fit import FitCheck
-from conjectural.game.kinds import AnyGame
+from conjectural.analysis.fit import fit_check
+from conjectural.game.kinds import AnyGame, has_tables
 from conjectural.game.tables.game import Game
 from conjectural.learning.learner import Learner
 from conjectural.simulation.episode import Observer
 from conjectural.simulation.record import Episode, Learning
 from conjectural.simulation.world.drift import Timeline
-from conjectural.simulation.world.protocol import NOTHING, Turn
+from conjectural.simulation.world.protocol import NOTHING, Turn, World
 
 
 class PlayRecorder(Observer):
     """Records what happened. Of a step with several turns it keeps the total cost and the last actions."""
 
-    def __init__(self, game: AnyGame, steps: int) -> None:
+    def __init__(self, game: AnyGame, world: World, steps: int) -> None:
+        self._world = world
+        self._turns: list[tuple[int, Turn]] = []
+        self._last_state = None
         shape = steps, len(game.players)
-        self._states = np.full(steps, NOTHING)
+        self._states = np.full(steps, NOTHING if has_tables(game) else None)
         self._actions = np.full(shape, NOTHING)
-        self._observations = np.full(shape, NOTHING)
+        self._observations = np.full(shape, NOTHING if all(game.observations) else None)
         self._costs = np.zeros(shape)
         self._counts = [[0] * len(names) for names in game.actions]
 
     def before_feedback(self, t: int, turn: Turn) -> None:
         self._states[t] = turn.state
-        self._observations[t] = turn.observations
+        self._last_state = turn.next_state
+        if self._world.is_played_again:
+            self._turns.append((t, turn))
         self._costs[t] += turn.costs
         for seat, action in enumerate(turn.actions):
+            self._observations[t, seat] = turn.observations[seat]
             if action != NOTHING:
                 self._actions[t, seat] = action
                 self._counts[seat][action] += 1
 
     def episode(self, learning: dict[str, Learning]) -> Episode:
         counts = [np.array(by_action) for by_action in self._counts]
-        return Episode(self._states, self._actions, self._observations, self._costs, learning, counts)
+        return Episode(
+            self._states,
+            self._actions,
+            self._observations,
+            self._costs,
+            learning,
+            counts,
+            self._last_state,
+            self._world.first_observations,
+            self._turns,
+        )
 
 
 class LearningRecorder(Observer):
@@ -54,9 +70,13 @@ class LearningRecorder(Observer):
 
     def begin(self) -> None:
         self._note(0)
+        self._last_step = self._learner.state.last_step
 
     def after_feedback(self, t: int) -> None:
-        self._log_likelihoods[t + 1] += self._learner.knowledge.log_likelihood
+        # A learner who waits has taken nothing in.
+        if self._learner.state.last_step is not self._last_step:
+            self._last_step = self._learner.state.last_step
+            self._log_likelihoods[t + 1] += self._learner.knowledge.log_likelihood
 
     def end_step(self, t: int) -> None:
         self._note(t + 1)
@@ -105,7 +125,7 @@ class FitAudit(Observer):
     """Checks whether any of a learner's conjectures fits its feedback."""
 
     def __init__(self, learner: Learner) -> None:
-        self.check = FitCheck(learner)
+        self.check = fit_check(learner)
 
     def begin(self) -> None:
         self.check.reset()

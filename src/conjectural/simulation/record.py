@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from conjectural.analysis.discrepancy import Discrepancy
+from conjectural.game.simulator.values import Batch
+from conjectural.simulation.world.protocol import Turn
 from conjectural.support.arrays import Floats, Ints
 
 
@@ -23,12 +25,19 @@ class Learning:
 
 @dataclass(frozen=True)
 class Episode:
-    states: Ints  # [step] in which the actions were taken
+    # States and observations are indices, or else a simulator's own values and None after its end.
+    states: Batch  # [step] in which the actions were taken
     actions: Ints  # [step, player]
-    observations: Ints  # [step, player] that followed them
+    observations: Batch  # [step, player] that followed them
     costs: Floats  # [step, player]
     learning: dict[str, Learning]  # by player, for those who are learners
     action_counts: Sequence[Ints]  # [player][action], over all turns
+    last_state: Any = None
+    first_observations: Sequence[Any] | None = None  # [player], if the game begins with some
+    turns: Sequence[tuple[int, Turn]] = ()  # with their steps, where a step is a whole play
+
+    def __repr__(self) -> str:
+        return f"<Episode of {len(self.states)} steps>"
 
     def counts(self, seat: int, actions: int) -> Ints:
         """`[action]`: how often the player took each."""

@@ -1,8 +1,8 @@
 """What a run found, with its uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from conjectural.analysis.discrepancy import consistency_gap, consistent
 from conjectural.analysis.fit import fit_report
 from conjectural.analysis.uniform_play import uniform_play_cost
 from conjectural.game.kinds import AnyGame, has_tables
-from conjectural.simulation.record import Episode
+from conjectural.simulation.record import Episode, Learning
+from conjectural.simulation.table import columns_of, rows_of
 from conjectural.simulation.world.drift import Drift, drift_in_tables
 from conjectural.support.arrays import Floats
+from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.text import finite
 
 _SAME_LOG_LIKELIHOOD = 1e-9
@@ -37,6 +39,18 @@ class Results:
     equilibrium: dict[str, Any] | None = None  # in a repeated game: the empirical profile, and how near it is
     drift: Drift = ()
 
+    def __repr__(self) -> str:
+        size = f"{len(self.episodes)} seed(s) of {len(self.episodes[0].states)} steps"
+        return f"<Results of {', '.join(self.game.players)}: {size}>"
+
+    def table(self) -> dict[str, list[Any]]:
+        """Columns for `polars.DataFrame` or `pandas.DataFrame`, with a row for each seed, step and player."""
+        return columns_of(self.game, self.episodes)
+
+    def rows_as_played(self) -> Iterator[dict[str, Any]]:
+        """The rows of `table`, with a simulator's states and observations as the objects that they were."""
+        return rows_of(self.game, self.episodes)
+
     def summary(self) -> dict[str, Any]:
         """Each player's costs, action frequencies and posteriors, as `conjectural run --json` prints."""
         return {
@@ -51,17 +65,23 @@ class Results:
         """`[seed, step]`: the cost that a player paid in each step, undiscounted."""
         return np.array([episode.costs[:, self.game.seat(player)] for episode in self.episodes])
 
-    def posteriors(self, player: str) -> Floats:
+    def posteriors(self, player: str | int) -> Floats:
         """`[seed, step + 1, conjecture]`: a learner's posteriors. Entry k follows k observations."""
-        return np.array([episode.learning[player].posteriors for episode in self.episodes])
+        return np.array([record.posteriors for record in self._learning(player)])
 
-    def discrepancies(self, player: str, true_filter: bool = False) -> Floats | None:
+    def _learning(self, player: str | int) -> list[Learning]:
+        name = self.game.players[self.game.seat(player)]
+        if name not in self.episodes[0].learning:
+            raise ConjecturalError(f"player {quote(name)} is no learner, so it has no posterior.")
+        return [episode.learning[name] for episode in self.episodes]
+
+    def discrepancies(self, player: str | int, true_filter: bool = False) -> Floats | None:
         """`[seed, step + 1, conjecture]`: a learner's discrepancies K, or None if they were not measured.
 
         The truth is predicted from the learner's own belief, as in the paper. With `true_filter` it is
         predicted from the belief of one who knows the others' strategies.
         """
-        measured = [episode.learning[player].discrepancy for episode in self.episodes]
+        measured = [record.discrepancy for record in self._learning(player)]
         series = [
             discrepancy.true_filter if true_filter else discrepancy.paper
             for discrepancy in measured
@@ -128,9 +148,12 @@ class Results:
 
 
 def _mean_of(trees: Sequence[Any]) -> Any:
-    """The mean of each number, over nested mappings that have the same keys."""
+    """The mean of each number, over nested mappings. A key counts where it is present."""
     if isinstance(trees[0], dict):
-        return {key: _mean_of([tree[key] for tree in trees]) for key in trees[0]}
+        return {
+            key: _mean_of([tree[key] for tree in trees if key in tree])
+            for key in dict.fromkeys(chain(*trees))
+        }
     return float(np.mean(trees))
 
 

@@ -6,10 +6,21 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from conjectural.support.errors import ConjecturalError, quote
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+def generator_of(rng: np.random.Generator | int) -> np.random.Generator:
+    """A user's generator, or one from a seed."""
+    if isinstance(rng, np.random.Generator):
+        return rng
+    if isinstance(rng, bool) or not isinstance(rng, int | np.integer) or rng < 0:
+        raise ConjecturalError(f"`rng` must be a NumPy generator or a seed from 0 up, not {quote(rng)}.")
+    return np.random.default_rng(rng)
 
 
 def draw(probabilities: Floats, rng: np.random.Generator) -> int:

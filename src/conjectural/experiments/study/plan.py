@@ -3,33 +3,37 @@
 import json
 import pickle
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from importlib.metadata import version
 from itertools import product
 from math import ceil, prod
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from conjectural.experiments.loading import load_scenario
 from conjectural.experiments.scenario import Scenario
 from conjectural.experiments.study.jobs import JobSetup
 from conjectural.experiments.study.methods import METHODS, choose_methods, is_ppo, line_up, settings_of
 from conjectural.game.kinds import with_tables
+from conjectural.game.simulator.calls import call
 from conjectural.game.simulator.game import SimulatedGame
 from conjectural.game.tables.game import Game
 from conjectural.learning.learner import Learner
 from conjectural.planning.solvers.reply import informed_seat
 from conjectural.simulation.agents.controlled import Controlled
 from conjectural.simulation.agents.protocol import Agent
-from conjectural.support.errors import ConjecturalError
+from conjectural.support.errors import ConjecturalError, quote
 from conjectural.support.limits import check_limit
 from conjectural.support.sparse import Sparse
 
 _QUICK = {"seeds": 3, "steps": 100, "ppo_steps": 256}
+
+Source: TypeAlias = str | PathLike[str] | Scenario | Callable[..., Scenario]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,17 @@ class Point:
     label: str
     scenario: Scenario
     learner: Learner
+    swept: Mapping[str, Any]
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the scenario and of its arrays, since a model file can change under the same name."""
         scenario = self.scenario
+        if not scenario.document:
+            held = [version("conjectural"), scenario.game, scenario.agents, scenario.steps, scenario.seed]
+            return sha256(
+                _pickled([*held, self.learner.seat]) + self._from_files(scenario.agents)
+            ).hexdigest()
         described = {
             key: value for key, value in scenario.document.items() if key not in ("seeds", "description")
         }
@@ -60,6 +70,8 @@ class Point:
     def baseline_fingerprint(self, name: str) -> str:
         scenario = self.scenario
         seat = self.learner.seat
+        if not scenario.document:
+            return sha256(_pickled(scenario.baselines[seat][name])).hexdigest()
         table = scenario.document["players"][scenario.game.players[seat]]["baselines"][name]
         text = json.dumps(table, default=str)
         return sha256(text.encode() + self._from_files([scenario.baselines[seat][name]])).hexdigest()
@@ -76,6 +88,16 @@ class Point:
             if isinstance(agent, Controlled):
                 parts += [array.tobytes() for array in agent.strategy.controller]
         return b"".join(parts)
+
+
+def _pickled(value: object) -> bytes:
+    try:
+        return pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise ConjecturalError(
+            f"a study sends its game and agents to jobs, and cannot pickle them: {error}. Define functions and "
+            "classes at the top of a module."
+        ) from None
 
 
 def _code(game: SimulatedGame, learner: Learner) -> bytes:
@@ -129,7 +151,7 @@ class Arm:
             if isinstance(agent, Learner):
                 agent.prepare()
         audited = self.method == "col"
-        return pickle.dumps(
+        return _pickled(
             JobSetup(
                 scenario.game,
                 agents,
@@ -145,7 +167,7 @@ class Arm:
 
 
 def plan_study(
-    source: str | PathLike[str],
+    source: Source,
     overrides: Mapping[str, Any],
     sweep: Mapping[str, Sequence[Any]],
     player: str | None,
@@ -160,7 +182,7 @@ def plan_study(
         raise ConjecturalError(f"the sweep over {empty[0]} is empty.")
     check_limit("SWEEP", prod(map(len, sweep.values())), "points of the sweep")
     if quick:
-        whole = load_scenario(source, overrides, allow_import=allow_import)
+        whole = _scenario(source, overrides, {key: values[0] for key, values in sweep.items()}, allow_import)
         overrides = {key: min(getattr(whole, key), _QUICK[key]) for key in ("seeds", "steps")} | dict(
             overrides
         )
@@ -169,12 +191,12 @@ def plan_study(
     notes: list[str] = []
     for values in product(*sweep.values()):
         swept = dict(zip(sweep, values, strict=True))
-        scenario = load_scenario(source, {**overrides, **swept}, allow_import=allow_import)
+        scenario = _scenario(source, overrides, swept, allow_import)
         label = ", ".join(
             f"{key}={value if isinstance(value, str) else json.dumps(value, default=str)}"
             for key, value in swept.items()
         )
-        point = Point(label, scenario, scenario.seated_learner(player))
+        point = Point(label, scenario, scenario.seated_learner(player), swept)
         if exploit:
             _check_exploitable(point)
         chosen, notes = choose_methods(scenario, point.learner, methods)
@@ -188,6 +210,31 @@ def plan_study(
                     point, method, settings, episodes, exploit and not is_ppo(method)
                 )
     return list(arms.values()), notes
+
+
+def _scenario(
+    source: Source, overrides: Mapping[str, Any], swept: Mapping[str, Any], allow_import: bool
+) -> Scenario:
+    if isinstance(source, str | PathLike):
+        return load_scenario(source, {**overrides, **swept}, allow_import=allow_import)
+    changes = {**overrides} if callable(source) else {**overrides, **swept}
+    made = (
+        call("the function that makes the scenario", partial(source, **swept)) if callable(source) else source
+    )
+    if not isinstance(made, Scenario):
+        raise ConjecturalError(
+            "a study needs a source, a `Scenario`, or a function that makes one. See `Scenario.of`."
+        )
+    scenario = copy(made)
+    for key, value in changes.items():
+        if key not in ("steps", "seeds", "seed") or not isinstance(value, int) or value < (key != "seed"):
+            raise ConjecturalError(
+                f"of a `Scenario` only `steps`, `seeds` and `seed` can be set, to counts, unlike {key} = "
+                f"{quote(value)}. To vary more, give a function of the sweep's keys that makes the scenario."
+            )
+        setattr(scenario, key, value)
+    scenario.document = scenario.document and scenario.document | changes
+    return scenario
 
 
 def _check_exploitable(point: Point) -> None:

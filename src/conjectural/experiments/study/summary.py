@@ -1,5 +1,6 @@
 """What a study's records come to. Nothing here depends on time or on the order in which jobs ended."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -17,6 +18,7 @@ from conjectural.simulation.results import estimate
 from conjectural.support.arrays import Floats
 
 FORMAT_VERSION = 1
+_COLUMNS = ("method", "settings", "seed", "cost_per_step", "discounted_cost")
 _RECOVERY_WINDOW = 10
 _RECOVERY_SHARE = 0.1
 
@@ -86,6 +88,26 @@ def summarise(outcomes: Sequence[ArmResults]) -> dict[str, Any]:
         )
         for outcome in best
     }
+
+
+def seed_table(outcomes: Sequence[ArmResults]) -> dict[str, list[Any]]:
+    """Columns, with a row for each method, point of the sweep and seed. Each key of the sweep is a column."""
+    rows = []
+    for outcome in best_settings(outcomes):
+        arm = outcome.arm
+        costs = outcome.stacked.costs[:, 0]
+        discounted = costs @ arm.point.scenario.game.discount ** np.arange(costs.shape[1])
+        swept = {
+            f"sweep:{key}" if key in _COLUMNS else key: _cell(value) for key, value in arm.point.swept.items()
+        }
+        for measured in zip(outcome.seeds, costs.mean(axis=1).tolist(), discounted.tolist(), strict=True):
+            rows.append(swept | dict(zip(_COLUMNS, (arm.method, arm.settings, *measured), strict=True)))
+    return {name: [row[name] for row in rows] for name in (rows[0] if rows else _COLUMNS)}
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else json.dumps(value, default=str)
 
 
 def _method(

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.feedback import Feedback
+from conjectural.game.feedback import OPENING, Feedback
+from conjectural.game.simulator.encoding import shaped_like
 from conjectural.game.simulator.game import SimulatedGame
-from conjectural.game.simulator.values import Batch, frozen, holds_nan, objects
+from conjectural.game.simulator.values import Batch, holds_nan, objects
 from conjectural.game.tables.game import SIGHTS
 from conjectural.support.errors import ConjecturalError, quote
 
@@ -53,6 +54,8 @@ def _by_seat(
     for other in range(len(game.players)) if f"{kind}s" in game.sees[seat] else [seat]:
         names = (game.actions if kind == "action" else game.observations)[other]
         value = named.get(other)
+        if kind == "observation" and (translate := getattr(game.simulator, "read_observation", None)):
+            value = translate(other, value)
         if value is None and (len(names) > 1 or (not names and game.is_batched)):
             whose = f"`{kind}s` lacks the {kind} of {quote(game.players[other])}."
             raise ConjecturalError(f"`{kind}` is missing." if other == seat else whose)
@@ -61,6 +64,17 @@ def _by_seat(
         else:
             read[other] = _like(game.example.observations[other], value, kind)
     return read
+
+
+def read_opening(game: SimulatedGame, seat: int, observation: Any) -> Feedback:
+    """The feedback that comes before the first step."""
+    if "first_observation" not in game.has:
+        raise ConjecturalError("this game does not begin with an observation. Leave `observation` out.")
+    if names := game.observations[seat]:
+        return Feedback(OPENING, names.find(observation, "observation"))
+    rng = np.random.default_rng(0)
+    examples = game.first_observations(game.start(1, rng), rng) or ()
+    return Feedback(OPENING, _like(examples[seat], observation, "observation"))
 
 
 def read_state(game: SimulatedGame, state: Any) -> Any:
@@ -72,9 +86,7 @@ def _like(example: Batch, value: Any, kind: str) -> Any:
     if holds_nan(objects([value])):
         raise ConjecturalError(f"the {kind} holds NaN.")
     if example.dtype == object:
-        if isinstance(value, list | tuple) and isinstance(example[0], tuple | np.ndarray):
-            return frozen(value) if isinstance(example[0], tuple) else np.array(value)
-        return value
+        return shaped_like(example[0], value)
     try:
         with np.errstate(all="ignore"):
             array = np.asarray(value).astype(example.dtype)

@@ -9,8 +9,9 @@ import numpy as np
 
 from conjectural.game.names import Names, make_names
 from conjectural.game.simulator.calls import call, fault
+from conjectural.game.simulator.tape import Tape
 from conjectural.game.simulator.unbatched import OneByOne
-from conjectural.game.simulator.values import Batch, holds_nan, objects, repeated
+from conjectural.game.simulator.values import Batch, equal_to, holds_nan, objects, once_each, repeated, shared
 from conjectural.game.tables.game import SIGHTS
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote, unknown, within
@@ -20,8 +21,24 @@ _TOGETHER = (
     ("first_belief", "update_belief", "draw_states"),
     ("encode", "decode"),
 )
-_ALONE = ("ended", "legal", "likelihood", "features", "base", "worth_trying")
+_ALONE = (
+    "ended",
+    "legal",
+    "likelihood",
+    "log_likelihood",
+    "features",
+    "base",
+    "worth_trying",
+    "first_observation",
+    "states_given",
+    "steps_to",
+    "waiting",
+)
 OPTIONAL = (*_ALONE, *(member for group in _TOGETHER for member in group))
+# So many random numbers of one step of a plain simulator are spread evenly over the particles.
+_STEP_TAPE = 8
+_LONGEST_TAPE = 512
+_TRIAL_STARTS = 16
 
 
 class Particles(NamedTuple):
@@ -49,6 +66,17 @@ class Stepped(NamedTuple):
     states: Batch
     observations: Sequence[Batch]  # [player]
     costs: Floats  # [row, player]
+
+    def take(self, rows: Ints) -> "Stepped":
+        return Stepped(self.states[rows], [seen[rows] for seen in self.observations], self.costs[rows])
+
+
+class PastStep(NamedTuple):
+    """A step that led to some state, in batches of one row."""
+
+    states: Batch  # before it
+    actions: Ints
+    observations: Sequence[Batch]  # [player]
 
 
 class SimulatedGame:
@@ -82,6 +110,15 @@ class SimulatedGame:
         if not isinstance(draws, int | np.integer) or draws < 0:
             raise fault("draws", "must say how many uniform numbers one step of one state takes.")
         self.draws = int(draws)
+        self.tape_draws = self.draws if self.is_batched else _STEP_TAPE
+        if self.repeated and "first_observation" in self.has:
+            raise fault(
+                "first_observation", "cannot open each play of a repeated game. Deal in a first step."
+            )
+        if "waiting" in self.has and (any(self.sees) or "legal" not in self.has or "remember" in self.has):
+            raise fault(
+                "waiting", "needs `legal`, and players who see and remember only their last observation."
+            )
 
     def __repr__(self) -> str:
         return f"<Simulated game of {', '.join(self.players)}: {type(self.simulator).__name__}>"
@@ -107,10 +144,67 @@ class SimulatedGame:
             ),
         )
 
+    def start_on_tape(self, luck: Floats) -> tuple[Batch, Ints]:
+        """A first state for each row of `luck[row, number]`, and how many of the numbers it took."""
+        tape = Tape()
+        used = []
+
+        def draw(numbers: list[float]) -> Any:
+            tape.load(numbers)
+            drawn = self.start(1, tape) if self.is_batched else self.simulator.start(tape)
+            used.append(tape.used)
+            return drawn
+
+        drawn = call("the simulator's `start`", list, map(draw, luck.tolist()))
+        return np.concatenate(drawn) if self.is_batched else shared(objects(drawn)), np.array(used)
+
+    @cached_property
+    def start_draws(self) -> int:
+        """How many numbers are enough for nearly any first state."""
+        luck = np.random.default_rng(0).random((_TRIAL_STARTS, _LONGEST_TAPE))
+        return min(2 * int(self.start_on_tape(luck)[1].max()) + 1, _LONGEST_TAPE)
+
+    def first_observations(self, states: Batch, rng: np.random.Generator) -> Sequence[Batch] | None:
+        """`[player]`: what each observes before the first step, or None if the game shows nothing then."""
+        if "first_observation" not in self.has:
+            return None
+        given = self.ask("first_observation", states, rng)
+        if not isinstance(given, tuple | list) or len(given) != len(self.players):
+            raise fault("first_observation", "must return a list with the observations of each player.")
+        seen = [self.batch("first_observation", batch, len(states)) for batch in given]
+        self._check_observations("first_observation", seen)
+        return seen
+
+    def first_observations_on_tape(self, states: Batch, luck: Floats) -> Sequence[Batch]:
+        tape = Tape()
+        rows = []
+        for row, numbers in enumerate(luck.tolist()):
+            tape.load(numbers)
+            rows.append(self.first_observations(states[row : row + 1], tape) or ())
+        return [np.concatenate(batches) for batches in zip(*rows, strict=True)]
+
+    def having_seen(self, states: Batch, observations: Sequence[Batch]) -> Particles:
+        """Worlds in those first states, in which each player has had its first observation."""
+        no_actions = np.full((len(states), len(self.players)), -1)
+        return self.after(self.at_first(states), no_actions, Stepped(states, observations, 0.0 * no_actions))
+
+    def opened(self, states: Batch, rng: np.random.Generator) -> Particles:
+        """Worlds in those first states, as they are when the players first act."""
+        seen = self.first_observations(states, rng)
+        return self.at_first(states) if seen is None else self.having_seen(states, seen)
+
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> Stepped:
         """Step each row by `actions[row, player]` and `uniforms[row, draw]`. `states` may be changed."""
-        outcome = self.ask("step", states, actions, uniforms)
-        shape = actions.shape
+        return self._stepped(self.ask("step", states, actions, uniforms), actions.shape)
+
+    def step_on_tape(self, states: Batch, actions: Ints, luck: Floats) -> Stepped:
+        """`careful_step` on `luck[row, number]`, which has `tape_draws` columns."""
+        if self.is_batched:
+            return self._checked(self.step(states, actions, luck))
+        outcome = call("the simulator's `step`", self._form.step_on_tape, states, actions, luck)
+        return self._checked(self._stepped(outcome, actions.shape))
+
+    def _stepped(self, outcome: Any, shape: tuple[int, ...]) -> Stepped:
         if not isinstance(outcome, tuple | list) or len(outcome) != 3:
             raise fault("step", "must return the next states, the observations by player, and the costs.")
         if not isinstance(outcome[1], tuple | list) or len(outcome[1]) != shape[1]:
@@ -120,18 +214,25 @@ class SimulatedGame:
         return Stepped(self.batch("step", outcome[0], shape[0]), seen, costs)
 
     def careful_step(self, states: Batch, actions: Ints, rng: np.random.Generator) -> Stepped:
-        """`step`, with the checks that planning has no time for. Beliefs and the real world use it."""
-        stepped = self.step(states, actions, stratified(len(states), self.draws, rng))
-        if holds_nan(stepped.states) or any(map(holds_nan, stepped.observations)):
-            raise fault("step", "returned NaN in a state or an observation.")
-        for names, observation in zip(self.observations, stepped.observations, strict=True):
+        """`step`, with the checks that planning has no time for. The real world uses it."""
+        return self._checked(self.step(states, actions, stratified(len(states), self.draws, rng)))
+
+    def _checked(self, stepped: Stepped) -> Stepped:
+        if holds_nan(stepped.states):
+            raise fault("step", "returned NaN in a state.")
+        self._check_observations("step", stepped.observations)
+        return stepped
+
+    def _check_observations(self, member: str, observations: Sequence[Batch]) -> None:
+        for names, observation in zip(self.observations, observations, strict=True):
+            if holds_nan(observation):
+                raise fault(member, "returned NaN in an observation.")
             if names and (
                 observation.ndim > 1
                 or observation.dtype.kind not in "iu"
                 or not 0 <= observation.min() <= observation.max() < len(names)
             ):
-                raise fault("step", f"must give listed observations as indices, from 0 to {len(names) - 1}.")
-        return stepped
+                raise fault(member, f"must give listed observations as indices, from 0 to {len(names) - 1}.")
 
     def after(self, before: Particles, actions: Ints, stepped: Stepped) -> Particles:
         by_seat = enumerate(zip(before.memories, stepped.observations, strict=True))
@@ -157,6 +258,39 @@ class SimulatedGame:
             return self._all_actions[seat]
         return _truths("legal", self.ask("legal", seat, states), (len(states), len(self.actions[seat])))
 
+    def allows(self, seat: int, action: int, states: Batch) -> Bools:
+        """`[row]`: whether one action is legal."""
+        if self.is_batched or "legal" not in self.has:
+            return np.broadcast_to(self.legal(seat, states)[:, action], len(states))
+        return np.asarray(call("the simulator's `legal`", once_each, self._form.allows, states, seat, action))
+
+    def waits(self, seat: int, observations: Batch) -> Bools:
+        """`[row]`: whether the turn passed without the player's noticing it."""
+        if "waiting" not in self.has:
+            return np.zeros(len(observations), dtype=np.bool_)
+        names = self.observations[seat]
+        waiting = self.simulator.waiting
+        return equal_to(observations, names.find(waiting, "observation") if names else waiting)
+
+    def is_wait(self, seat: int, observation: Any) -> bool:
+        return "waiting" in self.has and bool(self.waits(seat, objects([observation]))[0])
+
+    def states_given(
+        self, seat: int, history: Sequence[tuple[int, Any]], near: Batch, count: int, rng: np.random.Generator
+    ) -> Batch:
+        """Up to `count` states that fit a player's actions and observations. `near` fitted all but the last."""
+        given = self.ask("states_given", seat, history, near, count, rng)
+        like = self.example.states
+        if not isinstance(given, np.ndarray) or (given.dtype, given.shape[1:]) != (
+            like.dtype,
+            like.shape[1:],
+        ):
+            raise fault("states_given", "must return states of the type and shape that `start` gives.")
+        return given
+
+    def steps_to(self, state: Any) -> list[PastStep]:
+        return [PastStep(*step) for step in self.ask("steps_to", state)]
+
     def worth_trying(self, seat: int, worlds: Particles) -> Bools:
         """`[row or 1, action]`: the legal actions that the simulator would have a planner look at."""
         legal = self.legal(seat, worlds.states)
@@ -167,7 +301,17 @@ class SimulatedGame:
         given = self.ask("worth_trying", seat, spelt)
         return legal & _truths("worth_trying", given, (len(memories), legal.shape[1]))
 
-    def likelihood(self, seat: int, observation: Any, actions: Ints, states: Batch) -> Floats:
+    def log_likelihood(self, seat: int, observation: Any, actions: Ints | None, states: Batch) -> Floats:
+        """`[row]`, with −inf for what is impossible. A first observation has no `actions`."""
+        if "log_likelihood" not in self.has:
+            with np.errstate(divide="ignore"):
+                return np.asarray(np.log(self.likelihood(seat, observation, actions, states)))
+        given = self.ask("log_likelihood", seat, observation, actions, states)
+        return _numbers("log_likelihood", given, (len(states),), "log likelihoods", are_logs=True)
+
+    def likelihood(self, seat: int, observation: Any, actions: Ints | None, states: Batch) -> Floats:
+        if "log_likelihood" in self.has:
+            return np.exp(self.log_likelihood(seat, observation, actions, states))
         given = self.ask("likelihood", seat, observation, actions, states)
         if (chances := _numbers("likelihood", given, (len(states),), "likelihoods")).min() < 0:
             raise fault("likelihood", "returned a negative number. It must be a probability or a density.")
@@ -258,7 +402,7 @@ def _members(simulator: Any) -> frozenset[str]:
     for group in _TOGETHER:
         if has.intersection(group) and (missing := [member for member in group if member not in has]):
             raise fault(missing[0], f"is missing. These go together: {', '.join(group)}.")
-    return has
+    return has | {"likelihood"} if "log_likelihood" in has else has
 
 
 def _sights(given: Any) -> frozenset[str]:
@@ -269,14 +413,14 @@ def _sights(given: Any) -> frozenset[str]:
     return frozenset(sights)
 
 
-def _numbers(member: str, given: Any, shape: tuple[int, ...], what: str) -> Floats:
+def _numbers(member: str, given: Any, shape: tuple[int, ...], what: str, are_logs: bool = False) -> Floats:
     try:
         array = np.ascontiguousarray(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise fault(member, f"returned {what} that are not numbers: {quote(given)}.") from None
     if array.shape != shape:
         raise fault(member, f"returned {what} of shape {list(array.shape)}, in place of {list(shape)}.")
-    if not np.isfinite(array).all():
+    if not (array < np.inf if are_logs else np.isfinite(array)).all():
         raise fault(member, f"returned NaN or infinity among its {what}.")
     return array
 

@@ -199,11 +199,24 @@ def draw_actions(
     """`[row, player]`: each player's action, drawn by `uniforms[row, player]`."""
     actions = np.empty(uniforms.shape, dtype=np.int64)
     for seat, strategy in enumerate(strategies):
-        rules = strategy.rules(particles.memory(seat))
-        legal = game.legal(seat, particles.states)
-        if rules.ndim > 1 or tremble or not _fill_if_legal(actions, seat, rules, legal):
-            _check(_draw(actions, seat, _as_chances(rules, legal.shape[1]), legal, tremble, uniforms))
+        fill_actions(actions, game, seat, strategy, particles, uniforms, tremble)
     return actions
+
+
+def fill_actions(
+    actions: Ints,
+    game: SimulatedGame,
+    seat: int,
+    strategy: MemoryStrategy,
+    particles: Particles,
+    uniforms: Floats,
+    tremble: float,
+) -> None:
+    """Draw one player's column of `actions[row, player]`."""
+    rules = strategy.rules(particles.memory(seat))
+    legal = game.legal(seat, particles.states)
+    if rules.ndim > 1 or tremble or not _fill_if_legal(actions, seat, rules, legal):
+        _check(_draw(actions, seat, _as_chances(rules, legal.shape[1]), legal, tremble, uniforms))
 
 
 def _as_chances(rules: Any, actions: int) -> Floats:

@@ -1,6 +1,6 @@
 """A simulator of one state at a time, made to take batches. All else knows only batches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from conjectural.game.names import Names
 from conjectural.game.simulator.calls import fault
+from conjectural.game.simulator.tape import SPREAD, Tape
 from conjectural.game.simulator.values import Batch, objects
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, quote
@@ -37,17 +38,35 @@ class OneByOne:
     def step(self, states: Batch, actions: Ints, uniforms: Floats) -> tuple[Batch, list[Batch], Any]:
         """Step each row. Rows with the same uniform number get the same stream of random numbers."""
         rng = np.random.Generator(bits := np.random.PCG64(0))
-        players = len(self._actions)
         position = dict(bits.state)
         step = self._simulator.step
         outcomes = []
         inner = position["state"] = dict(bits.state["state"])
         seeds = (uniforms[:, 0] * 2**53).astype(np.int64).tolist()
         for state, joint, seed in zip(states, self._named(actions), seeds, strict=True):
-            inner["state"] = seed * _SPREAD % 2**128
+            inner["state"] = seed * SPREAD % 2**128
             bits.state = position  # type: ignore[assignment]
             outcomes.append(step(state, joint, rng))
-        for outcome in outcomes:
+        return self._in_batches(outcomes)
+
+    def step_on_tape(self, states: Batch, actions: Ints, luck: Floats) -> tuple[Batch, list[Batch], Any]:
+        """Step each row on its numbers. Copies of a state share a step in which chance has no say."""
+        tape = Tape()
+        step = self._simulator.step
+        certain: dict[tuple[int, tuple[Any, ...]], Any] = {}
+        outcomes = []
+        for state, joint, numbers in zip(states, self._named(actions), luck.tolist(), strict=True):
+            if (outcome := certain.get((id(state), joint))) is None:
+                tape.load(numbers)
+                outcome = step(state, joint, tape)
+                if not tape.used:
+                    certain[id(state), joint] = outcome
+            outcomes.append(outcome)
+        return self._in_batches(outcomes, shared=True)
+
+    def _in_batches(self, outcomes: Sequence[Any], shared: bool = False) -> tuple[Batch, list[Batch], Any]:
+        players = len(self._actions)
+        for outcome in dict(zip(map(id, outcomes), outcomes, strict=True)).values() if shared else outcomes:
             if not _has_length(outcome, 3) or not (
                 _has_length(outcome[1], players) and _has_length(outcome[2], players)
             ):
@@ -66,6 +85,43 @@ class OneByOne:
     def legal(self, seat: int, states: Batch) -> Bools:
         return self._marked("legal", seat, states)
 
+    def allows(self, states: Batch, seat: int, action: int) -> Bools:
+        name = self._actions[seat][action]
+        listed = (list(self._simulator.legal(seat, state)) for state in states)
+        names = self._action_names[seat]
+        return np.array(
+            [name in legal or action in _found("legal", names, legal, "action") for legal in listed], np.bool_
+        )
+
+    def first_observation(self, states: Batch, rng: np.random.Generator) -> list[Batch]:
+        observed = [self._simulator.first_observation(state, rng) for state in states]
+        if not all(_has_length(seen, len(self._actions)) for seen in observed):
+            raise fault("first_observation", "must return a list with an observation for each player.")
+        return [self._indexed(seat, column) for seat, column in enumerate(zip(*observed, strict=True))]
+
+    def states_given(
+        self, seat: int, history: Sequence[tuple[int, Any]], near: Batch, count: int, rng: np.random.Generator
+    ) -> Batch:
+        named = [(self._action(seat, action), self._observation(seat, seen)) for action, seen in history]
+        return objects(list(self._simulator.states_given(seat, named, list(near), count, rng)))
+
+    def steps_to(self, state: Any) -> list[tuple[Batch, Ints, list[Batch]]]:
+        return [
+            (
+                objects([before]),
+                np.array(
+                    [
+                        [
+                            names.find(name, "action")
+                            for names, name in zip(self._action_names, joint, strict=True)
+                        ]
+                    ]
+                ),
+                [self._indexed(seat, [seen]) for seat, seen in enumerate(observed)],
+            )
+            for before, joint, observed in self._simulator.steps_to(state)
+        ]
+
     def worth_trying(self, seat: int, memories: Sequence[Any]) -> Bools:
         return self._marked("worth_trying", seat, memories)
 
@@ -78,10 +134,18 @@ class OneByOne:
         marks[np.arange(len(listed)).repeat(list(map(len, listed))), list(chain.from_iterable(listed))] = True
         return marks
 
-    def likelihood(self, seat: int, observation: Any, actions: Ints, states: Batch) -> list[float]:
+    def likelihood(self, seat: int, observation: Any, actions: Ints | None, states: Batch) -> list[float]:
+        return self._weighed(self._simulator.likelihood, seat, observation, actions, states)
+
+    def log_likelihood(self, seat: int, observation: Any, actions: Ints | None, states: Batch) -> list[float]:
+        return self._weighed(self._simulator.log_likelihood, seat, observation, actions, states)
+
+    def _weighed(
+        self, weigh: Callable[..., float], seat: int, observation: Any, actions: Ints | None, states: Batch
+    ) -> list[float]:
         seen = self._observation(seat, observation)
-        rows = zip(self._named(actions), states, strict=True)
-        return [self._simulator.likelihood(seat, seen, joint, state) for joint, state in rows]
+        joints = [None] * len(states) if actions is None else self._named(actions)
+        return [weigh(seat, seen, joint, state) for joint, state in zip(joints, states, strict=True)]
 
     def features(self, states: Batch) -> list[Any]:
         return [self._simulator.features(state) for state in states]
@@ -91,7 +155,7 @@ class OneByOne:
 
     def remember(self, seat: int, memories: Batch, actions: Ints, observations: Batch) -> Batch:
         seen = self._observations[seat][observations] if len(self._observations[seat]) else observations
-        rows = zip(memories, self._actions[seat][actions], seen, strict=True)
+        rows = zip(memories, [self._action(seat, action) for action in actions.tolist()], seen, strict=True)
         return objects([self._simulator.remember(seat, *row) for row in rows])
 
     def first_belief(self, seat: int) -> Any:
@@ -109,6 +173,9 @@ class OneByOne:
             zip(*(action[actions[:, seat]] for seat, action in enumerate(self._actions)), strict=True)
         )
 
+    def _action(self, seat: int, action: int) -> Any:
+        return None if action < 0 else self._actions[seat][action]
+
     def _observation(self, seat: int, observation: Any) -> Any:
         return self._observations[seat][observation] if len(self._observations[seat]) else observation
 
@@ -116,10 +183,6 @@ class OneByOne:
         if names := self._observation_names[seat]:
             return np.array(_found("step", names, observed, "observation"), dtype=np.int64)
         return objects(observed)
-
-
-# Odd, and near 2¹²⁸ over the golden ratio: it spreads a seed over all of the generator's state.
-_SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835
 
 
 def _has_length(value: Any, length: int) -> bool:

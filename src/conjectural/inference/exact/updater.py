@@ -13,7 +13,7 @@ from conjectural.inference.exact.belief import SMALLEST_MASS, Update
 from conjectural.inference.filter import Prediction
 from conjectural.inference.updater import Beliefs, History, Knowledge, Opening, Reweighing
 from conjectural.support.arrays import Floats, point_mass
-from conjectural.support.errors import ImpossibleFeedbackError, quote, within
+from conjectural.support.errors import ConjecturalError, ImpossibleFeedbackError, quote, within
 from conjectural.support.jit import compiled
 
 _NO_HISTORY: History[Floats] = History()
@@ -56,6 +56,9 @@ class ExactUpdater(Generic[Prediction]):
         beliefs = starts if told is None else [told] * len(starts)
         mean = beliefs[0] if all(other is beliefs[0] for other in beliefs) else prior @ np.array(beliefs)
         return Beliefs(mean, beliefs, _NO_HISTORY), Opening(common, told)
+
+    def opening(self, observation: Any) -> Feedback:
+        raise ConjecturalError("a game in tables does not begin with an observation. Give a first `belief`.")
 
     def condition(
         self, knowledge: Knowledge[Floats], feedback: Feedback, predictions: Sequence[Prediction]

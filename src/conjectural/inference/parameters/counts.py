@@ -31,6 +31,9 @@ _MOST_WORK = 2**23
 # What is possible keeps this much mass, which leaves room to multiply it by a small probability.
 _SMALLEST_MASS = 1e-200
 COUNT_RANGE = (1e-6, 1e9)
+COUNTS_ABOVE = 1.01
+# The count of an action that a user's counts leave out, so that it can still be learned.
+_UNSEEN = 0.5
 
 
 class Counts(NamedTuple):
@@ -76,7 +79,7 @@ class CountFilter:
             guessed = guess[
                 np.minimum(their_choices.state[choices], len(guess) - 1), their_choices.action[choices]
             ]
-            priors.append(_prior(guessed, sizes[-1]))
+            priors.append(prior_counts(guessed, sizes[-1], guess.sum(axis=1).max()))
         self.first = starts(np.concatenate(sizes))
         self.prior = np.concatenate(priors)
         self.row = owners(self.first)
@@ -164,8 +167,13 @@ def _rows(game: Game, seat: int, by_state: bool) -> tuple[Ints, Ints]:
     return example, row
 
 
-def _prior(guessed: Floats, sizes: Ints) -> Floats:
-    """The prior counts, one per action in all: half spread evenly, and half as the guess has it."""
+def prior_counts(guessed: Floats, sizes: Ints, total: float) -> Floats:
+    """The counts before any feedback. A guess whose `total` is above 1 is counts already.
+
+    Probabilities give one count per action in all: half spread evenly, and half as the guess has it.
+    """
+    if total > COUNTS_ABOVE:
+        return np.where(guessed > 0, guessed, _UNSEEN).clip(*COUNT_RANGE)
     totals = np.add.reduceat(guessed, starts(sizes)[:-1]).repeat(sizes)
     return np.where(totals > 0, 0.5 + 0.5 * sizes.repeat(sizes) * guessed / np.maximum(totals, 1e-300), 1.0)
 

@@ -9,8 +9,12 @@ import numpy as np
 from conjectural.game.feedback import Feedback
 from conjectural.game.simulator.calls import fault
 from conjectural.game.simulator.game import Particles, SimulatedGame, Stepped, joined, stratified
-from conjectural.game.simulator.strategies import MemoryStrategy, chances_of, draw_actions
-from conjectural.game.simulator.values import equal_to, repeated
+from conjectural.game.simulator.lasting import NOTHING_LASTS, Persistence, persistence
+from conjectural.game.simulator.strategies import MemoryStrategy, chances_of
+from conjectural.game.simulator.values import grouped, once_each, repeated
+from conjectural.inference.particles.resampling import are_few, effective_size, log_total, resample, select
+from conjectural.inference.particles.stepping import Outcome, Stepper, draw_tickets
+from conjectural.inference.particles.trail import Trail, joined_trails, new_trail
 from conjectural.support.arrays import Bools, Floats, Ints
 
 # More particles are drawn until this share of the wanted number carries the weight, or so many times.
@@ -20,15 +24,37 @@ _MOST_DRAWS = 4
 _WITNESSES = 32
 
 
+class Pace(NamedTuple):
+    """When a belief's particles are next moved."""
+
+    credit: float = 0.0  # the work that moves may take, in steps of the simulator for each particle
+    rests_above: float = inf  # the diversity down to which they wait, after some were fruitless
+    price: float = 1.0  # the share of the history that a proposal of late replayed before it failed
+
+
 class ParticleBelief(NamedTuple):
     particles: Particles
-    weights: Floats  # [particle], which sum to 1
+    log_weights: Floats  # [particle], whose exponentials sum to 1
     ended: Bools  # [particle]
     own: Floats | None = None  # the simulator's, from which the particles are then a few draws
+    trail: Trail | None = None  # where the first state lasts, and the history goes back to it
+    pace: Pace = Pace()
+
+    @property
+    def weights(self) -> Floats:
+        """`[particle]`. None is 0, so the particles in which the game goes on can always be drawn from."""
+        return np.maximum(np.exp(self.log_weights), 1e-300)
 
     @property
     def is_over(self) -> bool:
         return bool(self.ended.all())
+
+
+class Descent(NamedTuple):
+    """Where the particles of a belief came from, in one step."""
+
+    parents: Ints  # [particle] rows of the belief before
+    tickets: Ints  # [particle]
 
 
 class ParticleUpdate(NamedTuple):
@@ -36,39 +62,38 @@ class ParticleUpdate(NamedTuple):
     log_likelihood: float
     support: float  # the effective number of particles that explain it
     is_new_play: bool = False
+    descent: Descent | None = None  # None where the particles were found in another way
+    ended_in: ParticleBelief | None = None  # the belief that `descent` is of, if new plays have replaced it
+    parameters: Any = None  # what a learned conjecture has worked out beside
 
 
 LOST = ParticleUpdate(None, -inf, 0.0)
 
 
-def resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Systematic resampling: each index comes as often as its weight asks, give or take one."""
-    cumulative = weights.cumsum()
-    marks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
-    last = cumulative.searchsorted(cumulative[-1])
-    return np.asarray(np.minimum(cumulative.searchsorted(marks, side="right"), last))
-
-
-def effective_size(weights: Floats) -> float:
-    if not (greatest := weights.max()):
-        return 0.0
-    return float((scaled := weights / greatest).sum() ** 2 / (scaled @ scaled))
-
-
 class ParticleBeliefs:
-    """How one player's belief in one version of the game begins, moves, and is drawn from."""
+    """How one player's belief in one version of the game begins, steps, and is drawn from."""
 
-    def __init__(self, game: SimulatedGame, seat: int, count: int, tremble: float) -> None:
+    def __init__(
+        self, game: SimulatedGame, seat: int, count: int, tremble: float, kept: Persistence = NOTHING_LASTS
+    ) -> None:
         self.game = game
         self.seat = seat
         self.count = count
         self.tremble = tremble
+        self.stepper = Stepper(game, seat, tremble)
+        self.keeps_trails = kept.lasts
+        self.is_noisy = kept.is_noisy
 
     def first(self, state: Any, rng: np.random.Generator, effort: int = 1) -> ParticleBelief:
         game = self.game
         count = self.count * effort
-        states = game.start(count, rng) if state is None else repeated(state, count, game.example.states)
-        return self._evenly(game.at_first(states))
+        if state is not None:
+            return self.evenly(game.at_first(repeated(state, count, game.example.states)))
+        if not self.keeps_trails:
+            return self.evenly(game.at_first(game.start(count, rng)))
+        opening = stratified(count, game.start_draws, rng)
+        states, used = game.start_on_tape(opening)
+        return self.evenly(game.at_first(states))._replace(trail=new_trail(opening, used, states))
 
     def update(
         self,
@@ -84,91 +109,102 @@ class ParticleBeliefs:
         """
         if belief.is_over:
             return LOST
-        alive = belief.weights * ~belief.ended
+        if self.is_still_waiting(belief, feedback):
+            return ParticleUpdate(belief, 0.0, inf)
         count = self.count * effort
-        keeps = len(alive) == count and not belief.ended.any() and effective_size(alive) > count / 2
-        parts: list[Particles] = []
-        weights = np.empty(0)
-        by_parent = np.zeros(len(alive))
-        is_explained = False
-        while len(parts) < _MOST_DRAWS:
-            rows = np.arange(count) if keeps else resample(alive, count, rng)
-            moved, fit, explains = self._step(belief.particles.take(rows), feedback, strategies, rng)
-            parts.append(moved)
-            weights = np.append(weights, fit * (alive if keeps else alive.sum() / count))
-            by_parent += np.bincount(rows, weights[-count:], len(alive))
-            is_explained |= explains
-            if effective_size(weights) >= _ENOUGH * count:
-                break
-        if not weights.any():
+        outcome, descent, log_weights = self._children(belief, feedback, strategies, count, rng)
+        if not len(log_weights):
             return LOST
+        log_likelihood = log_total(log_weights)
+        log_weights = log_weights - log_likelihood
+        weights = np.exp(log_weights)
         # Copies of one particle are no more evidence than it is.
-        support = min(effective_size(weights), effective_size(by_parent), inf if is_explained else 1.0)
-        particles = joined(parts)
-        log_likelihood = log(weights.sum()) - log(len(parts))
-        if (kept := np.flatnonzero(weights)).size > count:
-            particles = particles.take(resample(weights / weights.max(), count, rng))
-            weights = np.ones(count)
-        else:
-            particles = particles.take(kept)
-            weights = weights[kept]
-        belief = ParticleBelief(particles, weights / weights.sum(), self.game.ended(particles.states))
-        if self.game.repeated and belief.ended.any():
-            return ParticleUpdate(
-                self._next_play(belief, count, rng), log_likelihood, support, belief.is_over
-            )
-        return ParticleUpdate(belief, log_likelihood, support)
+        by_parent = np.bincount(descent.parents, weights)
+        support = min(effective_size(weights), effective_size(by_parent), inf if outcome.is_ordinary else 1.0)
+        if len(weights) > count:
+            rows, log_weights = select(log_weights, grouped(outcome.worlds.states), count, rng)
+            outcome = outcome.take(rows)
+            descent = Descent(descent.parents[rows], descent.tickets[rows])
+        trail = belief.trail and belief.trail.take(descent.parents).extended(
+            descent.tickets, outcome.log_fits
+        )
+        ended = once_each(self.game.ended, outcome.worlds.states)
+        updated = ParticleBelief(outcome.worlds, log_weights, ended, None, trail, belief.pace)
+        return self.played_on(ParticleUpdate(updated, log_likelihood, support, descent=descent), count, rng)
 
-    def _step(
+    def is_still_waiting(self, belief: ParticleBelief, feedback: Feedback) -> bool:
+        """Whether the feedback is one more turn of waiting. A player cannot count those."""
+        if not self.game.is_wait(self.seat, feedback.observation):
+            return False
+        memories = belief.particles.memory(self.seat)
+        return bool(self.game.waits(self.seat, memories[:1])[0])
+
+    def _children(
         self,
-        worlds: Particles,
+        belief: ParticleBelief,
         feedback: Feedback,
         strategies: Sequence[MemoryStrategy],
+        count: int,
         rng: np.random.Generator,
-    ) -> tuple[Particles, Floats, bool]:
-        """The worlds a step later, their weights, and whether any makes the observations ordinary."""
-        game = self.game
-        seat = self.seat
-        count = len(worlds.states)
-        actions = draw_actions(
-            game, strategies, worlds, stratified(count, len(strategies), rng), self.tremble
+    ) -> tuple[Outcome, Descent, Floats]:
+        """The worlds a step later that fit the feedback, and log weights whose total is its likelihood."""
+        alive = np.flatnonzero(~belief.ended)
+        groups = self._groups(belief, count)[alive]
+        outcomes = []
+        parents = []
+        tickets = []
+        log_weights = np.empty(0)
+        for _ in range(_MOST_DRAWS):
+            places, shares = select(belief.log_weights[alive], groups, count, rng)
+            rows = alive[places]
+            drawn = draw_tickets(count, rng)
+            worlds = belief.particles.take(rows)
+            outcome = self.stepper.step(worlds, feedback, strategies, drawn, judges=True).fitting()
+            outcomes.append(outcome)
+            parents.append(rows[outcome.rows])
+            tickets.append(drawn[outcome.rows])
+            log_weights = np.append(log_weights, shares[outcome.rows] + outcome.log_fits)
+            if (
+                len(log_weights)
+                and effective_size(np.exp(log_weights - log_weights.max())) >= _ENOUGH * count
+            ):
+                break
+        descent = Descent(np.concatenate(parents), np.concatenate(tickets))
+        whole = Outcome(
+            descent.parents,
+            joined([outcome.worlds for outcome in outcomes]),
+            np.concatenate([outcome.log_fits for outcome in outcomes]),
+            np.zeros(len(log_weights), dtype=np.bool_),
+            any(outcome.is_ordinary for outcome in outcomes),
         )
-        fit = np.ones(count)
-        for other, action in {**dict(enumerate(feedback.actions or ())), seat: feedback.action}.items():
-            legal = game.legal(other, worlds.states)
-            if other == seat:
-                fit *= legal[:, action]
-            else:
-                fit *= chances_of(strategies[other], worlds.memory(other), legal, self.tremble)[:, action]
-            # A simulator need not cope with an illegal action, and such a particle has no weight anyway.
-            actions[:, other] = np.where(legal[:, action], action, actions[:, other])
-        states, observations, costs = game.careful_step(worlds.states, actions, rng)
-        if feedback.state is not None:
-            fit *= equal_to(states, feedback.state)
-        seen = list(observations)
-        explains = True
-        for other, observation in {
-            **dict(enumerate(feedback.observations or ())),
-            seat: feedback.observation,
-        }.items():
-            if "likelihood" in game.has:
-                fit *= (chances := game.likelihood(other, observation, actions, states))
-                # Below this, a state that is too rare to have a particle could outweigh them all.
-                explains &= chances.max() * count >= min(
-                    game.likelihood(other, seen[other][i], actions[i : i + 1], states[i : i + 1])[0]
-                    for i in (0, count - 1)
-                )
-                seen[other] = repeated(observation, count, seen[other])
-            else:
-                fit *= equal_to(seen[other], observation)
-        return game.after(worlds, actions, Stepped(states, seen, costs)), fit, bool(explains)
+        return whole, descent, log_weights - log(len(outcomes))
 
-    def _next_play(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> ParticleBelief:
+    def _groups(self, belief: ParticleBelief, count: int) -> Ints:
+        """`[particle]`: by state, or if those are many, by first state."""
+        groups = grouped(belief.particles.states)
+        if belief.trail is None or are_few(groups, count):
+            return groups
+        return np.asarray(np.unique(belief.trail.families, return_inverse=True)[1])
+
+    def played_on(self, update: ParticleUpdate, count: int, rng: np.random.Generator) -> ParticleUpdate:
+        """In a repeated game, the update with a new play begun wherever one has ended."""
+        belief = update.belief
+        if belief is None or not self.game.repeated or not belief.ended.any():
+            return update
+        if belief.is_over and "remember" not in self.game.has and self.keeps_trails:
+            fresh = self.first(None, rng)
+            memories = belief.particles.take(resample(belief.weights, self.count, rng)).memories
+            return update._replace(
+                belief=fresh._replace(particles=Particles(fresh.particles.states, memories)),
+                is_new_play=True,
+                ended_in=belief,
+            )
         rows = resample(belief.weights, count, rng)
         worlds = belief.particles.take(rows)
         ended = belief.ended[rows]
-        worlds.states[ended] = self.game.start(int(ended.sum()), rng)
-        return self._evenly(worlds)
+        if ended.any():
+            worlds.states[ended] = self.game.start(int(ended.sum()), rng)
+        return update._replace(belief=self.evenly(worlds), is_new_play=belief.is_over, ended_in=belief)
 
     def told(
         self,
@@ -180,30 +216,57 @@ class ParticleBeliefs:
         """The belief of a player who sees a state that no particle reached: all are moved to that state."""
         worlds = belief.particles.take(resample(belief.weights, self.count, rng))
         if not belief.ended.any():
-            worlds = self._step(worlds, feedback, strategies, rng)[0]
-        return self._evenly(worlds._replace(states=repeated(feedback.state, self.count, worlds.states)))
+            copies = worlds.take(np.arange(self.count))
+            outcome = self.stepper.step(copies, feedback, strategies, draw_tickets(self.count, rng))
+            worlds = outcome.worlds if len(outcome.rows) else worlds
+        return self.evenly(
+            worlds._replace(states=repeated(feedback.state, len(worlds.states), worlds.states))
+        )
 
     def mix(
         self, beliefs: Sequence[ParticleBelief], weights: Floats, rng: np.random.Generator
     ) -> ParticleBelief:
-        shares = np.concatenate(
-            [weight * belief.weights for belief, weight in zip(beliefs, weights, strict=True)]
+        parts = [belief for belief, weight in zip(beliefs, weights, strict=True) if weight > 0]
+        shares = np.log(weights[weights > 0] / weights.sum())
+        log_weights = np.concatenate(
+            [share + part.log_weights for part, share in zip(parts, shares, strict=True)]
         )
-        return self._evenly(
-            joined([belief.particles for belief in beliefs]).take(resample(shares, self.count, rng))
+        worlds = joined([part.particles for part in parts])
+        rows, log_weights = select(log_weights, grouped(worlds.states), self.count, rng)
+        ended = np.concatenate([part.ended for part in parts])
+        trail = joined_trails([part.trail for part in parts])
+        return ParticleBelief(
+            worlds.take(rows), log_weights, ended[rows], None, trail and trail.take(rows), parts[0].pace
         )
 
     def draw(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> Particles:
         """Draw particles from a belief, among those in which the game has not ended."""
         return belief.particles.take(resample(belief.weights * ~belief.ended, count, rng))
 
+    def foresee(
+        self,
+        belief: ParticleBelief,
+        action: int,
+        strategies: Sequence[MemoryStrategy],
+        count: int,
+        rng: np.random.Generator,
+    ) -> tuple[Ints, Stepped]:
+        """Everyone's actions and their results, in up to `count` independent draws of the next step."""
+        worlds = self.draw(belief, 8 * count, rng).take(rng.integers(8 * count, size=count))
+        tickets = rng.integers(-(2**63), 2**63 - 1, count)
+        rows, _, actions, stepped, _ = self.stepper.play(worlds, {self.seat: action}, strategies, tickets)
+        return actions[rows.argsort()], stepped.take(rows.argsort())
+
     def shown(self, belief: ParticleBelief) -> Floats:
         """The mean of the simulator's `features`."""
-        return np.asarray(belief.weights @ self.game.features(belief.particles.states))
+        if "features" not in self.game.has:
+            return np.empty(0)
+        return np.asarray(belief.weights @ once_each(self.game.features, belief.particles.states))
 
-    def _evenly(self, particles: Particles, own: Floats | None = None) -> ParticleBelief:
+    def evenly(self, particles: Particles, own: Floats | None = None) -> ParticleBelief:
         count = len(particles.states)
-        return ParticleBelief(particles, np.full(count, 1 / count), self.game.ended(particles.states), own)
+        ended = once_each(self.game.ended, particles.states)
+        return ParticleBelief(particles, np.full(count, -log(count)), ended, own)
 
 
 class OwnBeliefs(ParticleBeliefs):
@@ -211,7 +274,7 @@ class OwnBeliefs(ParticleBeliefs):
 
     def first(self, state: Any, rng: np.random.Generator, effort: int = 1) -> ParticleBelief:
         own = _checked("first_belief", self.game.ask("first_belief", self.seat))
-        return self._evenly(self.game.at_first(self._states(own, _WITNESSES, rng)), own)
+        return self.evenly(self.game.at_first(self._states(own, _WITNESSES, rng)), own)
 
     def update(
         self,
@@ -251,20 +314,20 @@ class OwnBeliefs(ParticleBeliefs):
         seen = repeated(feedback.observation, 1, game.example.observations[seat])
         memories[seat] = game.remember(seat, memories[seat], np.array([feedback.action]), seen)
         updated = self._around(own, Particles(world.states, tuple(memories)), _WITNESSES, rng)
-        return ParticleUpdate(self._evenly(updated, own), float(given[1]), inf)
+        return ParticleUpdate(self.evenly(updated, own), float(given[1]), inf)
 
     def mix(
         self, beliefs: Sequence[ParticleBelief], weights: Floats, rng: np.random.Generator
     ) -> ParticleBelief:
         own = np.tensordot(weights / weights.sum(), np.array([belief.own for belief in beliefs]), 1)
-        return self._evenly(self._around(own, beliefs[0].particles, _WITNESSES, rng), own)
+        return self.evenly(self._around(own, beliefs[0].particles, _WITNESSES, rng), own)
 
     def draw(self, belief: ParticleBelief, count: int, rng: np.random.Generator) -> Particles:
         assert belief.own is not None
         worlds = self._around(belief.own, belief.particles, count, rng)
         if not (ended := self.game.ended(worlds.states)).any():
             return worlds
-        return super().draw(belief if ended.all() else self._evenly(worlds), count, rng)
+        return super().draw(belief if ended.all() else self.evenly(worlds), count, rng)
 
     def shown(self, belief: ParticleBelief) -> Floats:
         return np.array(belief.own)
@@ -279,12 +342,21 @@ class OwnBeliefs(ParticleBeliefs):
         )
 
 
-def beliefs_for(game: SimulatedGame, seat: int, count: int, tremble: float) -> ParticleBeliefs:
+def beliefs_for(
+    game: SimulatedGame, seat: int, count: int, tremble: float, moves: bool = False
+) -> ParticleBeliefs:
     """The kind of belief to use: the simulator's own, if any, for a player who sees nothing extra."""
     has_own = (
         "first_belief" in game.has and not game.sees[seat] and game.ask("first_belief", seat) is not None
     )
-    return (OwnBeliefs if has_own else ParticleBeliefs)(game, seat, count, tremble)
+    if has_own:
+        if "first_observation" in game.has:
+            raise fault(
+                "first_observation", "needs particles. With a belief of your own, deal in a first step."
+            )
+        return OwnBeliefs(game, seat, count, tremble)
+    needs_moves = moves and "state" not in game.sees[seat] and "states_given" not in game.has
+    return ParticleBeliefs(game, seat, count, tremble, persistence(game) if needs_moves else NOTHING_LASTS)
 
 
 def _checked(member: str, given: Any, shape: tuple[int, ...] | None = None) -> Floats:

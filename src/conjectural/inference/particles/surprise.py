@@ -4,16 +4,15 @@ Particles can all miss a rare state, while each single observation stays possibl
 observations then shows that the belief is wrong.
 """
 
-from collections.abc import Sequence
-from math import log
+from math import inf, log
 
 import numpy as np
 
 from conjectural.game.feedback import Feedback
-from conjectural.game.simulator.game import stratified
-from conjectural.game.simulator.strategies import MemoryStrategy, draw_actions
 from conjectural.game.simulator.values import equal_to
 from conjectural.inference.particles.beliefs import ParticleBelief, ParticleBeliefs
+from conjectural.inference.particles.resampling import log_total
+from conjectural.inference.particles.stepping import Strategies
 
 # So many observations are drawn to compare with, and so many states judge how likely each is.
 _RIVALS = 7
@@ -24,7 +23,7 @@ def surprise(
     kind: ParticleBeliefs,
     belief: ParticleBelief,
     feedback: Feedback,
-    strategies: Sequence[MemoryStrategy],
+    strategies: Strategies,
     rng: np.random.Generator,
 ) -> float:
     """The log of a fair bet's return, which is high if the observation is less likely than its rivals.
@@ -33,28 +32,21 @@ def surprise(
     """
     game = kind.game
     seat = kind.seat
-    worlds = kind.draw(belief, _RIVALS + _JUDGES, rng)
-    is_legal = np.broadcast_to(game.legal(seat, worlds.states)[:, feedback.action], len(worlds.states))
-    rows = rng.permutation(np.flatnonzero(is_legal))
-    if len(rows) <= _RIVALS:
+    actions, stepped = kind.foresee(belief, feedback.action, strategies, _RIVALS + _JUDGES, rng)
+    if len(actions) <= _RIVALS:
         return 0.0
-    worlds = worlds.take(rows)
-    actions = draw_actions(
-        game, strategies, worlds, stratified(len(rows), len(strategies), rng), kind.tremble
-    )
-    actions[:, seat] = feedback.action
-    states, observations, _ = game.careful_step(worlds.states, actions, rng)
-    seen = observations[seat]
+    seen = stepped.observations[seat]
     judges = slice(_RIVALS, None)
-    chances = np.array(
-        [
-            game.likelihood(seat, observation, actions[judges], states[judges]).mean()
-            if "likelihood" in game.has
-            else equal_to(seen[judges], observation).mean()
-            for observation in (feedback.observation, *seen[:_RIVALS])
-        ]
-    )
-    if not chances.any():
+
+    def log_chance(observation: object) -> float:
+        if "likelihood" not in game.has:
+            matches = equal_to(seen[judges], observation).sum()
+            return log(matches) if matches else -inf
+        logs = game.log_likelihood(seat, observation, actions[judges], stepped.states[judges])
+        return log_total(logs) if logs.max() > -inf else -inf
+
+    logs = np.array([log_chance(observation) for observation in (feedback.observation, *seen[:_RIVALS])])
+    if logs.max() == -inf:
         return 0.0
-    stakes = 1 / (chances / chances.max() + 1 / _JUDGES)
+    stakes = 1 / (np.exp(logs - logs.max()) + 1 / _JUDGES)
     return log(stakes[0] / stakes.mean())

@@ -3,7 +3,8 @@
 from typing import Any
 
 from conjectural.game.simulator.protocol import Simulator
-from conjectural.interop.open_spiel.turns import Turns, load
+from conjectural.interop.open_spiel.loading import load
+from conjectural.interop.open_spiel.turns import Turns
 from conjectural.interop.open_spiel.unrolled import unrolled
 
 
@@ -11,7 +12,7 @@ def open_spiel_game(game: str | Any) -> Simulator:
     """An OpenSpiel game as a repeated `Simulator`. It needs the extra `openspiel`.
 
     `game` is a name such as "leduc_poker", or a `pyspiel.Game`. Players are "0", "1" and so on. Each observes
-    its information state, and plays `wait` when it is not its turn.
+    its information state when it is to move. Otherwise it observes `wait`, and plays `wait`.
     """
     turns = Turns(load(game))
     return unrolled(turns) or turns

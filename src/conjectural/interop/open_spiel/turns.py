@@ -1,22 +1,27 @@
 """An OpenSpiel game, one turn at a time. A play begins with a turn in which all wait for the deal."""
 
+import re
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 
 from conjectural.game.names import Names
+from conjectural.interop.open_spiel.loading import sight_of
+from conjectural.interop.open_spiel.matching import Matcher
 from conjectural.support.arrays import Floats, draw
-from conjectural.support.errors import ConjecturalError, unknown
-from conjectural.support.extras import require_extra
+from conjectural.support.errors import BeliefWarning, ConjecturalError
 
 WAIT = "wait"
 _MOST_HABITS = 6
 _MOST_CACHED = 100_000
 _CFR_ITERATIONS = 200
 _TRIAL_PLAYS = 8
+_END = re.compile(r" payoff \S+$")
 
 # The moves so far, of which simultaneous ones are tuples. None before the deal.
 History = tuple[Any, ...] | None
@@ -29,23 +34,6 @@ class Node(NamedTuple):
     legal: tuple[list[int], ...]  # [player]
 
 
-def load(game: str | Any) -> Any:
-    require_extra("openspiel", "an OpenSpiel game")
-    import pyspiel
-
-    if isinstance(game, str):
-        if (name := game.partition("(")[0]) not in pyspiel.registered_names():
-            raise ConjecturalError(unknown("OpenSpiel game", name, pyspiel.registered_names()))
-        try:
-            game = pyspiel.load_game(game)
-        except Exception as error:
-            raise ConjecturalError(f"OpenSpiel cannot load it: {str(error)[:300]}") from None
-    kind = game.get_type()
-    if kind.chance_mode.name == "SAMPLED_STOCHASTIC" or kind.dynamics.name == "MEAN_FIELD":
-        raise ConjecturalError("a mean-field game, or one that hides its chance moves, cannot be played.")
-    return game
-
-
 class Turns:
     """A simulator of one state at a time, for a game of any size."""
 
@@ -53,9 +41,11 @@ class Turns:
     repeated = True
     discount = 1.0
     base = "uniform"
+    waiting = WAIT
 
     def __init__(self, game: Any) -> None:
         self.game = game
+        self._sight = sight_of(game)
         self.players = range(game.num_players())
         self.wait = game.num_distinct_actions()
         self.names = [self._action_names(player) for player in self.players]
@@ -79,7 +69,11 @@ class Turns:
         return vars(self) | {"_nodes": OrderedDict(), "_examples": OrderedDict()}
 
     def _action_names(self, player: int) -> Names:
-        names = [self.game.action_to_string(player, action) for action in range(self.wait)]
+        try:
+            names = [self.game.action_to_string(player, action) for action in range(self.wait)]
+        except RuntimeError:
+            # Some games name only the actions that are this player's.
+            names = [""]
         if names[0].startswith("Action("):
             names = _names_in_play(self.game)
         is_telling = len({*names, WAIT}) == self.wait + 1
@@ -98,13 +92,87 @@ class Turns:
         while (node := self.node(history)).state.is_chance_node():
             outcomes, chances = zip(*node.state.chance_outcomes(), strict=True)
             history = (*history, outcomes[draw(np.array(chances), rng)])
-        return history, node.seen, before - node.returns
+        return history, self._visit(history).seen, before - node.returns
 
     def ended(self, history: History) -> bool:
+        return history is not None and bool(self._visit(history).state.is_terminal())
+
+    def encode(self, history: History) -> History:
+        return history
+
+    def decode(self, history: History) -> History:
+        self._visit(history)
+        return history
+
+    def _visit(self, history: History) -> Node:
+        """The node, kept as one at which a policy can be asked about the texts that it shows."""
         node = self.node(history)
         for example in enumerate(node.seen):
-            _keep(self._examples, example, node)
-        return history is not None and bool(node.state.is_terminal())
+            if example[1] != WAIT:
+                _keep(self._examples, example, node)
+        return node
+
+    def states_given(
+        self,
+        seat: int,
+        past: Sequence[tuple[str, Any]],
+        near: Sequence[History],
+        count: int,
+        rng: np.random.Generator,
+    ) -> list[History]:
+        texts = [seen for _, seen in past if seen != WAIT]
+        actions = [self.names[seat].positions[action] for action, _ in past if action != WAIT]
+        if past[-1][1] == WAIT or len(actions) != len(texts) - 1 or not isinstance(texts[-1], str):
+            return []
+        matcher = Matcher(self.game, seat, texts, actions, self.told, rng)
+        begun_at = near[rng.integers(len(near))]
+        nearest = matcher.nearest(self.node(begun_at).state, begun_at)
+        if not nearest.distance:
+            histories = matcher.spread(nearest, count)
+            alike = {history: history for history in histories}
+            return [alike[history] for history in histories]
+        if self.game.get_type().information.name == "PERFECT_INFORMATION":
+            return []
+        warn(
+            f"player '{seat}': no history was found that fits all it has seen, so it acts on the nearest one. "
+            "Its belief is wrong until one is found, or the play ends.",
+            BeliefWarning,
+            stacklevel=2,
+        )
+        return [self._as_far_as_told(nearest.moves, texts[-1], seat, rng)]
+
+    def _as_far_as_told(
+        self, history: tuple[Any, ...], text: str, seat: int, rng: np.random.Generator
+    ) -> History:
+        """The history cut back to the player's last turn, or played out, so that it ends when the play does."""
+        if not _END.search(text):
+            while history and (self.ended(history) or self.node(history).seen[seat] == WAIT):
+                history = history[:-1]
+            return history
+        reached: History = history
+        while not self.ended(reached):
+            choices = [self.legal(player, reached) for player in self.players]
+            reached = self.step(reached, [legal[rng.integers(len(legal))] for legal in choices], rng)[0]
+        return reached
+
+    def steps_to(self, history: tuple[Any, ...]) -> list[tuple[History, list[str], Sequence[str]]]:
+        stops = [
+            history[:end]
+            for end in range(len(history) + 1)
+            if not self.node(history[:end]).state.is_chance_node()
+        ]
+        steps = []
+        for before, after in pairwise([None, *stops]):
+            move = None if before is None else history[len(before)]
+            node = self._visit(before)
+            actions = [
+                WAIT
+                if legal == [self.wait]
+                else self.names[player][move[player] if isinstance(move, tuple) else move]  # type: ignore[index]
+                for player, legal in enumerate(node.legal)
+            ]
+            steps.append((before, actions, self.node(after).seen))
+        return steps
 
     def legal(self, seat: int, history: History) -> list[str]:
         return [self.names[seat][action] for action in self.node(history).legal[seat]]
@@ -113,7 +181,7 @@ class Turns:
         return partial(self.rule, given, seat) if is_policy(given) else given
 
     def rule(self, policy: Any, seat: int, seen: str | None) -> Floats:
-        return self.rule_at(policy, seat, self._examples.get((seat, seen or "")))
+        return self.rule_at(policy, seat, None if seen is None else self._examples.get((seat, seen)))
 
     def rule_at(self, policy: Any, seat: int, node: Node | None) -> Floats:
         """`[action]`: the probabilities that an OpenSpiel policy, or a function of what is seen, gives."""
@@ -160,29 +228,22 @@ class Turns:
             state.apply_actions(list(move)) if isinstance(move, tuple) else state.apply_action(move)
         idle = tuple([self.wait] for _ in self.players)
         if history is None or state.is_chance_node():
-            return Node(state, ("",) * len(idle), np.zeros(len(idle)), idle)
-        seen = tuple(map(self._sight(state), self.players))
+            return Node(state, (WAIT,) * len(idle), np.zeros(len(idle)), idle)
         returns = np.array(state.returns())
         if state.is_terminal():
-            return Node(
-                state,
-                tuple(f"{view} payoff {won + 0:g}" for view, won in zip(seen, returns, strict=True)),
-                returns,
-                idle,
-            )
-        return Node(
-            state, seen, returns, tuple(state.legal_actions(player) or [self.wait] for player in self.players)
-        )
+            return Node(state, tuple(self.told(state, player) for player in self.players), returns, idle)
+        movers = self.players if state.is_simultaneous_node() else [state.current_player()]
+        legal = [state.legal_actions(player) if player in movers else [] for player in self.players]
+        # OpenSpiel vouches for an information state only at the player's own turn.
+        seen = tuple(self.told(state, player) if legal[player] else WAIT for player in self.players)
+        return Node(state, seen, returns, tuple(actions or [self.wait] for actions in legal))
 
-    def _sight(self, state: Any) -> Callable[[int], str]:
-        kind = self.game.get_type()
-        if kind.provides_information_state_string:
-            return state.information_state_string  # type: ignore[no-any-return]
-        if kind.information.name == "PERFECT_INFORMATION":
-            return lambda _: str(state.history_str())
-        if kind.provides_observation_string:
-            return state.observation_string  # type: ignore[no-any-return]
-        raise ConjecturalError("this OpenSpiel game does not say in text what a player knows.")
+    def told(self, state: Any, player: int) -> str:
+        """A player's text in a state where it is to move, or where the play is over."""
+        text = self._sight(state, player)
+        if state.is_terminal():
+            return f"{text} payoff {state.returns()[player] + 0:g}"
+        return f"{text} " if text == WAIT else text
 
 
 def _names_in_play(game: Any) -> list[str]:

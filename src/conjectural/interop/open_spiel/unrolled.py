@@ -1,8 +1,9 @@
 """A small OpenSpiel game with its whole tree in arrays, which is some fifty times as fast to sample."""
 
 from functools import partial
-from itertools import product
+from itertools import accumulate, product
 from math import prod
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy.sparse import csr_array
 from conjectural.game.simulator.calls import call
 from conjectural.game.simulator.from_tables import arrive
 from conjectural.game.tables.notation import Batched
-from conjectural.interop.open_spiel.turns import History, Node, Turns, is_policy
+from conjectural.interop.open_spiel.loading import random_play
+from conjectural.interop.open_spiel.turns import WAIT, History, Node, Turns, is_policy
 from conjectural.support.arrays import Bools, Floats, Ints
 
 _MOST_NODES = 30_000
@@ -20,6 +22,8 @@ _MOST_ROWS = 5_000_000
 
 def unrolled(turns: Turns) -> "Unrolled | None":
     """The game with its whole tree in arrays, or None if it is too large."""
+    if _is_surely_large(turns.game):
+        return None
     shape = [len(names) for names in turns.names]
     histories: list[History] = [None]
     nodes = []
@@ -38,6 +42,27 @@ def unrolled(turns: Turns) -> "Unrolled | None":
     return Unrolled(turns, nodes, csr_array((chances, (rows, np.arange(1, len(nodes)))), shape=size))
 
 
+def _is_surely_large(game: Any) -> bool:
+    """By Knuth's estimate: the product of the choices in a random play is on average the number of plays."""
+    rng = np.random.default_rng(0)
+    return all(
+        any(
+            size > 100 * _MOST_NODES for size in accumulate((ways for _, ways in random_play(game, rng)), mul)
+        )
+        for _ in range(4)
+    )
+
+
+def _text(turns: Turns, node: Node, before_deal: Node, seat: int) -> str:
+    """What OpenSpiel shows a player at a node, be it the player's turn or not."""
+    if node is before_deal:
+        return ""
+    try:
+        return turns.told(node.state, seat)
+    except RuntimeError:
+        return WAIT
+
+
 class Unrolled:
     """A batched simulator, whose state is the index of a node."""
 
@@ -45,6 +70,7 @@ class Unrolled:
     draws = 1
     repeated = True
     discount = 1.0
+    waiting = WAIT
 
     def __init__(self, turns: Turns, nodes: list[Node], transition: csr_array) -> None:
         self._turns = turns
@@ -61,18 +87,19 @@ class Unrolled:
         self.observations = {}
         self._seen = []
         self._examples = []
+        self._while_waiting: list[set[str]] = []
         for seat in turns.players:
             for row, node in zip(self._legal[seat], nodes, strict=True):
                 row[node.legal[seat]] = True
-            # Where one text stands for a turn and for a wait, a policy must be asked at the turn.
-            examples = {
-                node.seen[seat]: node
-                for node in sorted(nodes, key=lambda node: node.legal[seat] != [turns.wait])
-            }
-            places = {text: place for place, text in enumerate(examples)}
-            self.observations[str(seat)] = list(examples)
+            examples = {node.seen[seat]: node for node in nodes}
+            # The texts of the others' turns are listed too, since callers and saved states may hold them.
+            by_kind = sorted(nodes, key=lambda node: node.legal[seat] != [turns.wait])
+            texts = list(dict.fromkeys([*(_text(turns, node, nodes[0], seat) for node in by_kind), WAIT]))
+            places = {text: place for place, text in enumerate(texts)}
+            self.observations[str(seat)] = texts
+            self._while_waiting.append(set(texts) - set(examples))
             self._seen.append(np.array([places[node.seen[seat]] for node in nodes]))
-            self._examples.append(list(examples.values()))
+            self._examples.append([examples.get(text) for text in texts])
         self._tables: dict[tuple[str, int], Floats] = {}
 
     def start(self, count: int, rng: np.random.Generator) -> Ints:
@@ -92,6 +119,9 @@ class Unrolled:
 
     def legal(self, seat: int, states: Ints) -> Bools:
         return np.asarray(self._legal[seat].take(states, axis=0))
+
+    def read_observation(self, seat: int, given: Any) -> Any:
+        return WAIT if str(given) in self._while_waiting[seat] else given
 
     def read_strategy(self, seat: int, given: Any) -> Any:
         return Batched(partial(self._table(given, seat).take, axis=0)) if is_policy(given) else given

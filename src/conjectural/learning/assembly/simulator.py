@@ -15,8 +15,11 @@ from conjectural.inference.particles.updater import ParticleEvidence, ParticleUp
 from conjectural.learning.assembly.arguments import Arguments
 from conjectural.learning.conjectures.conjecture import Conjecture
 from conjectural.learning.conjectures.defaults import RECOMMENDED, habits
+from conjectural.learning.conjectures.family import Family
 from conjectural.learning.fixed_part import FixedPart
 from conjectural.learning.opponents.sampled import SampledMemory, SampledOpponents, SampledStandpoint
+from conjectural.learning.opponents.sampled_family import SampledFamily
+from conjectural.learning.opponents.sampled_learned import SampledLearned
 from conjectural.learning.planners import planner_named
 from conjectural.learning.planners._simulator import SimulatorPlanner
 from conjectural.learning.saving.simulator import SimulatorFormat
@@ -103,8 +106,16 @@ def _models(conjectures: Sequence[Conjecture], standpoint: SampledStandpoint) ->
         make_names([conjecture.name for conjecture in conjectures], "conjectures")
         for index, conjecture in enumerate(conjectures):
             with within(index):
-                models.append(SampledOpponents(conjecture, standpoint))
+                models.append(_model(conjecture, standpoint))
     return models
+
+
+def _model(conjecture: Conjecture, standpoint: SampledStandpoint) -> SampledOpponents:
+    if isinstance(conjecture, Family):
+        return SampledFamily(conjecture, standpoint)
+    opponents = conjecture.each_opponent(standpoint.game, standpoint.seat)
+    learns = any(opponent.learn for *_, opponent in opponents)
+    return (SampledLearned if learns else SampledOpponents)(conjecture, standpoint)
 
 
 def _default_conjectures(game: SimulatedGame, seat: int) -> list[Conjecture]:

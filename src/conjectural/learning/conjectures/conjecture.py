@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import inf
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
 
 from conjectural.game.kinds import AnyGame, GameLike
 from conjectural.game.names import make_names
@@ -11,6 +14,7 @@ from conjectural.game.tables.game import Game
 from conjectural.game.tables.notation import StrategyLike, as_strategy, known_base
 from conjectural.game.tables.strategy import Strategy
 from conjectural.game.versions import version_of
+from conjectural.inference.parameters.counts import COUNTS_ABOVE
 from conjectural.learning.opponents.fixed import OpponentModel, Standpoint
 from conjectural.learning.opponents.learned_strategy import LearnedStrategy, first_guess
 from conjectural.learning.opponents.planning import model_of
@@ -27,13 +31,23 @@ class Opponent:
     Attributes:
         strategy: What it plays. By default its base strategy.
         lookahead: If above 0, it improves `strategy` by a rollout of that many steps.
-        learn: Learn its probabilities, with `strategy` only as a first guess. They are taken to be the same
-            in all states, unless this is "by_state".
+        learn: Learn its probabilities, with `strategy` only as a first guess. That may be counts, such as
+            `{"left": 70, "right": 30}`. They are taken to be the same in all states, unless this is "by_state".
     """
 
     strategy: StrategyLike | None = None
     lookahead: int = 0
     learn: Learn = False
+
+    def guess(self) -> tuple[StrategyLike | None, float]:
+        """Its strategy and 1, or if that is counts to learn from, their shares and their total."""
+        given: Any = self.strategy
+        counts = list(given.values()) if isinstance(given, Mapping) else given
+        is_flat = isinstance(counts, list | tuple | np.ndarray) and all(isinstance(n, Real) for n in counts)
+        if not (self.learn and is_flat and COUNTS_ABOVE < (total := float(sum(counts))) < inf):
+            return given, 1.0
+        shares = [count / total for count in counts]
+        return dict(zip(given, shares, strict=True)) if isinstance(given, Mapping) else shares, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +87,13 @@ class Conjecture:
         for other, path, opponent in self.each_opponent(game, seat):
             lookaheads[other] = opponent.lookahead
             with within(*path, "strategy"):
-                given = None if opponent.strategy is None else as_strategy(opponent.strategy, game, other)
+                strategy, total = opponent.guess()
+                given = None if strategy is None else as_strategy(strategy, game, other)
                 bases[other] = given or bases[other]
                 if opponent.learn == "by_state":
                     by_state.add(other)
                 if opponent.learn:
-                    guesses[other] = first_guess(given, game, other, other in by_state)
+                    guesses[other] = total * first_guess(given, game, other, other in by_state)
         model = model_of(self.name, self.prior, game, tuple(bases), standpoint, tuple(lookaheads))
         return LearnedStrategy(model, guesses, by_state) if guesses else model
 

@@ -1,7 +1,7 @@
 """A learned conjecture of the user's own: a strategy or a game with unknown parameters."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass, field
 from inspect import signature
 from math import isfinite
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.tables.game import Game
+from conjectural.game.kinds import GameLike
 from conjectural.game.tables.notation import StrategyLike
 from conjectural.learning.conjectures.conjecture import Conjecture, Opponent
 from conjectural.learning.opponents.family import FamilyModel
@@ -32,21 +32,22 @@ class Family(Conjecture):
         parameters: By name, each one's prior: `(low, high)` for a uniform one, or a distribution of
             `scipy.stats`.
         points: How many values of the parameters are weighed. By default 64, 256 or 1,024 for one, two or
-            more parameters, and half as many where each needs a game.
+            more parameters, and half as many where each needs a game. On a simulator 32, 128 or 256.
     """
 
     strategy: Callable[..., StrategyLike] | None = None  # type: ignore[assignment]
     _: KW_ONLY
     opponents: Callable[..., Mapping[str, Opponent]] | None = None  # type: ignore[assignment]
-    game: Callable[..., Game] | None = None  # type: ignore[assignment]
+    game: Callable[..., GameLike] | None = None  # type: ignore[assignment]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     points: int | None = None
 
     def opponent_model(self, standpoint: Standpoint) -> OpponentModel:
-        self._check(standpoint)
+        self.check(len(standpoint.game.moves.state))
         return FamilyModel(self, standpoint)
 
-    def _check(self, standpoint: Standpoint) -> None:
+    def check(self, size: int) -> None:
+        """Refuse a family that makes no sense, or is too large where a member takes `size` entries."""
         parts = {"strategy": self.strategy, "opponents": self.opponents, "game": self.game}
         if all(part is None for part in parts.values()):
             raise ConjecturalError("a family needs a `strategy`, `opponents` or a `game` to learn about.")
@@ -66,9 +67,7 @@ class Family(Conjecture):
             fewest = _FEWEST_POINTS * len(self.parameters)
             if self.points is not None and not (isinstance(self.points, int) and self.points >= fewest):
                 raise ConjecturalError(f"must be a whole number, {fewest} or more, not {quote(self.points)}.")
-            check_limit(
-                "ENTRIES", 4 * (self.points or 0) * len(standpoint.game.moves.state), "points × moves"
-            )
+            check_limit("ENTRIES", 4 * (self.points or 0) * size, "points × moves or particles")
 
     def values(self, points: Floats) -> Floats:
         """`[point, parameter]`: the parameters' values, from their quantiles under the prior."""
@@ -81,29 +80,37 @@ class Family(Conjecture):
                 raise ConjecturalError(f"the prior of {quote(name)} must give one finite number a quantile.")
         return np.column_stack(columns).astype(np.float64)
 
-    def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
-        """The model at these values. A whole value with a discrete prior is passed as an `int`."""
+    @contextmanager
+    def at(self, values: Floats) -> Iterator[Conjecture]:
+        """The conjecture at these values, which an error in the block names.
+
+        A whole value with a discrete prior is passed as an `int`.
+        """
         pairs = zip(self.parameters.items(), values.tolist(), strict=True)
         named = {
             name: int(value) if hasattr(prior, "pmf") and value.is_integer() else value
             for (name, prior), value in pairs
         }
         try:
-            model = Conjecture(
+            yield Conjecture(
                 self.name,
                 self.strategy(**named) if self.strategy else None,
                 lookahead=self.lookahead,
                 opponents=self.opponents(**named) if self.opponents else None,
                 game=self.game(**named) if self.game else None,
                 prior=self.prior,
-            ).opponent_model(standpoint)
+            )
+        except ConjecturalError as error:
+            at = ", ".join(f"{name} = {value:.4g}" for name, value in named.items())
+            raise ConjecturalError(f"the family {quote(self.name)} at {at}: {error}") from None
+
+    def member(self, values: Floats, standpoint: Standpoint) -> OpponentModel:
+        with self.at(values) as conjecture:
+            model = conjecture.opponent_model(standpoint)
             if model.learns:
                 raise ConjecturalError("a family's opponents cannot `learn`. Give them parameters.")
             if any(model.lookaheads) and standpoint.settings.update != "base":
                 raise ConjecturalError('a family of opponents who plan needs update = "base".')
-        except ConjecturalError as error:
-            at = ", ".join(f"{name} = {value:.4g}" for name, value in named.items())
-            raise ConjecturalError(f"the family {quote(self.name)} at {at}: {error}") from None
         return model
 
 

@@ -7,15 +7,19 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from conjectural.game.feedback import Feedback, flat_feedback
-from conjectural.game.tables.game import Game
 from conjectural.inference.exact.belief import SMALLEST_MASS, Update, update_beliefs
 from conjectural.inference.parameters.points import are_too_few, moved, quantiles, spread_evenly
+from conjectural.inference.updater import Opening
 from conjectural.learning.opponents.fixed import Memory, OpponentModel, Prediction, Standpoint
 from conjectural.learning.opponents.learned import INTERVAL, Learned, LearnedModel, estimate
 from conjectural.support.arrays import Floats, draw
 from conjectural.support.errors import ConjecturalError, quote
 
 _POINTS = (64, 256, 1024)  # by the number of parameters
+# The weight that the prior's points keep when the others move, and how many of them along each axis show the
+# posterior well enough for the others to be drawn from it.
+_RESERVE = 1e-3
+_RESOLVING = 2.5
 
 
 class AnyFamily(Protocol):
@@ -28,7 +32,7 @@ class AnyFamily(Protocol):
     def points(self) -> int | None: ...
 
     @property
-    def game(self) -> Callable[..., Game] | None: ...
+    def game(self) -> Callable[..., Any] | None: ...
 
     def values(self, points: Floats) -> Floats: ...
 
@@ -39,7 +43,8 @@ class _Cloud(NamedTuple):
     """The posterior over a family's parameters, as two sets of weighted points.
 
     The first set is the prior's and never moves, and forgetting gives weight to it. The second has no weight
-    until the posterior is too narrow for the first, and then follows it.
+    until the posterior is too narrow for the first, and then follows it. Moved points know only where the
+    posterior has been, so the first set goes on weighing all values, and brings them back if they lag.
     """
 
     moving: Floats  # [point, parameter]
@@ -158,6 +163,16 @@ class FamilyModel(LearnedModel):
         weights = np.array([[1 / count], [0.0]]).repeat(count, axis=1)
         return _flat(_Cloud(self._points, weights, np.array([beliefs] * 2), np.array([followed] * 2)))
 
+    def carried_over(self, earlier: Floats, first: Floats, opening: Opening) -> Floats:
+        before = self._cloud(earlier)
+        by_set = [members.models for members in self._members(before)]
+        beliefs = [
+            [model.game.start if opening.own is None else opening.own for model in models]
+            for models in by_set
+        ]
+        followed = [[model.start(opening.common).followed for model in models] for models in by_set]
+        return _flat(before._replace(beliefs=np.array(beliefs), followed=np.array(followed)))
+
     def condition(self, belief: Floats, prediction: Prediction, feedback: Feedback) -> Update:
         learned = self.unpacked(prediction.memory)
         before = self._cloud(learned.posterior)
@@ -211,10 +226,20 @@ class FamilyModel(LearnedModel):
     def _moved(self, cloud: _Cloud, rng: np.random.Generator) -> _Cloud:
         both = np.array([self._points, cloud.moving])
         count = len(self._points)
-        peers = both[cloud.weights.sum(axis=1).argmax()]
-        moving, parents = moved(np.concatenate(both), cloud.weights.ravel(), peers, rng)
+        weights = cloud.weights
+        reserve = np.zeros(count)
+        # Forgetting keeps the prior's points alive by itself, and their weights are then no exact posterior.
+        if weights[0].any() and not self.standpoint.settings.forgetting:
+            exact = weights[0] / weights[0].sum()
+            reserve = np.where(exact > 0, np.maximum(_RESERVE * exact, SMALLEST_MASS), 0.0)
+            if 1 / (exact @ exact) >= _RESOLVING ** self._points.shape[1]:
+                weights = np.array([exact, np.zeros(count)])
+        peers = both[weights.sum(axis=1).argmax()]
+        moving, parents = moved(np.concatenate(both), weights.ravel(), peers, rng)
         beliefs, followed = (np.array([sets[0], np.concatenate(sets)[parents]]) for sets in cloud[2:])
-        return _Cloud(moving, np.array([[0.0], [1 / count]]).repeat(count, axis=1), beliefs, followed)
+        return _Cloud(
+            moving, np.array([reserve, np.full(count, (1 - reserve.sum()) / count)]), beliefs, followed
+        )
 
     def aim(self, learned: Learned) -> tuple[Floats, Floats]:
         points, weights = self._weighted(self._cloud(learned.posterior))

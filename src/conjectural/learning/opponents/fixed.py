@@ -125,7 +125,7 @@ class OpponentModel:
         """The memory before any feedback, where everyone begins from `belief` if it is given."""
         return Memory(self.perspective().followed_at_start(belief))
 
-    def begin(self, opening: Opening, rng: np.random.Generator) -> Memory:
+    def begin(self, opening: Opening, rng: np.random.Generator, earlier: Memory | None = None) -> Memory:
         return self.start(opening.common)
 
     def predict(self, memory: Memory, belief: Floats, t: int) -> Prediction:

@@ -86,6 +86,10 @@ class LearnedModel(OpponentModel, ABC):
         """The posterior at the start. If given, all begin from `belief` and the learner from `told`."""
 
     @abstractmethod
+    def carried_over(self, earlier: Floats, first: Floats, opening: Opening) -> Floats:
+        """The posterior `first` of a new episode, with what `earlier` knows of the unknowns."""
+
+    @abstractmethod
     def condition(self, belief: Floats, prediction: Prediction, feedback: Feedback) -> Update:
         """The belief and the likelihood after the feedback. Its `parameters` are what `learn` needs."""
 
@@ -108,12 +112,15 @@ class LearnedModel(OpponentModel, ABC):
     def start(self, belief: Floats | None) -> Memory:
         return self._memory_at_start(Opening(belief, belief), seed=0)
 
-    def begin(self, opening: Opening, rng: np.random.Generator) -> Memory:
-        return self._memory_at_start(opening, int(rng.integers(_MOST_SEED)))
+    def begin(self, opening: Opening, rng: np.random.Generator, earlier: Memory | None = None) -> Memory:
+        return self._memory_at_start(opening, int(rng.integers(_MOST_SEED)), earlier)
 
-    def _memory_at_start(self, opening: Opening, seed: int) -> Memory:
+    def _memory_at_start(self, opening: Opening, seed: int, earlier: Memory | None = None) -> Memory:
         unanchored = Learned(seed, 0, 0, np.full(self._coordinates, inf), np.empty(0))
-        first = self.after(unanchored, self.first_posterior(opening.common, opening.own))
+        posterior = self.first_posterior(opening.common, opening.own)
+        if earlier is not None:
+            posterior = self.carried_over(self.unpacked(earlier).posterior, posterior, opening)
+        first = self.after(unanchored, posterior)
         return self._like.start(opening.common)._replace(learned=first.packed())
 
     def advance(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from math import prod
 from typing import Any
 
@@ -12,6 +13,8 @@ from conjectural.game.tables.game import Game
 from conjectural.game.tables.strategy import ObservationTable, Strategy, Table
 from conjectural.inference.exact.belief import Update
 from conjectural.inference.parameters.counts import COUNT_RANGE, CountFilter, Counts, Moments
+from conjectural.inference.parameters.dirichlet import merged
+from conjectural.inference.updater import Opening
 from conjectural.learning.opponents.fixed import Memory, OpponentModel, Prediction
 from conjectural.learning.opponents.learned import INTERVAL, Learned, LearnedModel, estimate
 from conjectural.learning.opponents.planning import model_of
@@ -60,6 +63,17 @@ class LearnedStrategy(LearnedModel):
 
     def first_posterior(self, belief: Floats | None, told: Floats | None) -> Floats:
         return _flat(self._filter.start(self.game.start if told is None else told))
+
+    def carried_over(self, earlier: Floats, first: Floats, opening: Opening) -> Floats:
+        mass, counts = self._counts(earlier)
+        weights = (mass if counts.shape[1] > 1 else mass.sum(axis=1, keepdims=True)) + 1e-300
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        kept = np.empty(counts.shape)
+        for cohort, by_state in enumerate(counts):
+            for begin, end in pairwise(self._filter.first):
+                kept[cohort, :, begin:end] = merged(by_state[:, begin:end], weights[cohort])
+        start = self._counts(first).mass[0]
+        return _flat(Counts(np.outer(mass.sum(axis=1), start), kept.clip(*COUNT_RANGE)))
 
     def predict(self, memory: Memory, belief: Floats, t: int) -> Prediction:
         anchored = super().predict(memory, belief, t)

@@ -24,8 +24,8 @@ class AnyOpponentModel(Protocol[Belief, Evidence, Memory, Prediction]):
     def game(self) -> AnyGame:
         """The version of the game that the conjecture supposes."""
 
-    def begin(self, opening: Opening, rng: np.random.Generator) -> Memory:
-        """The memory before any feedback."""
+    def begin(self, opening: Opening, rng: np.random.Generator, earlier: Memory | None = None) -> Memory:
+        """The memory before any feedback. What `earlier`, from another episode, has learned carries over."""
 
     def predict(self, memory: Memory, belief: Belief, t: int) -> Prediction:
         """What the others play at step `t`, and later."""

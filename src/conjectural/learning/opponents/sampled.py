@@ -21,11 +21,11 @@ from conjectural.inference.filter import Inference
 from conjectural.inference.particles.beliefs import OwnBeliefs, ParticleBelief, beliefs_for
 from conjectural.inference.particles.updater import ParticleEvidence, SampledPrediction, Strategies
 from conjectural.inference.updater import Opening
-from conjectural.learning.conjectures.conjecture import Conjecture
+from conjectural.learning.conjectures.conjecture import Conjecture, Learn
 from conjectural.learning.settings import Settings
 from conjectural.planning.exact.best import first_or_last_best
 from conjectural.planning.sampled.rollout import SampledProblem, sampled_q
-from conjectural.support.arrays import Ints
+from conjectural.support.arrays import Floats, Ints
 from conjectural.support.errors import ConjecturalError, within
 
 # A future is cut off where the discount has fallen to this, or earlier if the budget is small.
@@ -72,6 +72,8 @@ class SampledMemory(NamedTuple):
 
     seed: int  # of this step's prediction and update, which so depend on the state alone
     followed: Followed
+    beliefs: tuple[ParticleBelief, ...] = ()  # that a learned conjecture keeps for itself
+    learned: Any = None
 
 
 class SampledOpponents:
@@ -79,7 +81,7 @@ class SampledOpponents:
 
     learns = False
 
-    def __init__(self, conjecture: Conjecture, standpoint: SampledStandpoint) -> None:
+    def __init__(self, conjecture: Conjecture, standpoint: SampledStandpoint, moves: bool = True) -> None:
         if type(conjecture).opponent_model is not Conjecture.opponent_model:
             raise ConjecturalError("this kind of conjecture needs a game in tables.")
         self.name = conjecture.name
@@ -89,21 +91,31 @@ class SampledOpponents:
             self.game = version_of(conjecture.game, standpoint.game)
         bases = list(standpoint.published)
         self.lookaheads = [0] * len(standpoint.published)
+        self.learned_seats: dict[int, Learn] = {}
+        self.guesses: dict[int, Floats] = {}  # by the seat of each who is learned, `[action]`
         bases[standpoint.seat] = standpoint.base or bases[standpoint.seat]
         for other, path, opponent in conjecture.each_opponent(self.game, standpoint.seat):
             self.lookaheads[other] = opponent.lookahead
-            if opponent.learn:
-                with within(*path, "learn"):
-                    raise ConjecturalError(
-                        "needs a game in tables. List a few fixed strategies in its place."
+            with within(*path, "strategy"):
+                strategy, total = opponent.guess()
+                if strategy is not None:
+                    bases[other] = read_strategy(strategy, self.game, other)
+                if opponent.learn:
+                    self.learned_seats[other] = opponent.learn
+                    actions = len(self.game.actions[other])
+                    self.guesses[other] = (
+                        np.ones(actions) if strategy is None else total * _fixed(bases[other])
                     )
-            if opponent.strategy is not None:
-                with within(*path, "strategy"):
-                    bases[other] = read_strategy(opponent.strategy, self.game, other)
         self.bases = tuple(bases)
         self._planners = [seat for seat, lookahead in enumerate(self.lookaheads) if lookahead]
         self._kinds = {
-            seat: beliefs_for(self.game, seat, standpoint.particles, standpoint.settings.tremble)
+            seat: beliefs_for(
+                self.game,
+                seat,
+                standpoint.particles,
+                standpoint.settings.tremble,
+                moves and seat == standpoint.seat,
+            )
             for seat in (standpoint.seat, *self._planners)
         }
         self.kind = self._kinds[standpoint.seat]
@@ -116,8 +128,10 @@ class SampledOpponents:
                 "that is one action or fixed probabilities, and no lookahead."
             )
 
-    def begin(self, opening: Opening, rng: np.random.Generator) -> SampledMemory:
-        seed = _seed(rng)
+    def begin(
+        self, opening: Opening, rng: np.random.Generator, earlier: SampledMemory | None = None
+    ) -> SampledMemory:
+        seed = next_seed(rng)
         followed = [
             self._kinds[seat].first(None, rng) if self._follows(seat) else None for seat in self._planners
         ]
@@ -135,7 +149,7 @@ class SampledOpponents:
             if "state" in self.game.sees[seat]:
                 later[seat] = now[seat]
         present = self.bases if self._me.all_play_bases(t) else now
-        return SampledPrediction(present, later, memory.followed, memory.seed)
+        return SampledPrediction(present, later, memory.followed, memory.seed, self.game)
 
     def advance(
         self,
@@ -146,7 +160,7 @@ class SampledOpponents:
     ) -> SampledMemory:
         """Update the opponents' beliefs. One that loses its particles is followed no further."""
         rng = inference.evidence.rng
-        seed = _seed(rng)
+        seed = next_seed(rng)
         followed = [
             theirs and self._follow(seat, theirs, feedback, rng)
             for seat, theirs in zip(self._planners, prediction.followed, strict=True)
@@ -155,6 +169,10 @@ class SampledOpponents:
 
     def estimates(self, memory: SampledMemory) -> dict[str, Any]:
         return {}
+
+    def numbers(self) -> list[float]:
+        """What tells a learned conjecture from another with the same central member."""
+        return []
 
     def _follow(
         self, seat: int, belief: ParticleBelief, feedback: Feedback, rng: np.random.Generator
@@ -240,5 +258,13 @@ class SampledOpponents:
         return foreseen
 
 
-def _seed(rng: np.random.Generator) -> int:
+def _fixed(guess: MemoryStrategy) -> Floats:
+    if not isinstance(guess, Constant):
+        raise ConjecturalError(
+            "beside `learn` it is a first guess, so it must be fixed probabilities or counts."
+        )
+    return np.asarray(guess.chances[0])
+
+
+def next_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**53))

@@ -1,6 +1,7 @@
 """A saved learner: its identity, its state, its generator and the user's own parts."""
 
 from collections.abc import Mapping
+from math import isnan
 from typing import Annotated, Any, Protocol
 
 import msgspec
@@ -18,7 +19,7 @@ from conjectural.planning.users.parts import Parts
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.stored import StoredFormat
 
-STATE = StoredFormat("the saved state", 1, "Restore a copy, or start afresh without it.")
+STATE = StoredFormat("the saved state", 2, "Restore a copy, or start afresh without it.")
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 Index = Annotated[int, Meta(ge=0)]
@@ -32,12 +33,14 @@ class Identity(Struct):
     settings: dict[str, Any]
     names: str
     numbers: list[float]
+    behaviour: list[float] | None = None  # of a simulator, from version 2
 
 
 class StateFormat(Protocol[Belief, Memory, Prediction, Kept]):
     """How the states of one fixed part are written."""
 
-    def identity(self) -> Identity: ...
+    def identity(self, version: int = STATE.version) -> Identity:
+        """As that version of the format wrote it. Numbers that can no longer be worked out are NaN."""
 
     def saved(self, state: LearnerState[Belief, Memory, Prediction, Kept]) -> object: ...
 
@@ -68,9 +71,9 @@ def load(
 ) -> tuple[LearnerState[Belief, Memory, Prediction, Kept], np.random.Generator]:
     if not isinstance(saved, Mapping) or "learner_state" not in saved:
         raise ConjecturalError("this is not a learner's saved state.")
-    STATE.check_version(saved["learner_state"])
+    version = STATE.check_version(saved["learner_state"])
     whole = STATE.converted(saved, _SavedLearner)
-    _check_identity(whole.learner, form.identity())
+    _check_identity(whole.learner, form.identity(version))
     state = form.restored(whole.state)
     rng = _generator(whole.generator)
     parts.load(whole.parts)
@@ -94,7 +97,10 @@ def _generator(state: dict[str, Any]) -> np.random.Generator:
 
 
 def _check_identity(saved: Identity, expected: Identity) -> None:
-    same_numbers = are_alike(saved.numbers, expected.numbers)
+    pairs = zip(saved.numbers, expected.numbers, strict=False)
+    numbers = [stated if isnan(number) else number for stated, number in pairs]
+    same_numbers = len(saved.numbers) == len(expected.numbers) and are_alike(saved.numbers, numbers)
+    same_numbers &= are_alike(saved.behaviour or [], expected.behaviour or [])
     differences = {
         "another player": saved.player != expected.player,
         "other conjectures": saved.conjectures != expected.conjectures,

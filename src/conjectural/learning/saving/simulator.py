@@ -1,6 +1,8 @@
 """The state of a learner in a simulated game."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from math import nan
 from typing import Any
 
 import msgspec
@@ -10,15 +12,18 @@ from msgspec import Struct
 from conjectural.game.feedback import Feedback
 from conjectural.game.fingerprint import digest_of_lists
 from conjectural.game.simulator.encoding import decode, decode_states, encode, encode_states
+from conjectural.game.simulator.fingerprint import behaviour, records_of
 from conjectural.game.simulator.game import Particles, SimulatedGame
 from conjectural.game.simulator.strategies import draw_actions
-from conjectural.game.simulator.values import objects
+from conjectural.game.simulator.values import Batch, objects
 from conjectural.inference.filter import knowledge_of
-from conjectural.inference.particles.beliefs import ParticleBelief
+from conjectural.inference.particles.beliefs import Pace, ParticleBelief
+from conjectural.inference.particles.trail import Trail
 from conjectural.inference.particles.updater import ParticleUpdater, SampledPrediction
 from conjectural.inference.updater import History
 from conjectural.learning.opponents.protocol import predict_all
 from conjectural.learning.opponents.sampled import SampledMemory, SampledOpponents, SampledStandpoint
+from conjectural.learning.opponents.sampled_learned import Pending, Tally
 from conjectural.learning.saving.format import STATE, Identity, saved_settings
 from conjectural.learning.state import Choice, LearnerState
 from conjectural.planning.planner import Plan
@@ -47,25 +52,42 @@ class SimulatorFormat:
         self._models = models
         self._updater = updater
 
-    def identity(self) -> Identity:
+    def identity(self, version: int = STATE.version) -> Identity:
         game = self._game
-        names = [game.players, *game.actions, *game.observations, *map(sorted, game.sees)]
+        # Version 1 knew no observation for waiting, so its trial of such a game went otherwise.
+        lacks_waits = version == 1 and "waiting" in game.has
+        observations = [names[:-1] if lacks_waits else names for names in map(list, game.observations)]
+        names = [game.players, *game.actions, *observations, *map(sorted, game.sees)]
         names.append([str(game.example.states.dtype), str(game.example.states.shape)])
         numbers = [game.discount]
         for model in self._models:
-            numbers += [model.prior, *model.lookaheads, _trial(model.game, model.bases)]
+            trial = (
+                [nan if lacks_waits else _trial(model.game, model.bases)] if version == 1 else model.numbers()
+            )
+            numbers += [model.prior, *model.lookaheads, *trial]
         return Identity(
             game.players[self._standpoint.seat],
             [model.name for model in self._models],
             saved_settings(self._standpoint.settings, self._standpoint.steps),
             digest_of_lists(names),
             numbers,
+            None if version == 1 else self._behaviour,
         )
+
+    @cached_property
+    def _behaviour(self) -> list[float]:
+        return [number for model in self._models for number in behaviour(model.game, model.bases)]
+
+    @cached_property
+    def _records(self) -> dict[str, type]:
+        return records_of(self._game) | {kind.__qualname__: kind for kind in (Tally, Pending)}
 
     def saved(self, state: _State) -> _Sealed:
         knowledge = state.knowledge
         origins = knowledge.history.origins
-        followed = [belief for memory in state.memories for belief in memory.followed if belief]
+        followed = [
+            belief for memory in state.memories for belief in (*memory.followed, *memory.beliefs) if belief
+        ]
         pool = {id(belief): belief for belief in [*knowledge.beliefs, *(origins or ()), *followed]}
         places = {key: place for place, key in enumerate(pool)}
 
@@ -81,6 +103,11 @@ class SimulatorFormat:
             "surprise": encode(np.array([knowledge.history.surprise])),
             "feedback": list(map(self._saved_feedback, knowledge.history.feedback)),
             "memories": [[memory.seed, places_of(memory.followed)] for memory in state.memories],
+            "learned": [
+                [places_of(memory.beliefs), encode(memory.learned, self._records)]
+                for memory in state.memories
+            ],
+            "log_likelihood": encode(knowledge.history.log_likelihood),
             "choice": state.choice and _saved_choice(state.choice),
         }
         text = msgspec.json.encode(whole)
@@ -95,14 +122,21 @@ class SimulatorFormat:
             whole["origins"] and [pool[place] for place in whole["origins"]],
             tuple(self._feedback(*feedback) for feedback in whole["feedback"]),
             float(decode(whole["surprise"])[0]),
+            decode(whole.get("log_likelihood")),
         )
         log_posterior, log_likelihood = decode(whole["logs"])
         beliefs = [pool[place] for place in whole["beliefs"]]
+        if "learned" not in whole and "waiting" in self._game.has:
+            # The feedback of version 1 holds texts for the turns of others, so it cannot be replayed.
+            history = History(beliefs, (), history.surprise)
         together = self._updater.together(beliefs, np.exp(log_posterior), history)
         memories = [
             SampledMemory(seed, tuple(None if place is None else pool[place] for place in followed))
             for seed, followed in whole["memories"]
         ]
+        for index, (places, learned) in enumerate(whole.get("learned", ())):
+            kept = tuple(pool[place] for place in places)
+            memories[index] = memories[index]._replace(beliefs=kept, learned=decode(learned, self._records))
         choice = None
         if whole["choice"]:
             action, rule, q, conjecture, critic = decode(whole["choice"])
@@ -112,19 +146,35 @@ class SimulatorFormat:
         return LearnerState(whole["t"], knowledge, memories, None, choice)
 
     def _saved_belief(self, belief: ParticleBelief) -> list[Any]:
-        rest = [belief.particles.memories, belief.weights, belief.ended, belief.own]
-        return [encode_states(self._game, belief.particles.states), encode(rest)]
+        rest = [belief.particles.memories, belief.log_weights, belief.ended, belief.own]
+        trail = belief.trail and [
+            self._saved_states(belief.trail.first_states),
+            encode(list(belief.trail._replace(first_states=np.empty(0)))),
+        ]
+        pace = encode(list(map(float, belief.pace)))
+        return [self._saved_states(belief.particles.states), encode(rest, self._records), trail, pace]
 
-    def _belief(self, states: Any, rest: Any) -> ParticleBelief:
-        memories, weights, ended, own = decode(rest)
-        return ParticleBelief(Particles(decode_states(self._game, states), memories), weights, ended, own)
+    def _belief(self, states: Any, rest: Any, trail: Any = None, pace: Any = None) -> ParticleBelief:
+        memories, log_weights, ended, own = decode(rest, self._records)
+        particles = Particles(self._states(states), memories)
+        if pace is None:
+            # Version 1 held the weights themselves.
+            return ParticleBelief(particles, np.log(np.maximum(log_weights, 1e-300)), ended, own)
+        trail = trail and Trail(*decode(trail[1]))._replace(first_states=self._states(trail[0]))
+        return ParticleBelief(particles, log_weights, ended, own, trail, Pace(*decode(pace)))
 
     def _saved_feedback(self, feedback: Feedback) -> list[Any]:
-        state = None if feedback.state is None else encode_states(self._game, objects([feedback.state]))
-        return [encode(tuple(feedback._replace(state=None))), state]
+        state = None if feedback.state is None else self._saved_states(objects([feedback.state]))
+        return [encode(tuple(feedback._replace(state=None)), self._records), state]
 
     def _feedback(self, rest: Any, state: Any) -> Feedback:
-        return Feedback(*decode(rest))._replace(state=state and decode_states(self._game, state)[0])
+        return Feedback(*decode(rest, self._records))._replace(state=state and self._states(state)[0])
+
+    def _saved_states(self, states: Batch) -> Any:
+        return encode_states(self._game, states, self._records)
+
+    def _states(self, saved: Any) -> Batch:
+        return decode_states(self._game, saved, self._records)
 
 
 def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
@@ -133,7 +183,7 @@ def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
 
 
 def _trial(game: SimulatedGame, strategies: Any) -> float:
-    """A sum over a few seeded steps. Another simulator or another strategy most likely changes it."""
+    """What version 1 knew a simulator by: a sum over a few seeded steps, of the arrays of numbers alone."""
     rng = np.random.default_rng(0)
     total = 0.0
     worlds = game.at_first(game.start(_TRIAL_WORLDS, rng))

@@ -63,7 +63,7 @@ class TableFormat(Generic[Kept]):
     def __init__(self, planner: TablePlanner[Kept]) -> None:
         self._planner = planner
 
-    def identity(self) -> Identity:
+    def identity(self, version: int = STATE.version) -> Identity:
         standpoint = self._planner.standpoint
         return Identity(
             standpoint.game.players[standpoint.seat],

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from conjectural.experiments.study.methods import METHODS
-from conjectural.experiments.study.plan import plan_study
+from conjectural.experiments.study.plan import Source, plan_study
 from conjectural.experiments.study.run import StudyRun, run_jobs
 from conjectural.experiments.study.summary import (
     FORMAT_VERSION,
     ArmResults,
     best_settings,
     notes_on_missing_seeds,
+    seed_table,
     summarise,
 )
 from conjectural.report.page import Page, save_csv
@@ -42,7 +43,7 @@ _READING = (
 
 
 def run_study(
-    source: str | PathLike[str],
+    source: Source,
     out: str | PathLike[str],
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -60,7 +61,8 @@ def run_study(
     """Compare COL with baselines over many seeds, write a report, and return what `summary.json` holds.
 
     Args:
-        source: A scenario. It, `overrides` and `allow_import` are as in `load_scenario`.
+        source: A scenario. It, `overrides` and `allow_import` are as in `load_scenario`. It may
+            also be a `Scenario`, or a function that takes the keys of `sweep` and returns one.
         out: The report's folder. Jobs that it already holds are not run again.
         sweep: By dotted key, values for each of which the study is repeated.
         player: Whose cost is compared. By default the first learner's.
@@ -89,6 +91,7 @@ def run_study(
         "format": FORMAT_VERSION,
         "player": first.scenario.game.players[first.learner.seat],
         "methods": summaries,
+        "table": seed_table(study_run.outcomes),
         "failures": study_run.failures,
         "notes": [*notes, *notes_on_missing_seeds(study_run.outcomes), *misfits],
     }
@@ -106,7 +109,7 @@ def run_study(
         for outcome in best
     }
     write_json(timings, folder / "timings.json")
-    page = Page(f"Study of {Path(source).name}: {summary['player']}")
+    page = Page(f"Study of {Path(first.scenario.source).name}: {summary['player']}")
     _write_page(page, summary, best, curves, folder)
     page.text("h2", "Settings and versions")
     settings = {"sweep": sweep or {}, "scenario": first.scenario.document, "versions": dict(_versions())}
@@ -178,6 +181,7 @@ def _save_numbers(
             if key in method
         ),
     )
+    save_csv(folder / "seeds.csv", list(summary["table"]), zip(*summary["table"].values(), strict=True))
     save_csv(
         folder / "costs.csv",
         ["method", "step", "seconds", "cost_per_step", "ci95"],

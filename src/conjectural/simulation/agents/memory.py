@@ -8,7 +8,7 @@ import numpy as np
 
 from conjectural.game.feedback import Feedback
 from conjectural.game.kinds import AnyGame
-from conjectural.game.simulator.feedback import read_state
+from conjectural.game.simulator.feedback import read_opening, read_state
 from conjectural.game.simulator.game import SimulatedGame, needs_tables
 from conjectural.game.simulator.strategies import MemoryStrategy, chances_of, read_strategy
 from conjectural.game.simulator.values import Batch, repeated
@@ -27,7 +27,7 @@ class AgentMemory(Protocol):
     def read(self, given: Any) -> Any:
         """Read a strategy, and refuse it if the player lacks the information to follow it."""
 
-    def reset(self, state: Any) -> None: ...
+    def reset(self, state: Any, observation: Any = None) -> None: ...
 
     def chances(self, strategy: Any, legal: Bools) -> Floats:
         """`[action]`: the probability of playing each now, up to a factor."""
@@ -66,7 +66,7 @@ class TableMemory:
         self._needs_belief |= not strategy.is_constant
         return strategy
 
-    def reset(self, state: Any) -> None:
+    def reset(self, state: Any, observation: Any = None) -> None:
         self._state = None if state is None else self._game.states.find(state, "state")
         self._observation: int | None = None
         self._tracker.reset(self._state)
@@ -111,12 +111,16 @@ class SimulatorMemory:
     def read(self, given: Any) -> MemoryStrategy:
         return read_strategy(given, self._game, self._seat)
 
-    def reset(self, state: Any) -> None:
+    def reset(self, state: Any, observation: Any = None) -> None:
         game = self._game
         self._states = (
             game.start(1, np.random.default_rng(0)) if state is None else self._alone(read_state(game, state))
         )
         self._memory = game.at_first(self._states).memories[self._seat]
+        if observation is not None and self._memory is not None:
+            opening = read_opening(game, self._seat, observation)
+            seen = repeated(opening.observation, 1, game.example.observations[self._seat])
+            self._memory = game.remember(self._seat, self._memory, np.array([opening.action]), seen)
 
     def chances(self, strategy: MemoryStrategy, legal: Bools) -> Floats:
         memory = self._states if self._memory is None else self._memory

@@ -15,7 +15,10 @@ class Agent(Protocol):
     """
 
     def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
-        """Begin an episode, with `rng` for all its luck. `state` is the first state, if it sees that."""
+        """Begin an episode, with `rng` for all its luck. `state` is the first state, if it sees that.
+
+        In a simulator that begins with an observation, it is also given that, as `observation`.
+        """
 
     def act(self, legal: Bools) -> int:
         """Choose an action and return its index. `legal[action]` says which it may take, for all it knows."""

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from conjectural.game.tables.strategy import Strategy
 from conjectural.learning.conjectures.conjecture import Conjecture
 from conjectural.planning.exact.problem import Problem
 from conjectural.simulation.agents.memory import memory_for
-from conjectural.support.arrays import Bools, Floats, draw
+from conjectural.support.arrays import Bools, Floats, draw, generator_of
 from conjectural.support.errors import ConjecturalError, within
 
 
@@ -64,10 +65,15 @@ class Scheduled:
                     strategies.append(self._memory.read(given))
         return strategies
 
-    def reset(self, rng: np.random.Generator, *, state: Name | None = None) -> None:
-        self._rng = rng
+    def reset(
+        self, rng: np.random.Generator | int, *, state: Name | None = None, observation: Any = None
+    ) -> None:
+        self._rng = generator_of(rng)
         self._t = 0
-        self._memory.reset(state)
+        self._memory.reset(state, observation)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self._game.players[self.seat]!r}>"
 
     def __copy__(self) -> "Scheduled":
         twin = object.__new__(type(self))

@@ -1,5 +1,7 @@
 """The true game, where it is in tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from conjectural.game.feedback import reveal
@@ -17,6 +19,7 @@ class TableWorld:
 
     ended = False
     is_played_again = False
+    first_observations: Sequence[int] | None = None
 
     def __init__(self, game: Game, drift: Drift = ()) -> None:
         self._game = game
@@ -34,6 +37,9 @@ class TableWorld:
 
     def told_state(self, seat: int) -> str | None:
         return self._game.states[self._state] if "state" in self._game.sees[seat] else None
+
+    def told_observation(self, seat: int) -> None:
+        return None
 
     def offered(self, seat: int) -> Bools:
         return self._offers[seat].actions(self._state)
@@ -56,7 +62,7 @@ class TableWorld:
         feedback = [reveal(game, seat, self._state, actions, observations) for seat in range(len(actions))]
         for offer, seen in zip(self._offers, feedback, strict=True):
             offer.observe(game, seen)
-        return Turn(state, actions, observations, moves.costs[:, move], feedback)
+        return Turn(state, actions, observations, moves.costs[:, move], feedback, self._state)
 
 
 def _observations(game: Game, edge: int, rng: np.random.Generator) -> tuple[int, ...]:
