@@ -48,7 +48,10 @@ from .solving.strategy_file import load_strategy as load_strategy
 from .solving.theory import best_response as best_response
 from .solving.theory import find_equilibria as find_equilibria
 from .solving.theory import verify_equilibrium as verify_equilibrium
+from .solving.training import Trained as Trained
+from .solving.training import train_critic as train_critic
 from .solving.worst_case import worst_case as worst_case
 from .support.errors import BeliefWarning as BeliefWarning
 from .support.errors import ConjecturalError as ConjecturalError
+from .support.errors import CriticWarning as CriticWarning
 from .support.errors import ImpossibleFeedbackError as ImpossibleFeedbackError

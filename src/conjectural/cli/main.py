@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from conjectural.cli import alerts, games, play, solve, study, theory
-from conjectural.cli.output import complain
-from conjectural.support.errors import BeliefWarning, ClusterWarning, ConjecturalError
+from conjectural.cli.output import complain, show_training
+from conjectural.support.errors import BeliefWarning, ClusterWarning, ConjecturalError, CriticWarning
 
 BAD_INPUT = 2
 
@@ -57,10 +57,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    show_training()
     show = warnings.showwarning
     warnings.showwarning = lambda message, category, *place: (
         complain("warning", str(message))
-        if category in (BeliefWarning, ClusterWarning)
+        if category in (BeliefWarning, ClusterWarning, CriticWarning)
         else show(message, category, *place)
     )
     try:

@@ -1,6 +1,7 @@
 """Printing. Results go to standard output, and all else to standard error."""
 
 import json
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from conjectural.support.text import printable
 if TYPE_CHECKING:
     from rich.table import Table
 
+_SECONDS_BETWEEN_TRAINING_LINES = 5
 _PIPE_WIDTH = 160
 _QUIET_SECONDS = 10
 _LEAST_PERCENT = 5
@@ -110,3 +112,22 @@ def counting_steps(total: int) -> Iterator[Callable[[int], None]]:
 
     with progress_bar("playing") as show:
         yield advance
+
+
+class _TrainingLines(logging.Handler):
+    """Prints a line every few seconds, and nothing for short work."""
+
+    _next_line: float | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._next_line is not None and monotonic() >= self._next_line:
+            complain("training", record.getMessage())
+        elif self._next_line is not None:
+            return
+        self._next_line = monotonic() + _SECONDS_BETWEEN_TRAINING_LINES
+
+
+def show_training() -> None:
+    logger = logging.getLogger("conjectural.training")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [_TrainingLines()]

@@ -65,7 +65,8 @@ def _resume(learner: "Learner", check: "FitCheck | None", path: Path) -> None:
         raise ConjecturalError(f"{path}: is not a plain file. Give --state the name of one.")
     if os.name == "posix":
         lock(path, "`play`")
-    if path.exists():
+    is_resumed = path.exists()
+    if is_resumed:
         text = read_text(path)
         with about(path):
             learner.load_state(saved := parse_json(text))
@@ -73,6 +74,19 @@ def _resume(learner: "Learner", check: "FitCheck | None", path: Path) -> None:
                 check.load_state(saved["fit"])
             elif check:
                 check.reset()
+    _keep_critic(learner, path.with_name(path.name + ".critic"), is_resumed)
+
+
+def _keep_critic(learner: "Learner", path: Path, is_resumed: bool) -> None:
+    """A trained critic is kept beside the state, so that a restart need not train it again."""
+    from conjectural.learning.planners.critic_only import CriticOnly
+
+    planner = learner.fixed.planner
+    if isinstance(planner, CriticOnly) and not learner.settings.critic_file:
+        if is_resumed and path.exists():
+            planner.load(path)
+        else:
+            planner.save(path)
 
 
 def _show(learner: "Learner", check: "FitCheck | None", path: Path | None) -> None:
@@ -82,6 +96,8 @@ def _show(learner: "Learner", check: "FitCheck | None", path: Path | None) -> No
         with replacing(path, durable=True) as scratch:
             scratch.write_text(json.dumps(saved) + "\n", encoding="utf-8")
     line = vars(decision) | {"belief": decision.belief.tolist() or None}
+    if not decision.q_error:
+        del line["q_error"]
     if check and check.misfit_at():
         line["fits"] = False
         if check.has_just_failed:

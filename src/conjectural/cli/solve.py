@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from conjectural.cli.options import Json, Overrides, Source, Steps, load
-from conjectural.cli.output import complain, print_json, say
+from conjectural.cli.options import AllowImport, Json, Overrides, Source, Steps, load
+from conjectural.cli.output import complain, print_json, print_table, say
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.files import make_folder
 
 if TYPE_CHECKING:
+    from conjectural.experiments.scenario import Scenario
     from conjectural.game.tables.game import Game
 
 _SECONDS_BETWEEN_LINES = 2
@@ -32,14 +33,23 @@ def solve(
     budget: Annotated[
         float | None, typer.Option(help="Stop after this much work. [default: 6e10, about a minute]")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the strategy there.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the strategy or the critic there.")
+    ] = None,
     steps: Steps = None,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, help="On a simulator, how many episodes measure the cost.")
+    ] = None,
     overrides: Overrides = None,
+    allow_import: AllowImport = False,
     as_json: Json = False,
 ) -> None:
-    """Find the best strategy, and bounds on its cost, in a one-player or zero-sum one-sided game."""
-    scenario = load(source, overrides, steps=steps)
-    from conjectural.game.kinds import with_tables
+    """Find the best strategy, and bounds on its cost, in a one-player or zero-sum one-sided game.
+
+    On a simulator, train the critic.
+    """
+    scenario = load(source, overrides, allow_import, steps=steps, seeds=seeds)
+    from conjectural.game.kinds import has_tables
     from conjectural.planning.solvers.stopping import DEFAULT_BUDGET
     from conjectural.solving import solve as solving
 
@@ -49,9 +59,14 @@ def solve(
         make_folder(out.parent)
         if out.is_dir():
             raise ConjecturalError(f"{out}: is a folder. Give --out the name of a file.")
+    if not has_tables(game := scenario.game):
+        if budget is not None:
+            raise ConjecturalError("--budget is for tables. On a simulator, set the learner's `training`.")
+        _train(scenario, out, as_json)
+        return
     interrupted = Event()
     budget = DEFAULT_BUDGET if budget is None else budget
-    shown = cost_format(game := with_tables(scenario.game, "`solve`"))
+    shown = cost_format(game)
     with _showing_bounds(interrupted, shown) as show:
         solved = solving.solve(game, gap=gap, budget=budget, steps=scenario.steps, progress=show)
     if as_json:
@@ -68,6 +83,31 @@ def solve(
         raise typer.Exit(_INTERRUPTED)
     if not solved.within_gap:
         complain("note", f"the bounds hold, but are not within {gap:g}. A larger --budget may narrow them.")
+
+
+def _train(scenario: "Scenario", out: Path | None, as_json: bool) -> None:
+    from conjectural.report.wording import with_interval
+    from conjectural.solving.training import train_critic
+
+    trained = train_critic(scenario.seated_learner(), episodes=scenario.seeds, seed=scenario.seed)
+    if out:
+        trained.save(out)
+    if as_json:
+        print_json(trained.summary())
+        return
+    training = trained.training
+    say(f"{scenario.source}: discounted costs of {trained.player}, with 95% intervals. Lower is better.")
+    rows = [[name, with_interval(cost)] for name, cost in training["plain_strategies"].items()]
+    rows += [
+        [f"in training, after {trial['beliefs']:,} beliefs", with_interval(trial["cost"])]
+        for trial in training["curve"]
+    ]
+    rows.append([f"the learner, in {scenario.seeds} episodes", with_interval(trained.cost)])
+    print_table(["play", "cost"], rows)
+    if not training.get("is_played", True):
+        complain("note", "the critic is not clearly better than the base, so the learner rolls out on that.")
+    if out:
+        say(f"critic: {out}")
 
 
 def cost_format(game: "Game") -> Callable[[float], str]:

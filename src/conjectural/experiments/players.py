@@ -93,6 +93,8 @@ class Seating:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
             exclude_unset=True, exclude={"agent", "conjectures", "baselines"}
         )
+        if table.critic_file:
+            settings["critic"] = str(self.folder / table.critic_file)
         with within("safety"):
             if table.safety is not None and self.scenario.drift:
                 raise ConjecturalError("is a promise about one game, and this one drifts. Leave one out.")

@@ -1,7 +1,8 @@
 """Conjectural online learning: Algorithm 1 of the paper."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
+from os import PathLike, fspath
 from typing import Any, cast
 
 import numpy as np
@@ -52,6 +53,7 @@ class Learner:
         known_bases: By name, the base strategies that everyone knows of, where they differ from the game's.
         steps: The length of the game. It is needed, and used, only at discount 1.
         forecaster, critic, actor: Your own in place of the built-in ones. `critic` may name a method.
+            On a simulator it may be a trained critic's file, or a function as in docs/critic.md.
         settings: `lookahead`, `update`, `tremble` and the others in docs/scenarios.md.
     """
 
@@ -73,10 +75,12 @@ class Learner:
         known_bases: Mapping[str, StrategyLike] | None = None,
         steps: int | None = None,
         forecaster: Forecaster | None = None,
-        critic: Critic | str = "auto",
+        critic: Critic | Callable[[Any], Any] | str | PathLike[str] = "auto",
         actor: Actor | None = None,
         **settings: Any,
     ) -> None:
+        if isinstance(critic, PathLike):
+            critic = fspath(critic)
         if isinstance(critic, str):
             settings["critic"] = critic
         self._arguments = dict(
@@ -87,7 +91,7 @@ class Learner:
         game = any_game(game)
         self.seat = game.seat(player)
         arguments = Arguments(
-            self.seat, conjectures, base, known_bases or {}, steps, settings, bool(own_critic or actor)
+            self.seat, conjectures, base, known_bases or {}, steps, settings, own_critic, actor
         )
         self.fixed = assemble(game, arguments)
         self.settings = self.fixed.settings
@@ -132,15 +136,18 @@ class Learner:
         knowledge = self.state.knowledge
         actions = fixed.game.actions[self.seat]
         costs = fixed.planner.costs(plan.q, knowledge.belief).tolist()
+        q = {name: cost for name, cost in zip(actions, costs, strict=True) if cost < np.inf}
+        errors = {} if plan.q_error is None else dict(zip(actions, plan.q_error.tolist(), strict=True))
         return Decision(
             t=self.state.t,
             action=actions[plan.action],
             belief=knowledge.belief.copy(),
             posterior=dict(zip(fixed.conjectures, knowledge.posterior.tolist(), strict=True)),
-            q={name: cost for name, cost in zip(actions, costs, strict=True) if cost < np.inf},
+            q=q,
             conjecture=fixed.conjectures[conjecture],
             critic=plan.critic,
             learned=self.estimates(),
+            q_error={name: errors[name] for name in q if name in errors},
         )
 
     def step(

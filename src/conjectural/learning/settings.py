@@ -1,8 +1,8 @@
 """The options of a learner. Scenario files and `Learner` take the same ones."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from conjectural.support.defaults import DEFAULT_MOST_CLASSES, DEFAULT_TREMBLE
 
@@ -10,7 +10,13 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
 CriticMethod = Literal["auto", "exact", "graph", "monte-carlo"]
 Ties = Literal["first", "last"]
-FOR_SIMULATORS = ("particles", "budget", "horizon")
+FOR_SIMULATORS = ("particles", "budget", "horizon", "training", "training_seed")
+
+
+def _method_or_file(critic: str) -> str:
+    if critic not in get_args(CriticMethod) and "." not in critic and "/" not in critic:
+        raise ValueError(f"must be {', '.join(get_args(CriticMethod))}, or a file such as critic.json")
+    return critic
 
 
 class Settings(BaseModel):
@@ -29,7 +35,7 @@ class Settings(BaseModel):
     decide: Literal["sample", "mix"] = "sample"
     temperature: Annotated[float, Field(ge=0, allow_inf_nan=False)] | Literal["safest"] = 0.0
     ties: Ties = "first"
-    critic: CriticMethod = "auto"
+    critic: Annotated[str, AfterValidator(_method_or_file)] = "auto"
     graph_nodes: Count | None = None
     lookahead_width: Count | None = None
     samples: Count = 32
@@ -39,3 +45,9 @@ class Settings(BaseModel):
     particles: Count | None = None
     budget: Count | None = None
     horizon: Count | None = None
+    training: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1.0
+    training_seed: Annotated[int, Field(ge=0)] = 0
+
+    @property
+    def critic_file(self) -> str | None:
+        return None if self.critic in get_args(CriticMethod) else self.critic

@@ -51,6 +51,7 @@ class Decision:
         conjecture: The one that was sampled, or the most probable under `decide = "mix"`.
         critic: The method that valued what follows the lookahead under that conjecture.
         learned: By learned conjecture, each unknown's `mean`, and the `low` and `high` of its 95% interval.
+        q_error: On a simulator, the standard error of each entry of `q`.
     """
 
     t: int
@@ -61,6 +62,7 @@ class Decision:
     conjecture: str
     critic: str
     learned: dict[str, dict[str, Any]] = field(default_factory=dict)
+    q_error: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         weight = self.posterior[self.conjecture]

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     rule: Floats | None  # [1, state or 1, action] that `action` was drawn from, or None if it is the best
     q: Floats  # [choice] on tables, and [1, action] on a simulator
     critic: str  # the name of the method that valued the future
+    q_error: Floats | None = None  # [action] the standard error of its cost, where that is an estimate
 
 
 class Planner(Protocol[Belief, Prediction, Kept]):

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from conjectural.game.kinds import GameLike, with_tables
+from conjectural.game.kinds import GameLike, has_tables
 from conjectural.game.tables.game import Game
 from conjectural.game.tables.strategy import uniform
 from conjectural.inference.exact.perspective import Perspective
@@ -68,7 +68,10 @@ def solve(
         progress: Called with the lower bound, the upper bound and the share of the budget that is spent.
             If it returns True, the search stops there.
     """
-    game = with_tables(game, "`solve`")
+    if not has_tables(game):
+        raise ConjecturalError(
+            "bounds need a game in tables, and this one is a simulator. Use `train_critic`."
+        )
     with within("gap"):
         if not 0 <= gap < inf:
             raise ConjecturalError(f"must be a number from 0, not {gap}.")

@@ -22,6 +22,10 @@ class BeliefWarning(UserWarning):
     """Warns that a belief's particles had to be drawn anew, or that too few of them explain the feedback."""
 
 
+class CriticWarning(UserWarning):
+    """Warns that a trained critic plays no better than repeating one action."""
+
+
 class ClusterWarning(UserWarning):
     """Jobs wait, because a cluster has lost its workers."""
 

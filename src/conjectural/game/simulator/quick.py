@@ -1,6 +1,8 @@
 """Steps a plain simulator with as little overhead as Python allows, for training and lookahead."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from conjectural.game.simulator.calls import call, fault
 from conjectural.game.simulator.game import SimulatedGame, Stepped
 from conjectural.game.simulator.values import Batch, objects
 from conjectural.support.arrays import Floats, Ints
+from conjectural.support.collector import collector_paused
 
 # So many of a step's calls of `rng.random()` are answered by the caller's numbers.
 _GIVEN_DRAWS = 3
@@ -33,6 +36,7 @@ def draws_of(game: SimulatedGame) -> int:
     return game.draws if game.is_batched else _GIVEN_DRAWS
 
 
+@collector_paused()
 def quick_step(
     game: SimulatedGame, states: Batch, actions: Ints, uniforms: Floats, rng: np.random.Generator
 ) -> Stepped:
@@ -54,27 +58,56 @@ def quick_step(
 
 
 def log_likelihoods(
-    game: SimulatedGame, seat: int, observations: Batch, actions: Ints, states: Batch
+    game: SimulatedGame, seat: int, observations: Batch, which: Ints, actions: Ints, states: Batch
 ) -> Floats:
-    """`[observation, row]`: `game.likelihood` of several observations, in logarithms."""
-    chances = np.array([game.likelihood(seat, observation, actions, states) for observation in observations])
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(chances))
+    """`[row]`: `game.log_likelihood` of `observations[which[row]]`. Rows with one observation lie together."""
+    if (
+        not game.is_batched
+        and (logs := _plain_log_likelihoods(game, seat, observations[which], actions, states)) is not None
+    ):
+        return logs
+    bounds = [0, *(np.flatnonzero(np.diff(which)) + 1).tolist(), len(which)]
+    return np.concatenate(
+        [
+            game.log_likelihood(seat, observations[which[first]], actions[first:end], states[first:end])
+            for first, end in pairwise(bounds)
+        ]
+    )
+
+
+def _plain_log_likelihoods(
+    game: SimulatedGame, seat: int, seen: Batch, actions: Ints, states: Batch
+) -> Floats | None:
+    """None if anything is amiss, which the careful path then names."""
+    is_log = "log_likelihood" in game.has
+    weigh = game.simulator.log_likelihood if is_log else game.simulator.likelihood
+    if game.observations[seat]:
+        seen = _spellings(game.simulator.observations[list(game.simulator.actions)[seat]])[seen]
+    with suppress(Exception), np.errstate(divide="ignore", invalid="ignore"):
+        given = np.fromiter(
+            map(weigh, repeat(seat), seen.tolist(), _joint_actions(game, actions), states.tolist()),
+            np.float64,
+        )
+        logs = given if is_log else np.log(given)
+        return logs if (logs < np.inf).all() else None
+    return None
+
+
+def _joint_actions(game: SimulatedGame, actions: Ints) -> Iterator[tuple[Any, ...]]:
+    by_player = enumerate(game.simulator.actions.values())
+    return zip(*(_spellings(listed)[actions[:, seat]].tolist() for seat, listed in by_player), strict=True)
 
 
 def _step_each(
     game: SimulatedGame, states: Batch, actions: Ints, uniforms: Floats, rng: np.random.Generator
 ) -> list[Any]:
-    spelt = [
-        _spellings(listed)[actions[:, seat]].tolist()
-        for seat, listed in enumerate(game.simulator.actions.values())
-    ]
     luck = _GivenFirst(rng.bit_generator)
     step = game.simulator.step
     outcomes = []
-    for state, joint, luck.given in zip(
-        states.tolist(), zip(*spelt, strict=True), map(iter, uniforms.tolist()), strict=True
+    for state, joint, numbers in zip(
+        states.tolist(), _joint_actions(game, actions), uniforms.tolist(), strict=True
     ):
+        luck.given = iter(numbers)
         outcomes.append(step(state, joint, luck))
     return outcomes
 

@@ -16,7 +16,8 @@ class Arguments(NamedTuple):
     known_bases: Mapping[str, StrategyLike]
     steps: int | None
     settings: Mapping[str, Any]
-    has_critic_or_actor: bool  # of the user's own
+    critic: object  # the user's own, or None
+    actor: object
 
     @property
     def solves_base(self) -> bool:

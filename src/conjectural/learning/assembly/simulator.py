@@ -24,7 +24,8 @@ from conjectural.learning.planners import planner_named
 from conjectural.learning.planners._simulator import SimulatorPlanner
 from conjectural.learning.saving.simulator import SimulatorFormat
 from conjectural.learning.settings import FOR_SIMULATORS, Settings
-from conjectural.support.errors import ConjecturalError, within
+from conjectural.planning.sampled.own_critic import has_value
+from conjectural.support.errors import ConjecturalError, quote, within
 from conjectural.support.limits import check_limit, limit
 from conjectural.support.validation import validate
 
@@ -47,8 +48,8 @@ _ONE_BY_ONE = (500, 10_000)
 def assemble(
     game: SimulatedGame, arguments: Arguments
 ) -> FixedPart[ParticleBelief, ParticleEvidence, SampledMemory, SampledPrediction, None]:
-    if arguments.has_critic_or_actor:
-        raise needs_tables("a critic or an actor of your own")
+    if arguments.actor is not None:
+        raise needs_tables("an actor of your own")
     check_briefly(game)
     seat = arguments.seat
     conjectures = arguments.conjectures
@@ -60,7 +61,7 @@ def assemble(
     standpoint = _standpoint(game, settings, arguments)
     models = _models(conjectures, standpoint)
     updater = ParticleUpdater([model.kind for model in models], settings.beliefs == "per-conjecture")
-    name = "sampled-rollout" if settings.planner == "auto" else settings.planner
+    name = _planner_name(standpoint, arguments.critic)
     planner: SimulatorPlanner = planner_named(name, SimulatorPlanner, "a simulator")(standpoint, models)
     return FixedPart(
         game,
@@ -72,6 +73,33 @@ def assemble(
         partial(read_feedback, game, seat),
         SimulatorFormat(standpoint, models, updater),
     )
+
+
+def _planner_name(standpoint: SampledStandpoint, critic: object) -> str:
+    game = standpoint.game
+    settings = standpoint.settings
+    name = settings.planner
+    with within("critic"):
+        if critic is not None and not (callable(critic) and "features" in game.has):
+            raise ConjecturalError(
+                "on a simulator it is a function of the mean of `features`, which the simulator must have. "
+                "A `Critic` needs a game in tables."
+            )
+        if critic is not None and name not in ("auto", "own-critic"):
+            raise ConjecturalError(f"is not used by the planner {quote(name)}. Leave one out.")
+        if settings.critic_file and name not in ("auto", "critic", "critic-only"):
+            raise ConjecturalError(f"is not used by the planner {quote(name)}. Leave one out.")
+        if name == "own-critic" and critic is None and not has_value(game):
+            raise ConjecturalError("is missing, and the simulator has no `value`.")
+    if name != "auto":
+        return name
+    if critic is not None:
+        return "own-critic"
+    if settings.critic_file or settings.model_fields_set & {"training", "training_seed"}:
+        return "critic"
+    if standpoint.base or settings.critic == "monte-carlo":
+        return "sampled-rollout"
+    return "own-critic" if has_value(game) else "critic"
 
 
 def _standpoint(game: SimulatedGame, settings: Settings, arguments: Arguments) -> SampledStandpoint:
@@ -131,7 +159,7 @@ def _checked(given: Mapping[str, Any]) -> Settings:
     settings = validate(Settings, given)
     for key, value in settings.model_dump(exclude_defaults=True).items():
         is_known = key in (*_SHARED_WITH_TABLES, *FOR_SIMULATORS) and value != "safest"
-        if not is_known and (key, value) != ("critic", "monte-carlo"):
+        if not is_known and not (key == "critic" and (value == "monte-carlo" or settings.critic_file)):
             with within(key):
                 raise needs_tables("this setting")
     with within("lookahead"):

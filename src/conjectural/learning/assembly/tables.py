@@ -73,7 +73,7 @@ def _standpoint(game: Game, settings: Settings, arguments: Arguments) -> Standpo
 def _planner_class(settings: Settings, arguments: Arguments) -> type[TablePlanner[Any]]:
     name = "rollout" if settings.planner == "auto" else settings.planner
     if settings.safety is not None:
-        if arguments.has_critic_or_actor:
+        if arguments.critic is not None or arguments.actor is not None:
             raise EntryError(("safety",), "takes the place of the rollout, so it has no critic or actor.")
         if settings.planner not in ("auto", "safe"):
             raise EntryError(("safety",), "is kept only by its own planner. Leave out `planner`.")
@@ -86,8 +86,11 @@ def _checked(game: Game, seat: int, given: Mapping[str, Any]) -> Settings:
     settings = validate(Settings, given)
     for key in FOR_SIMULATORS:
         with within(key):
-            if getattr(settings, key):
+            if getattr(settings, key) != Settings.model_fields[key].default:
                 raise ConjecturalError("is for a simulator, and this game is in tables. Leave it out.")
+    with within("critic"):
+        if settings.critic_file:
+            raise ConjecturalError("a trained critic is for a simulator, and this game is in tables.")
     with within("lookahead"):
         check_limit("LOOKAHEAD", settings.lookahead, "the lookahead")
     with within("graph_nodes"):

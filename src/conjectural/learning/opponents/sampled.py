@@ -61,7 +61,18 @@ class SampledStandpoint:
         affordable = max(self.budget // (64 * len(self.game.actions[self.seat])), _SHORTEST_HORIZON)
         # Without a discount, costs that are cut off would count in full.
         steps = self.settings.horizon or (longest if discount == 1 else min(longest, affordable))
-        return steps if self.steps is None else min(steps, self.steps - (t - 1) % self.steps)
+        return steps if self.steps is None else min(steps, self.steps_left(t))
+
+    def tail(self, t: int) -> int:
+        """The steps beyond the horizon that still matter. A horizon that the user set has none."""
+        discount = self.game.discount
+        if self.settings.horizon or not 0 < discount < 1:
+            return 0
+        return min(ceil(log(_NEGLIGIBLE, discount)), 10 * _LONGEST_HORIZON) - self.horizon(t)
+
+    def steps_left(self, t: int) -> int:
+        """In a game of a fixed length, which starts over. Else 0."""
+        return self.steps - (t - 1) % self.steps if self.steps else 0
 
     def all_play_bases(self, t: int) -> bool:
         return t == 1 and self.settings.first_action == "base"
@@ -193,7 +204,7 @@ class SampledOpponents:
 
     def _best(self, problem: SampledProblem, rng: np.random.Generator) -> Ints:
         me = self._me
-        q = sampled_q(problem, self.lookaheads[problem.seat], int(_IMAGINED_SHARE * me.budget), rng)
+        q = sampled_q(problem, self.lookaheads[problem.seat], int(_IMAGINED_SHARE * me.budget), rng).cautious
         return np.array([first_or_last_best(row, me.settings.ties == "last") for row in q])
 
     def _on_its_belief(

@@ -38,8 +38,10 @@ class SimulatorPlanner(ABC):
         self._solved_bases: dict[int, MemoryStrategy] = {}
 
     @abstractmethod
-    def plan_among(self, situation: SampledSituation, legal: Bools, rng: np.random.Generator) -> Plan:
-        """Work out `q[1, action]`, and let `pick` choose among `legal[action]`, which allows several."""
+    def plan_among(
+        self, situation: SampledSituation, legal: Bools, parts: Parts, rng: np.random.Generator
+    ) -> Plan:
+        """Work out `q[action]`, and let `plan_by` choose among `legal[action]`, which allows several."""
 
     def plan(
         self, situation: SampledSituation, kept: None, parts: Parts, rng: np.random.Generator
@@ -49,7 +51,30 @@ class SimulatorPlanner(ABC):
         if belief.is_over or legal.sum() == 1:
             # There is nothing to decide, so nothing is estimated.
             return Plan(int(legal.argmax()), None, np.full((1, len(legal)), np.inf), "none"), None
-        return self.plan_among(situation, legal, rng), None
+        return self.plan_among(situation, legal, parts, rng), None
+
+    def plan_by(
+        self,
+        situation: SampledSituation,
+        legal: Bools,
+        q: Floats,
+        ranking: Floats,
+        error: Floats | None,
+        critic: str,
+        rng: np.random.Generator,
+    ) -> Plan:
+        """Choose by `ranking[action]`, which is `q` or a more cautious cost, as the settings say."""
+        ranking = np.where(legal, ranking, np.inf)
+        rule = None
+        if self.standpoint.all_play_bases(situation.t):
+            rule = self.rule_of_base(situation, legal, rng)
+        elif self.settings.temperature and ranking.min() < np.inf:
+            rule = np.exp((ranking.min() - ranking) / float(self.settings.temperature))[None, None]
+            rule /= rule.sum()
+        action = self.pick(ranking[None], rule, situation.knowledge.belief, rng, legal)
+        return Plan(
+            action, rule, np.where(legal, q, np.inf)[None], critic, None if error is None else error.ravel()
+        )
 
     def start(self, opening: Opening) -> None:
         return None

@@ -5,8 +5,9 @@ import numpy as np
 from conjectural.game.simulator.game import Particles
 from conjectural.learning.planners._simulator import SampledSituation, SimulatorPlanner
 from conjectural.planning.planner import Plan
-from conjectural.planning.sampled.rollout import SampledProblem, sampled_q
-from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.planning.sampled.rollout import ActionValues, SampledProblem, sampled_q
+from conjectural.planning.users.parts import Parts
+from conjectural.support.arrays import Bools, Ints
 
 # Under `decide = "mix"`, a conjecture with less of the greatest weight than this is not planned against.
 _NEGLIGIBLE_WEIGHT = 0.02
@@ -14,24 +15,21 @@ _CRITIC = "monte-carlo"
 
 
 class SampledRollout(SimulatorPlanner):
-    def plan_among(self, situation: SampledSituation, legal: Bools, rng: np.random.Generator) -> Plan:
-        q = np.zeros(len(legal))
+    def plan_among(
+        self, situation: SampledSituation, legal: Bools, parts: Parts, rng: np.random.Generator
+    ) -> Plan:
+        q, variance, ranking = np.zeros((3, len(legal)))
         for conjecture, share in _shares(situation).items():
-            q += share * self._q(situation, conjecture, share, rng)
-        q[~legal] = np.inf
-        rule = None
-        if self.standpoint.all_play_bases(situation.t):
-            rule = self.rule_of_base(situation, legal, rng)
-        elif self.settings.temperature and q.min() < np.inf:
-            rule = np.exp((q.min() - q) / float(self.settings.temperature))[None, None]
-            rule /= rule.sum()
-        action = self.pick(q[None], rule, situation.knowledge.belief, rng, legal)
-        return Plan(action, rule, q[None], _CRITIC)
+            values = self._values(situation, conjecture, share, rng)
+            q += share * values.q[0]
+            variance += (share * values.error[0]) ** 2
+            ranking += share * values.cautious[0]
+        return self.plan_by(situation, legal, q, ranking, np.sqrt(variance), _CRITIC, rng)
 
-    def _q(
+    def _values(
         self, situation: SampledSituation, conjecture: int, share: float, rng: np.random.Generator
-    ) -> Floats:
-        """`[action]` under one conjecture, from its share of the budget."""
+    ) -> ActionValues:
+        """Under one conjecture, from its share of the budget."""
         model = self.models[conjecture]
         belief = situation.knowledge.beliefs[conjecture]
 
@@ -41,10 +39,13 @@ class SampledRollout(SimulatorPlanner):
         now = list(situation.predictions[conjecture].now)
         later = list(situation.predictions[conjecture].later)
         now[self.seat] = later[self.seat] = self.base_under(conjecture)
+        game = situation.predictions[conjecture].game
         horizon = self.standpoint.horizon(situation.t)
-        problem = SampledProblem(model.game, self.seat, now, later, futures, 1, horizon)
+        problem = SampledProblem(
+            game, self.seat, now, later, futures, 1, horizon, self.standpoint.tail(situation.t)
+        )
         budget = int(share * self.standpoint.budget)
-        return np.asarray(sampled_q(problem, self.settings.lookahead, budget, rng)[0])
+        return sampled_q(problem, self.settings.lookahead, budget, rng)
 
 
 def _shares(situation: SampledSituation) -> dict[int, float]:

@@ -28,6 +28,8 @@ from conjectural.learning.saving.format import STATE, Identity, saved_settings
 from conjectural.learning.state import Choice, LearnerState
 from conjectural.planning.planner import Plan
 
+# A planner on a simulator keeps nothing, so a state goes on under any.
+_OF_THE_PLANNER = ("planner", "training", "training_seed")
 _TRIAL_WORLDS = 16
 _TRIAL_STEPS = 8
 
@@ -65,10 +67,13 @@ class SimulatorFormat:
                 [nan if lacks_waits else _trial(model.game, model.bases)] if version == 1 else model.numbers()
             )
             numbers += [model.prior, *model.lookaheads, *trial]
+        settings = saved_settings(self._standpoint.settings, self._standpoint.steps)
+        if self._standpoint.settings.critic_file:
+            del settings["critic"]
         return Identity(
             game.players[self._standpoint.seat],
             [model.name for model in self._models],
-            saved_settings(self._standpoint.settings, self._standpoint.steps),
+            {key: value for key, value in settings.items() if key not in _OF_THE_PLANNER},
             digest_of_lists(names),
             numbers,
             None if version == 1 else self._behaviour,
@@ -139,9 +144,9 @@ class SimulatorFormat:
             memories[index] = memories[index]._replace(beliefs=kept, learned=decode(learned, self._records))
         choice = None
         if whole["choice"]:
-            action, rule, q, conjecture, critic = decode(whole["choice"])
+            action, rule, q, conjecture, critic, *error = decode(whole["choice"])
             predictions = predict_all(self._models, memories, beliefs, whole["t"])
-            choice = Choice(Plan(action, rule, q, critic), conjecture, predictions)
+            choice = Choice(Plan(action, rule, q, critic, *error), conjecture, predictions)
         knowledge = knowledge_of(together, log_posterior, log_likelihood)
         return LearnerState(whole["t"], knowledge, memories, None, choice)
 
@@ -179,7 +184,7 @@ class SimulatorFormat:
 
 def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
     plan = choice.plan
-    return encode([int(plan.action), plan.rule, plan.q, choice.conjecture, plan.critic])
+    return encode([int(plan.action), plan.rule, plan.q, choice.conjecture, plan.critic, plan.q_error])
 
 
 def _trial(game: SimulatedGame, strategies: Any) -> float:

@@ -5,10 +5,12 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from conjectural.game.simulator.values import Labels
 from conjectural.planning.sampled.expansion import BeliefCritic, Expander, Expansion
 from conjectural.planning.sampled.problem import HiddenProblem, Worlds, joined_worlds
 from conjectural.planning.sampled.sampler import BeliefBatch, Handles, Sampler
-from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.planning.sampled.stepping import resample_each
+from conjectural.support.arrays import Bools, Floats, Ints, sums_by
 from conjectural.support.sparse import spans, starts
 
 _START_WORLDS = 8192
@@ -39,9 +41,11 @@ class Starts:
         self._problem = problem
         hypotheses = len(problem.hypotheses)
         self._each = max(_START_WORLDS // hypotheses, 256)
-        self.worlds: Worlds = joined_worlds(
-            [problem.first_worlds(index, self._each, rng) for index in range(hypotheses)]
+        worlds, seen = zip(
+            *(problem.first_worlds(index, self._each, rng) for index in range(hypotheses)), strict=True
         )
+        self.worlds: Worlds = joined_worlds(worlds)
+        self._seen = Labels().of(np.concatenate(seen))
 
     def beliefs(
         self,
@@ -52,16 +56,22 @@ class Starts:
         rng: np.random.Generator,
     ) -> BeliefBatch[Handles]:
         """A first belief for each of `posteriors[belief, hypothesis]`. `held` are `worlds` in the sampler."""
-        count, hypotheses = posteriors.shape
+        count = len(posteriors)
+        hypotheses = len(self._problem.hypotheses)
         drawn = min(max(4 * size // hypotheses, 16), self._each)
         rows = (rng.integers(self._each, size=(count, hypotheses, 1)) + np.arange(drawn)) % self._each
         rows += self._each * np.arange(hypotheses)[:, None]
         weights = posteriors.ravel().repeat(drawn) / drawn
         first = np.arange(count + 1) * hypotheses * drawn
+        rows = rows.ravel()
+        if np.ptp(self._seen):
+            truths = rows[resample_each(weights, first, 1, rng.random(count))]
+            fits = self._seen[rows] == self._seen[truths].repeat(hypotheses * drawn)
+            first = starts(fits.reshape(count, -1).sum(axis=1))
+            rows = rows[fits]
+            weights = weights[fits]
         steps_left = np.full(count, self._problem.steps or 0)
-        return sampler.thin(
-            BeliefBatch(sampler.take(held, rows.ravel()), weights, first, steps_left), size, rng
-        )
+        return sampler.thin(BeliefBatch(sampler.take(held, rows), weights, first, steps_left), size, rng)
 
 
 def q_values(
@@ -91,7 +101,7 @@ def move(
     expansion = expander.expand(beliefs, tried, sizes.readings, rng)
     children = expansion.children
     episode = children.branch // actions
-    chance_to_go_on = np.bincount(episode, children.chance, count)
+    chance_to_go_on = sums_by(episode, children.chance, count)
     goes_on = chance_to_go_on > 0
     ends = chance_to_go_on.cumsum()[goes_on]
     marks = ends - rng.random(len(ends)) * chance_to_go_on[goes_on]

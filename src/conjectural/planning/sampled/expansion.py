@@ -13,14 +13,14 @@ from conjectural.planning.sampled.sampler import BeliefBatch, Handles, Outcomes,
 from conjectural.planning.sampled.stepping import keys_of, resample_each
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.jit import compiled
-from conjectural.support.sparse import owners, spans
+from conjectural.support.sparse import owners, spans, starts
 
 # From `[belief, feature]` to `[belief]`: the discounted cost from there on.
 BeliefCritic = Callable[[Singles], Floats]
 
 # The work of a call of the likelihood, and of a row in it, for a batch and for plain Python.
 _CALL_WORK = 25.0
-_LIKELIHOOD_WORK = (0.02, 0.6)
+_LIKELIHOOD_WORK = (0.04, 0.8)
 _MEMBER_WORK = 0.004  # for each block of features
 
 
@@ -124,65 +124,59 @@ class Expander(Generic[Handles]):
         self, groups: Children, seen: Readings, count: int, rng: np.random.Generator
     ) -> Children:
         """Split each group by a few of its observations, weighing all its worlds by each (as POMCPOW does)."""
-        members, first = _members_of(
-            groups.child, groups.weight, np.arange(len(groups.chance)), len(groups.chance)
+        size = len(groups.chance)
+        members, first = _members_of(groups.child, groups.weight, np.arange(size), size)
+        drawn = members[resample_each(groups.weight[members], first, count, rng.random(size))]
+        distinct, masses = self._distinct(seen, members, groups)
+        first = starts(np.bincount(groups.child[distinct], minlength=size))
+        entries = spans(first[:-1].repeat(count), first[1:].repeat(count))
+        sizes = np.diff(first).repeat(count)
+        child = np.arange(len(drawn)).repeat(sizes)
+        logs = self._log_likelihoods(seen, drawn[child], distinct[entries])
+        greatest = np.maximum.reduceat(logs, starts(sizes)[:-1])[child]
+        # A reading that its own world would not explain tells nothing.
+        weights = masses[entries] * np.exp(
+            np.subtract(logs, greatest, out=np.zeros(len(logs)), where=greatest > -np.inf)
         )
-        drawn = members[resample_each(groups.weight[members], first, count, rng.random(len(groups.chance)))]
-        labels = self._labels(seen)
-        weights = []
-        for group, readings in enumerate(drawn.reshape(-1, count)):
-            own = members[first[group] : first[group + 1]]
-            logs = self._log_likelihoods(seen, own, labels, readings)
-            # A reading's own world explains it, whatever the likelihood says.
-            logs[np.arange(count), own.searchsorted(readings)] = np.maximum(
-                logs[np.arange(count), own.searchsorted(readings)], -1e300
-            )
-            posterior = np.exp(logs - logs.max(axis=1, keepdims=True)) * groups.weight[own]
-            weights.append(
-                (posterior * (groups.chance[group] / count / posterior.sum(axis=1, keepdims=True))).ravel()
-            )
-        places = members[spans(first[:-1].repeat(count), first[1:].repeat(count))]
-        child = np.arange(len(drawn)).repeat(np.diff(first).repeat(count))
-        return Children(
-            groups.branch.repeat(count),
-            groups.chance.repeat(count) / count,
-            child,
-            places,
-            np.concatenate(weights),
-        )
+        chance = groups.chance.repeat(count) / count
+        weights *= (chance / np.bincount(child, weights))[child]
+        return Children(groups.branch.repeat(count), chance, child, distinct[entries], weights)
 
-    def _labels(self, seen: Readings) -> Ints | None:
-        """`[outcome]`: equal where a plain simulator's likelihood need be asked only once."""
-        if self.problem.game.is_batched:
-            return None
+    def _distinct(self, seen: Readings, members: Ints, groups: Children) -> tuple[Ints, Floats]:
+        """Outcomes that stand for all `members`, group by group, and their weights."""
+        if self.problem.game.is_batched or self.problem.remembering:
+            return members, groups.weight[members]
         numbers: dict[object, int] = {}
         states = np.array(
-            [numbers.setdefault(key, len(numbers)) for key in keys_of(seen.worlds.particles.states)]
+            [numbers.setdefault(key, len(numbers)) for key in keys_of(seen.worlds.particles.states[members])]
         )
-        return Labels().of(states, seen.worlds.hypothesis, seen.actions)
+        labels = Labels().of(
+            groups.child[members], states, seen.worlds.hypothesis[members], seen.actions[members]
+        )
+        _, examples, merged = np.unique(labels, return_index=True, return_inverse=True)
+        order = examples.argsort()
+        self._own_work += len(members) * _LIKELIHOOD_WORK[1]
+        return members[examples[order]], np.asarray(
+            np.bincount(merged, groups.weight[members])[order], np.float64
+        )
 
-    def _log_likelihoods(self, seen: Readings, outcomes: Ints, labels: Ints | None, readings: Ints) -> Floats:
-        """`[reading, outcome]`"""
+    def _log_likelihoods(self, seen: Readings, readings: Ints, outcomes: Ints) -> Floats:
+        """`[entry]`: of the observation of `readings[entry]` in the world of `outcomes[entry]`."""
         problem = self.problem
-        asked = outcomes
-        spread = np.arange(len(outcomes))
-        if labels is not None:
-            _, examples, spread = np.unique(labels[outcomes], return_index=True, return_inverse=True)
-            asked = outcomes[examples]
-        logs = np.empty((len(readings), len(asked)))
-        versions = np.array([id(hypothesis.game) for hypothesis in problem.hypotheses])[
-            seen.worlds.hypothesis[asked]
-        ]
-        for game in dict.fromkeys(hypothesis.game for hypothesis in problem.hypotheses):
-            if len(at := np.flatnonzero(versions == id(game))):
-                actions = seen.actions[asked[at]]
-                states = seen.worlds.particles.states[asked[at]]
-                logs[:, at] = log_likelihoods(
-                    game, problem.seat, seen.observations[readings], actions, states
+        is_plain = not problem.game.is_batched
+        games = list(dict.fromkeys(hypothesis.game for hypothesis in problem.hypotheses))
+        versions = np.array([games.index(hypothesis.game) for hypothesis in problem.hypotheses])
+        logs = np.empty(len(outcomes))
+        for version, game in enumerate(games):
+            if len(at := np.flatnonzero(versions[seen.worlds.hypothesis[outcomes]] == version)):
+                rows = outcomes[at]
+                states = seen.worlds.particles.states.take(rows, axis=0)
+                logs[at] = log_likelihoods(
+                    game, problem.seat, seen.observations, readings[at], seen.actions[rows], states
                 )
-                self._own_work += _CALL_WORK + len(readings) * len(at) * _LIKELIHOOD_WORK[labels is not None]
-        self._own_work += 3 * _CALL_WORK
-        return logs[:, spread]
+                calls = 0 if is_plain else np.count_nonzero(np.diff(readings[at])) + 1
+                self._own_work += calls * _CALL_WORK + len(at) * _LIKELIHOOD_WORK[is_plain]
+        return logs
 
 
 def time_features(problem: HiddenProblem) -> int:

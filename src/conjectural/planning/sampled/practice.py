@@ -13,6 +13,7 @@ from conjectural.planning.sampled.network import Network
 from conjectural.planning.sampled.sampler import BeliefBatch, Handles
 from conjectural.planning.sampled.stepping import resample_each
 from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.support.collector import collector_paused
 
 _TRACE = 0.7  # λ
 # The range of an episode's noise on Q, and how near the best an action is followed back, in the critic's scale.
@@ -84,7 +85,8 @@ class Practice(Generic[Handles]):
             np.concatenate(costs[::-1]),
             np.concatenate([step.best - step.value for step in played]),
         )
-        return Targets(*(part[np.isfinite(targets.costs)] for part in targets))
+        usable = np.isfinite(targets.costs)
+        return Targets(targets.features[usable], targets.costs[usable], targets.residuals[usable])
 
     def greedy_costs(self, network: Network, count: int, sizes: Sizes, rng: np.random.Generator) -> Floats:
         """`[episode]`: what play by this critic costs from the start."""
@@ -99,6 +101,7 @@ class Practice(Generic[Handles]):
 
         return critic
 
+    @collector_paused()
     def _step(self, network: Network, revealed_share: float) -> _Step:
         expander = self._expander
         rng = self._rng
@@ -168,7 +171,7 @@ class Practice(Generic[Handles]):
         return sampler.thin(sure, self._sizes.held, self._rng)
 
     def _drawn_noise(self, count: int) -> Floats:
-        return np.exp(self._rng.uniform(*np.log(_NOISE), count))
+        return np.exp(self._rng.uniform(np.log(_NOISE[0]), np.log(_NOISE[1]), count))
 
     def _renew_sampler(self) -> None:
         worlds = self._expander.sampler.release(self._beliefs.worlds)

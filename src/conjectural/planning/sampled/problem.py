@@ -9,6 +9,7 @@ import numpy as np
 
 from conjectural.game.simulator.game import Particles, SimulatedGame, joined
 from conjectural.game.simulator.strategies import MemoryStrategy
+from conjectural.game.simulator.values import Batch
 from conjectural.support.arrays import Floats, Ints
 
 # An episode is followed until the discount has fallen to this.
@@ -85,6 +86,14 @@ class HiddenProblem:
         )
         return Worlds(Particles(particles.states, memories), np.full(len(particles.states), hypothesis))
 
-    def first_worlds(self, hypothesis: int, count: int, rng: np.random.Generator) -> Worlds:
+    def first_worlds(self, hypothesis: int, count: int, rng: np.random.Generator) -> tuple[Worlds, Batch]:
+        """Worlds at the start, and what the player has seen of each by then."""
         game = self.hypotheses[hypothesis].game
-        return self.worlds_of(game.at_first(game.start(count, rng)), hypothesis)
+        states = game.start(count, rng)
+        seen = game.first_observations(states, rng)
+        worlds = self.worlds_of(
+            game.at_first(states) if seen is None else game.having_seen(states, seen), hypothesis
+        )
+        if "state" in game.sees[self.seat]:
+            return worlds, states
+        return worlds, np.zeros(count) if seen is None else seen[self.seat]

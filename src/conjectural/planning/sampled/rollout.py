@@ -22,6 +22,9 @@ from conjectural.support.jit import compiled
 # The share of the budget that is spent by the end of each round.
 _ROUNDS = (0.1, 0.3, 0.6, 1.0)
 _FEWEST_FUTURES = 16
+_FEWEST_AT_FIRST = 4
+# The share of the budget for the futures that are played past the horizon.
+_TAIL_SHARE = 0.2
 # Up to this share of the budget, futures are played to their end, to tell what the base itself costs.
 _PRICING = 0.3
 # Rows of one round, which bound its memory. A larger budget takes more rounds.
@@ -42,6 +45,7 @@ class SampledProblem:
         draw: Gives so many worlds that have not ended, and for each the index of the belief that it is from.
         beliefs: How many beliefs are planned for at once.
         horizon: The steps that a future lasts at most.
+        tail: The steps after those that still matter. A few futures are played on, to price them for all.
     """
 
     game: SimulatedGame
@@ -51,21 +55,43 @@ class SampledProblem:
     draw: Callable[[int, np.random.Generator], tuple[Particles, Ints]]
     beliefs: int
     horizon: int
+    tail: int = 0
 
 
-def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> Floats:
-    """`[belief, action]`: Q from about `budget` steps of the simulator. Infinite if never tried.
+class ActionValues(NamedTuple):
+    """Each is `[belief, action]`. An action that was never tried costs infinity."""
 
-    Where the base has one action, each other's cost includes as many standard errors as the luckiest of them
-    may be off by, so that noise alone does not lead away from the base.
-    """
+    q: Floats
+    error: Floats  # its standard error
+    cautious: Floats  # to choose by, so that noise alone does not lead away from the base
+
+
+class _Allowance(NamedTuple):
+    """What one round may take."""
+
+    steps: float
+    rows: float
+    for_tail: float  # steps
+
+
+class _Tail(NamedTuple):
+    """What the base costs from the horizon on."""
+
+    cost: float
+    error: float
+    steps: int  # that it took to find out
+
+
+def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.random.Generator) -> ActionValues:
+    """Q from at most `budget` steps of the simulator, or from one step of a few futures if that is more."""
     roots = problem.beliefs
-    actions = len(problem.game.actions[problem.seat])
-    tree = Tree(roots, actions, problem.game.discount)
+    tree = Tree(roots, len(problem.game.actions[problem.seat]), problem.game.discount)
     labels = Labels()
-    base_costs = np.zeros((2, roots))
+    base_costs = np.zeros((3, roots))  # how many, their sum, and the sum of their squares
     offered = problem.game.worth_trying(problem.seat, problem.draw(_FEWEST_FUTURES * roots, rng)[0]).mean(0)
     depth_share = 0.0 if lookahead == 1 else _DEEP if problem.horizon <= _SHORT else _SHALLOW
+    tail = None
+    tail_error = 0.0
     spent = 0
     steps_per_row = float(problem.horizon)
     used = depth_share / 2
@@ -79,24 +105,66 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
         count = int(min(rows, _MOST_ROWS) / (width * (1 + used)))
         if spent and count < _FEWEST_FUTURES:
             continue
-        played = _Round(problem, tree, labels, max(count, _FEWEST_FUTURES * roots), rng)
-        played.play(lookahead, depth_share, prices_base)
+        for_tail = _TAIL_SHARE * budget if problem.tail and not tail else 0.0
+        left = budget - spent - for_tail
+        fewest = int(np.clip(left / (roots * width * steps_per_row), _FEWEST_AT_FIRST, _FEWEST_FUTURES))
+        played = _Round(problem, tree, labels, max(count, fewest * roots), rng)
+        played.tail = tail
+        played.play(lookahead, depth_share, prices_base, _Allowance(left, left / steps_per_row, for_tail))
         if prices_base:
-            base_costs += [np.bincount(played.roots, weights, roots) for weights in (None, played.base_costs)]
-        spent = spent + played.steps
+            costs = played.base_costs
+            base_costs += [np.bincount(played.roots, weights, roots) for weights in (None, costs, costs**2)]
+        if played.tail and not tail:
+            tail = played.tail
+            tail_error = played.tail_weight * tail.error
+            spent += tail.steps
+        spent += played.steps
         steps_per_row = played.steps / played.rows
         used = played.deep_share
         estimates = Estimates(*(part[:roots] for part in tree.estimate()))
         if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(estimates)):
             depth_share = _DEEP
             used = _DEEP / 2
+    return _action_values(base_costs, tail_error, estimates)
+
+
+def _action_values(base_costs: Floats, tail_error: float, estimates: Estimates) -> ActionValues:
+    """Where the base has one action, each other is charged as many errors as the luckiest may be off by."""
+    count = np.maximum(base_costs[0], 1)
+    mean = base_costs[1] / count
+    variance = np.maximum(base_costs[2] / count - mean**2, 0) / np.maximum(count - 1, 1)
+    q = mean[:, None] + estimates.advantage
+    error = np.sqrt(variance[:, None] + tail_error**2 + estimates.error**2)
     rivals = np.maximum((estimates.advantage < np.inf).sum(axis=1) - 1, 2)
-    caution = (estimates.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals)))[:, None]
-    return np.asarray(
-        (base_costs[1] / np.maximum(base_costs[0], 1))[:, None]
-        + estimates.advantage
-        + caution * estimates.error
-    )
+    caution = estimates.is_base.max(axis=1) * np.sqrt(2 * np.log(rivals))
+    return ActionValues(q, error, q + caution[:, None] * estimates.error)
+
+
+def _price_tail(
+    problem: SampledProblem, worlds: Particles, steps: int, budget: float, rng: np.random.Generator
+) -> _Tail:
+    """Play a few of the worlds on. If the budget ends first, their last costs are taken to go on."""
+    game = problem.game
+    count = int(np.clip(budget / steps, 2, len(worlds.states) + 1))
+    worlds = worlds.take(rng.integers(len(worlds.states), size=count))
+    futures = np.arange(count)
+    costs = np.zeros(count)
+    rates = np.zeros(count)  # of cost, lately
+    spent = 0
+    played = 0
+    while played < steps and len(futures) and spent + len(futures) <= budget:
+        actions = draw_actions(game, problem.later, worlds, rng.random((len(futures), len(game.players))))
+        stepped = game.step(worlds.states, actions, rng.random((len(futures), game.draws)))
+        paid = stepped.costs[:, problem.seat]
+        costs[futures] += game.discount**played * paid
+        played += 1
+        rates[futures] += (paid - rates[futures]) * 2 / (played + 1)
+        spent += len(futures)
+        alive = np.flatnonzero(~game.ended(stepped.states))
+        worlds = game.after(worlds, actions, stepped).take(alive)
+        futures = futures[alive]
+    costs[futures] += rates[futures] * game.discount**played / (1 - game.discount)
+    return _Tail(float(costs.mean()), float(costs.std(ddof=1) / np.sqrt(count)), spent)
 
 
 def _pays_to_look_further(estimates: Estimates) -> bool:
@@ -134,7 +202,9 @@ class _Round:
         self._apart = np.zeros(count, dtype=np.int64)  # [future] its copies that have not rejoined
         self.steps = 0
         self.depth = 0
+        self.tail_weight = 0.0
         self.deep_share = 0.0
+        self.tail: _Tail | None = None
 
     @property
     def rows(self) -> int:
@@ -144,7 +214,7 @@ class _Round:
     def base_costs(self) -> Floats:
         return self._costs[: self._count]
 
-    def play(self, lookahead: int, depth_share: float, prices_base: bool) -> None:
+    def play(self, lookahead: int, depth_share: float, prices_base: bool, allowance: _Allowance) -> None:
         problem = self._problem
         game = self._problem.game
         weight = 1.0
@@ -159,7 +229,11 @@ class _Round:
                 before = self.rows
                 actions, places, edges = self._fork(actions, places, nodes, room / 2, weight)
                 at_root = at_root or self.rows
-                room = room - (self.rows - before) if depth else depth_share * at_root
+                room = (
+                    room - (self.rows - before)
+                    if depth
+                    else min(depth_share * at_root, max(allowance.rows - at_root, 0))
+                )
             stepped = game.step(self._worlds.states, actions, self._uniforms(game.draws))
             _charge(self._costs, self._rows, stepped.costs, problem.seat, weight)
             self._worlds = game.after(self._worlds, actions, stepped)
@@ -179,8 +253,13 @@ class _Round:
                 self._rows = self._rows[kept]
                 self._futures = self._futures[kept]
                 places = kept.searchsorted(places)
-            if not len(self._rows) or not weight:
+            if not len(self._rows) or not weight or self.steps + len(self._rows) > allowance.steps:
                 break
+        if len(self._rows) and weight and problem.tail:
+            steps = problem.horizon + problem.tail - self.depth
+            self.tail = self.tail or _price_tail(problem, self._worlds, steps, allowance.for_tail, self._rng)
+            self._costs[self._rows] += weight * self.tail.cost
+            self.tail_weight = weight * len(self._rows) / self.rows
         self.deep_share = self.rows / at_root - 1
         for rows, originals in self._rejoined:
             self._costs[rows] += self._costs[originals]
@@ -281,8 +360,9 @@ def _edges_to_try(
     fits = copies == 0
     count = len(nodes)
     for node in np.argsort(-visits, kind="mergesort"):
-        room -= copies[node]
-        if room >= 0:
+        # A node that is too busy to fit must not take the room of the others.
+        if copies[node] <= room:
+            room -= copies[node]
             fits[node] = True
             count = count + copies[node]
     rows = np.empty(count, dtype=np.int64)

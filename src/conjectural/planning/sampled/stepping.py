@@ -17,7 +17,7 @@ from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.jit import compiled
 
 # The work of one row: to step it, and for each column of its table. The first of each pair is for a batch.
-_STEP_WORK = (0.04, 2.0)
+_STEP_WORK = (0.04, 2.5)
 _COLUMN_WORK = (0.005, 0.15)
 _OTHERS_WORK = (0.05, 4.0)
 _ATOMS = (int, str, float, bool, bytes, type(None))
@@ -246,7 +246,7 @@ def _irrationals(count: int) -> Floats:
         if candidate % 5 and all(candidate % prime for prime in primes if prime * prime <= candidate):
             primes.append(candidate)
         candidate += 2
-    return np.array([(1 + 5**0.5) / 2, *np.sqrt(primes)][:count]) % 1
+    return np.asarray(np.array([(1 + 5**0.5) / 2, *np.sqrt(primes)][:count]) % 1)
 
 
 def _drawn(chances: Floats, uniforms: Floats) -> Ints:

@@ -62,7 +62,7 @@ def _first_worlds(problem: HiddenProblem, count: int, rng: np.random.Generator) 
     """Under every hypothesis alike, whatever its prior."""
     counts = np.bincount(rng.integers(len(problem.hypotheses), size=count))
     return joined_worlds(
-        [problem.first_worlds(index, size, rng) for index, size in enumerate(counts.tolist()) if size]
+        [problem.first_worlds(index, size, rng)[0] for index, size in enumerate(counts.tolist()) if size]
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from conjectural.game.simulator.strategies import MemoryStrategy
 from conjectural.planning.sampled.episodes import Sizes
 from conjectural.planning.sampled.expansion import Expander, time_features
 from conjectural.planning.sampled.features import Layout
@@ -14,6 +15,7 @@ from conjectural.planning.sampled.problem import HiddenProblem
 from conjectural.planning.sampled.remembering import Remembering
 from conjectural.planning.sampled.stepping import Stepping
 from conjectural.planning.sampled.survey import Survey, survey
+from conjectural.planning.sampled.yardsticks import Yardstick, plain_costs
 from conjectural.support.arrays import Floats
 
 # The most work at `training = 1`. A unit is about a microsecond.
@@ -22,6 +24,7 @@ PROGRESS = logging.getLogger("conjectural.training")
 
 _EPISODES = 48
 _STEPS_A_ROUND = 12
+_FEWEST_ROUNDS = 6  # of the first stage
 _BATCH = 256
 _RATES = (2e-3, 1e-4)
 _REPLAYED = (2000, 30_000)
@@ -52,18 +55,27 @@ class TrainedCritic(NamedTuple):
     curve: list[Trial]
     kept: int  # the trial that this network had
     residual: float  # the root mean square by which it differs from one step of lookahead on itself
+    yardsticks: dict[str, Yardstick]  # what plain strategies cost
+
+    @property
+    def best_habit(self) -> tuple[str, Yardstick]:
+        """The best action to repeat."""
+        return next(entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base"))
 
 
-def train(problem: HiddenProblem, amount: float, rng: np.random.Generator) -> TrainedCritic:
-    """Train with at most `amount` times the usual work."""
+def train(
+    problem: HiddenProblem, base: MemoryStrategy | None, amount: float, rng: np.random.Generator
+) -> TrainedCritic:
+    """Train with at most `amount` times the usual work. The player's `base` is only a yardstick."""
     surveyed = survey(problem, rng)
     trainer = _Trainer(surveyed, amount * FULL_WORK, rng)
+    yardsticks = plain_costs(problem, base, rng.spawn(1)[0])
     curve: list[Trial] = []
     critic = None
     idle_stages = 0
-    beliefs = _first_stage(surveyed)
+    length = 1
     while critic is None or (idle_stages < _PATIENCE and trainer.has_work_left):
-        residual = trainer.run_stage(beliefs)
+        residual = trainer.run_stage(length)
         trial = trainer.trial()
         curve.append(trial)
         PROGRESS.info(
@@ -77,15 +89,15 @@ def train(problem: HiddenProblem, amount: float, rng: np.random.Generator) -> Tr
         if critic is None or trial.cost <= curve[critic.kept].cost + 2 * noise:
             traits = surveyed.problem.uses_features, surveyed.has_readings
             critic = TrainedCritic(
-                surveyed.layout, trainer.network.copy(), *traits, curve, len(curve) - 1, residual
+                surveyed.layout, trainer.network.copy(), *traits, curve, len(curve) - 1, residual, yardsticks
             )
-        beliefs *= 2
+        length *= 2
     return critic
 
 
-def _first_stage(surveyed: Survey) -> int:
-    """Its number of beliefs. A larger game has a longer one, so that a slow start is not taken for the end."""
-    return int(np.clip(60 * surveyed.layout.width * surveyed.problem.actions, 4000, 60_000))
+def _first_stage(surveyed: Survey) -> float:
+    """Its work. A larger game has a longer one, so that a slow start is not taken for the end."""
+    return float(np.clip(8000 * surveyed.layout.width * surveyed.problem.actions, 2e5, 6e6))
 
 
 class _Trainer:
@@ -99,10 +111,13 @@ class _Trainer:
         units = 64 if inputs * problem.actions <= 100 else 192
         self.network = Network.untrained([inputs, units, units, 1], surveyed.cost_scale, rng)
         self._adam = Adam(self.network)
-        self._practice = Practice(self._expander, _EPISODES, _SIZES, rng)
+        is_slow = surveyed.has_readings and not problem.game.is_batched
+        self._trial_sizes = _SIZES if is_slow else _TRIAL_SIZES
+        self._practice = Practice(self._expander, _EPISODES // 3 if is_slow else _EPISODES, _SIZES, rng)
         self._features = np.zeros((_REPLAYED[1], inputs), dtype=np.float32)
         self._costs = np.zeros(_REPLAYED[1])
         self._beliefs = 0
+        self._rounds = 0
         self._fitting_work = 0.0
         self._trial_work = 0.0
         self._is_endless = not problem.steps and "ended" not in problem.game.has
@@ -115,34 +130,33 @@ class _Trainer:
     def has_work_left(self) -> bool:
         return self._work + 2 * self._trial_work < 0.97 * self._most_work
 
-    def run_stage(self, beliefs: int) -> float:
-        """Train on so many beliefs while the rate of learning falls. Returns the last residual.
+    def run_stage(self, length: int) -> float:
+        """Train for `length` first stages while the rate of learning falls. Returns the last residual.
 
         If the next stage would not fit, this one takes all the work that is left.
         """
         first_work = self._work
-        first_belief = self._beliefs
         available = max(self._most_work - first_work - self._trial_work, 1.0)
-        expected = first_work / max(first_belief, 1) * beliefs
-        is_last = 2.5 * expected > available
+        rounds = length * _FEWEST_ROUNDS
+        work = length * _first_stage(self._surveyed)
+        if 2.5 * max(work, rounds * first_work / max(self._rounds, 1)) > available:
+            work = available
         done = 0.0
-        squares = []
+        squares: list[float] = []
         while done < 1:
             targets = self._round(done)
+            self._rounds += 1
             squares.append(float(np.mean(targets.residuals**2)) if len(targets.costs) else 0.0)
-            done = max(
-                (self._work - first_work) / available,
-                0 if is_last else (self._beliefs - first_belief) / beliefs,
-            )
-            if len(squares) % 16 == 0:
-                PROGRESS.info("%.0f%% of the most work", 100 * min(self._work / self._most_work, 1))
+            spent = self._work - first_work
+            done = max(spent / available, min(spent / work, len(squares) / rounds))
+            PROGRESS.info("%.0f%% of the most work is done", 100 * min(self._work / self._most_work, 1))
         return float(np.sqrt(np.mean(squares[-max(len(squares) // 8, 1) :])))
 
     def trial(self) -> Trial:
         """Every trial has the same luck."""
         before = self._work
         rng = np.random.default_rng(self._trial_seed)
-        costs = self._practice.greedy_costs(self.network, _TRIAL_EPISODES, _TRIAL_SIZES, rng)
+        costs = self._practice.greedy_costs(self.network, _TRIAL_EPISODES, self._trial_sizes, rng)
         self._trial_work = self._work - before
         error = float(costs.std(ddof=1) / np.sqrt(len(costs)))
         return Trial(self._work / FULL_WORK, self._beliefs, float(costs.mean()), error)

@@ -133,7 +133,8 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
     is_base = estimates[4]
     for node in range(nodes - 1, -1, -1):
         node_sums = sums[node]
-        pooled = 0.0
+        variances = np.empty(actions)
+        varying = 0
         samples = 0.0
         for action in range(actions):
             count = node_sums[action, 0, 0] + node_sums[action, 1, 0]
@@ -143,14 +144,18 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
             error[node, action] = max(squares - total**2 / count, 0.0) if count else 0.0
             mean_later[node, action] = (later[node, action, 0] + later[node, action, 1]) / 2
             advantage[node, action] = total / count + mean_later[node, action] if count else np.inf
-            pooled = pooled + error[node, action]
+            if error[node, action] > 0:
+                variances[varying] = error[node, action] / count
+                varying += 1
             samples = samples + count
         if not samples:
             continue
+        # The median, so that one action with a huge cost does not make all others look uncertain.
+        usual = np.sort(variances[:varying])[(varying - 1) // 2] if varying else 0.0
         for action in range(actions):
             count = max(node_sums[action, 0, 0] + node_sums[action, 1, 0], 1.0)
-            # One sample's worth of the node's spread, for a rare loss that the action has not met yet.
-            spread = error[node, action] + (1 - is_base[node, action]) * pooled / samples
+            # One sample's worth of the node's usual spread, for a rare loss that the action has not met yet.
+            spread = error[node, action] + (1 - is_base[node, action]) * usual
             error[node, action] = np.sqrt(spread / count**2 + later_error[node, action])
             later_error[node, action] = np.sqrt(later_error[node, action])
         if parents[node] < 0:

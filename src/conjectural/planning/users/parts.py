@@ -26,6 +26,10 @@ class Parts:
     def forecaster(self) -> Forecaster:
         return self._now("forecaster") or _BAYES
 
+    @property
+    def critic(self) -> object:
+        return self._now("critic")
+
     def actor_critic(self, built_in: ActorCritic) -> ActorCritic:
         return (
             replace(built_in, critic=self._now("critic"), actor=self._now("actor"))
