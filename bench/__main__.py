@@ -3,8 +3,8 @@ import platform
 import sys
 
 from bench.alerts import hosts, logs, sites, small_sites, watch
-from bench.learning import findings, growth, learned, recommended, safety, speed, teams
-from bench.planning import convergence, large, minimax, network, poker, quality, rocks, tiger
+from bench.learning import beliefs, findings, growth, learned, recommended, safety, speed, teams
+from bench.planning import convergence, large, minimax, network, open_spiel, poker, quality, rocks, tiger
 from bench.rehearsal import twin
 
 PARTS = {
@@ -24,6 +24,9 @@ PARTS = {
     "rocksample": rocks.run,
     "pomcp": rocks.beside_pomcp,
     "poker": poker.run,
+    "open_spiel": open_spiel.run,
+    "liars_dice": open_spiel.liars_dice,
+    "beliefs": beliefs.run,
     "network": network.run,
     "sites": sites.run,
     "small_sites": small_sites.run,

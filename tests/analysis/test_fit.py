@@ -21,7 +21,7 @@ from conjectural import (
     simulate,
 )
 from conjectural.analysis import fit
-from conjectural.analysis.fit import FitCheck, fit_report
+from conjectural.analysis.fit import ExactFitCheck, fit_report
 from conjectural.experiments.study.jobs import load_record
 
 SCENARIO = """
@@ -49,7 +49,7 @@ def coin_tosses(rates, tosses, **settings):
     cost = np.zeros((1, 1, 2))
     game = Game(1, [Player("me", 1, cost), Player("you", 2, cost)], repeated=True)
     learner = watcher(game, map(mixed, rates), **settings)
-    check, predictions = FitCheck(learner), learner.choice().predictions
+    check, predictions = ExactFitCheck(learner), learner.choice().predictions
     feedback, alarms = [Feedback(0, 0, None, (0, side)) for side in (0, 1)], []
     for row in tosses.tolist():
         check.reset()
@@ -65,7 +65,7 @@ def test_every_bet_is_fair_under_the_true_conjecture(structure):
     plain = random_game(rng(1), structure, observations=11 if structure == "private" else 2)
     rule = rng(2).dirichlet([1, 1], 3)
     learner = watcher(plain.game, [rule], tremble=0.0)
-    check, predictions = FitCheck(learner), learner.choice().predictions
+    check, predictions = ExactFitCheck(learner), learner.choice().predictions
     rules = [np.tile([0.0, 1.0], (3, 1)), rule]
     wealth, squares = 0.0, 0.0
     for first, after_one in plain.joint(0, plain.start, rules).items():
@@ -157,7 +157,7 @@ def test_a_run_raises_the_alarm_only_when_its_seeds_do_so_more_often_than_chance
 
 
 def test_a_damaged_state_is_refused():
-    check = FitCheck(watcher(intrusion_game(1), ["uniform"]))
+    check = ExactFitCheck(watcher(intrusion_game(1), ["uniform"]))
     saved = check.save_state()
     changes = [{"steps": -1}, {"wealth": [1.0]}, {"beliefs": [-1.0] * 4}, {"rejected_at": [0]}]
     for damaged in (None, {}, *(saved | one for one in changes)):

@@ -1,8 +1,7 @@
 """Simulators as a researcher would write them."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.special import softmax
 
 from conjectural import Game, Player
 
@@ -86,9 +85,9 @@ class Walk:
         return np.column_stack([states, states**2])
 
 
-@dataclass
 class Room:
-    door: str
+    def __init__(self, door):
+        self.door = door
 
 
 class TigerInARoom(Tiger):
@@ -108,3 +107,71 @@ class EncodedTiger(TigerInARoom):
 
     def decode(self, value):
         return Room(value)
+
+
+class Urn:
+    """One of a few urns, which never changes. A draw from it is red with the urn's own chance."""
+
+    def __init__(self, chances=(0.4, 0.5, 0.6)):
+        self.chances = chances
+        self.actions = {"me": ["draw"]}
+
+    def start(self, rng):
+        return int(rng.integers(len(self.chances)))
+
+    def step(self, urn, actions, rng):
+        return urn, [int(rng.random() < self.chances[urn])], [0]
+
+    def features(self, urn):
+        return np.eye(len(self.chances))[urn]
+
+    def exact(self, draws):
+        """`[step, urn]`: the belief after each of the draws."""
+        chances = np.array(self.chances)
+        logs = np.log(np.where(np.array(draws)[:, None], chances, 1 - chances)).cumsum(axis=0)
+        return softmax(logs, axis=1)
+
+
+class WeighedUrn(Urn):
+    def likelihood(self, seat, red, actions, urn):
+        return self.chances[urn] if red else 1 - self.chances[urn]
+
+
+class Beacon:
+    """Real numbers that never change, each read so many times in a step. The exact belief is normal."""
+
+    def __init__(self, size=2, readings=1):
+        self.shape = readings, size
+        self.actions = {"me": ["read"]}
+
+    def start(self, rng):
+        return rng.normal(size=self.shape[1])
+
+    def step(self, place, actions, rng):
+        return place, [place + rng.normal(size=self.shape)], [0]
+
+    def log_likelihood(self, seat, reading, actions, place):
+        return -0.5 * (((reading - place) ** 2).sum() + reading.size * np.log(2 * np.pi))
+
+    def features(self, place):
+        return [*place, *place**2]
+
+
+class Guess:
+    """Name the other's pick. It shows `delay` steps later, and is garbled with the chance `noise`."""
+
+    discount = 0.5
+
+    def __init__(self, delay=0, noise=0.0):
+        self.delay = delay
+        self.noise = noise
+        self.actions = {"me": ["left", "right"], "you": ["left", "right"]}
+
+    def start(self, rng):
+        return ("left",) * self.delay
+
+    def step(self, queue, actions, rng):
+        shown, *queue = *queue, actions[1]
+        shown = DOORS[DOORS.index(shown) ^ (rng.random() < self.noise)]
+        missed = float(actions[0] != actions[1])
+        return tuple(queue), [shown, actions[0]], [missed, -missed]

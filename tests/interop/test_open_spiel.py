@@ -1,7 +1,11 @@
 """OpenSpiel's games, judged by its own exact best response."""
 
+import json
+
 import numpy as np
 import pytest
+from places import SAMPLES
+from spiel_audit import audit
 
 from conjectural import ConjecturalError, Conjecture, Fixed, Learner, load_scenario, open_spiel_game, simulate
 
@@ -68,3 +72,85 @@ def test_a_wrong_game_is_a_clear_error(name, words, tmp_path):
     (path := tmp_path / "game.toml").write_text(f'[game]\nopen_spiel = "{name}"')
     with pytest.raises(ConjecturalError, match=words):
         load_scenario(path)
+
+
+@pytest.mark.parametrize("name", ["phantom_ttt", "dark_hex", "leduc_poker", "liars_dice", "sheriff"])
+def test_no_two_histories_of_one_information_state_are_told_apart(name):
+    shared, told_apart = audit(pyspiel.load_game(name), plays=120, turns=12)
+    assert shared > 0
+    assert told_apart == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("crossword", "not numbered"), ("phantom_ttt_ir", "forget"), ("misere", "parameters"), ("tarok", "chance"), ("repeated_leduc_poker", "forget")],
+)
+def test_what_cannot_be_played_is_refused_in_a_line(name, words):
+    with pytest.raises(ConjecturalError, match=words):
+        open_spiel_game(name)
+
+
+def test_a_blind_guess_stays_blind():
+    """OpenSpiel's text for the guesser, at the hider's node, names the coin."""
+    tree = """EFG 2 R "" { "Hider" "Guesser" } ""
+    c "" 1 "" { "H" 1/2 "T" 1/2 } 0
+    p "" 1 1 "sawH" { "go" } 0
+    p "" 2 1 "blind" { "h" "t" } 0
+    t "" 1 "" { -1 1 }
+    t "" 2 "" { 1 -1 }
+    p "" 1 2 "sawT" { "go" } 0
+    p "" 2 1 "blind" { "h" "t" } 0
+    t "" 3 "" { 1 -1 }
+    t "" 4 "" { -1 1 }"""
+    game = open_spiel_game(pyspiel.load_efg_game(tree.replace("\n    ", "\n")))
+    won, _ = against(game, 1, "uniform", [Conjecture("c", "uniform")], steps=40, budget=200, particles=30)
+    assert abs(won.mean()) < 0.5
+
+
+@pytest.mark.filterwarnings("error::conjectural.BeliefWarning")
+def test_a_deal_that_no_particle_drew_is_found_from_its_text():
+    game = open_spiel_game("blackjack")
+    state = pyspiel.load_game("blackjack").new_initial_state()
+    for card in (3, 17, 30, 44):
+        state.apply_action(card)
+    learner = Learner(game, 0, rng=0, particles=40, budget=20)
+    learner.step(state.information_state_string(0))
+    deals = learner.knowledge.beliefs[0].particles.states
+    assert {(deal[0], deal[1], deal[3]) for deal in deals} == {(3, 17, 44)}
+    assert len({deal[2] for deal in deals}) > 15
+
+
+def test_drawn_histories_are_weighed_by_the_conjecture_and_survive_a_restore():
+    """An honest player bids one of its own face. Any such bid has a chance of 1/6, against 1/12 at random."""
+
+    def honest(seen):
+        return f"1-{seen[0]}" if len(seen.split()) == 1 else "Liar"
+
+    def made():
+        conjectures = [Conjecture("honest", honest), Conjecture("any", "uniform")]
+        return Learner(open_spiel_game("liars_dice"), 1, conjectures, rng=0, particles=150, budget=20, tremble=0.0)
+
+    learner = made()
+    decision = learner.step("2 1-4")
+    assert decision.posterior["honest"] == pytest.approx(2 / 3, abs=0.12)
+    belief = learner.knowledge.beliefs[0]
+    assert belief.weights @ [deal[0] == 3 for deal in belief.particles.states] > 0.999
+    restored = made()
+    restored.load_state(json.loads(json.dumps(learner.save_state())))
+    ends = [twin.step("2 1-4 1-5 Liar payoff -1", action="1-5").posterior for twin in (learner, restored)]
+    assert ends[0] == ends[1]
+
+
+def test_a_state_from_before_waits_were_hidden_still_opens():
+    """It holds the king in the second seat, and the first player is to move."""
+    learner = Learner(open_spiel_game("kuhn_poker"), 1, [Conjecture("c", "uniform")], rng=0, particles=20, budget=200)
+    learner.load_state(json.loads((SAMPLES / "open-spiel-learner-1.json").read_text()))
+    assert learner.step("2b").action == "Bet"
+
+
+def test_plays_are_recorded_turn_by_turn_and_can_be_learned_from():
+    game = open_spiel_game("kuhn_poker")
+    player, reader = (Learner(game, 1, rng=0, budget=200) for _ in range(2))
+    results = simulate(game, [Fixed(game, 0, "always-Bet"), player], steps=4)
+    reader.learn_from(results.table())
+    assert list(reader.decide().posterior.values()) == pytest.approx(results.posteriors(1)[0, -1], abs=0.02)

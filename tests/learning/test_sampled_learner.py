@@ -172,9 +172,10 @@ def test_saving_refuses_objects_damage_and_another_simulator():
         made(Tiger()).load_state(saved)
 
 
-def test_the_stored_state_of_a_learner_on_a_simulator_goes_on():
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_state_of_a_learner_on_a_simulator_goes_on(version):
     """It has heard the tiger on the left twice."""
     learner = Learner(WeighedTiger(), 0, rng=np.random.default_rng(0), particles=40, budget=500)
-    learner.load_state(json.loads((SAMPLES / "simulator-learner-1.json").read_text()))
+    learner.load_state(json.loads((SAMPLES / f"simulator-learner-{version}.json").read_text()))
     assert learner.decide().t == 3
     assert learner.step("right", action="listen").belief == pytest.approx([0.85, 0.15], abs=0.08)

@@ -9,6 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import coo_array
+from conjectural import Game, Player
+from conjectural.planning.solvers.minimax.arena import build_arena
+from conjectural.planning.solvers.minimax.revealed import revealed_values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from one_sided import OneSided, cost_of, cut_short, hidden, matrix_game, revealed, sequence_form, shapley
@@ -252,3 +256,15 @@ def test_it_is_a_baseline_in_a_study(tmp_path):
     assert cost["mean"] < methods["methods"]["col"]["discounted_cost"]["mean"]
     with pytest.raises(ConjecturalError, match="a game of one player"):
         run_study(STRATEGIES / "guard.toml", tmp_path, overrides=overrides, methods=["solved"])
+
+
+def test_the_first_bound_of_a_large_game_keeps_to_its_budget():
+    """A ring of states. Work is counted, so the test needs no clock."""
+    size = 3000
+    state, guard, intruder = np.meshgrid(np.arange(size), [0, 1], [0, 1], indexing="ij")
+    following = ((state + 1 + intruder - guard) % size).ravel()
+    transition = coo_array((np.ones(4 * size), (np.arange(4 * size), following)), (4 * size, size))
+    cost = np.random.default_rng(0).random((size, 2, 2))
+    players = [Player("guard", 2, cost), Player("intruder", 2, -cost, sees=["state", "actions", "observations"])]
+    _, work = revealed_values(build_arena(Game(size, players, transition, discount=0.9)), 1e-4, 2e7)
+    assert work < 2.5e7

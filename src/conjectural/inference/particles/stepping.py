@@ -26,8 +26,9 @@ Onlooker = Callable[[Ints, Particles, Ints], None]
 
 # So many drawn observations show how likely an ordinary one is.
 _ORDINARY = 4
-# An odd multiplier, which gives the ticket of the next turn.
-_NEXT_TURN = 6364136223846793005
+# An odd multiplier, which gives a new ticket after so many turns of waiting.
+_TURNS_OF_A_TICKET = 4
+_NEXT_TICKET = 6364136223846793005
 
 
 class Outcome(NamedTuple):
@@ -123,7 +124,9 @@ class Stepper:
             return rows, worlds, rows, Stepped(worlds.states, [], log_fits[rows]), log_fits[rows]
         finished = []
         for turn in counting(1):
-            luck = luck_of(tickets[rows], game.tape_draws + len(strategies))
+            # Further columns of one ticket stay evenly spread together with the first, unlike a new ticket's.
+            width = game.tape_draws + len(strategies)
+            luck = luck_of(tickets[rows], width * (1 + (turn - 1) % _TURNS_OF_A_TICKET))[:, -width:]
             actions = self._actions(worlds, known, strategies, luck[:, : len(strategies)].copy())
             if onlooker:
                 onlooker(rows, worlds, actions)
@@ -137,7 +140,7 @@ class Stepper:
             finished.append((rows[done], worlds.take(done), actions[done], stepped.take(done)))
             worlds = game.after(worlds, actions, stepped).take(np.flatnonzero(waits))
             rows = rows[waits]
-            tickets = tickets * _NEXT_TURN + 1
+            tickets = tickets if turn % _TURNS_OF_A_TICKET else tickets * _NEXT_TICKET + 1
             known = {self.seat: int(game.legal(self.seat, worlds.states[:1])[0].argmax())}
         rows, worlds, actions, stepped = finished[0] if len(finished) == 1 else _together(finished)
         return rows, worlds, actions, stepped, log_fits[rows]

@@ -420,6 +420,11 @@ class ParticleUpdater:
                 f"the feedback to {self._player} is impossible under every conjecture, given what came "
                 "before. Check the feedback and the game."
             )
+        if "states_given" in kind.game.has:
+            return ImpossibleFeedbackError(
+                f"no particle explains the feedback to {self._player}, and the simulator finds no state that "
+                "does. Check the feedback, and that which came before."
+            )
         hint = "" if "likelihood" in kind.game.has else ", or give the simulator a `likelihood`"
         return ImpossibleFeedbackError(
             f"no particle explains the feedback to {self._player}, even among {_EFFORTS[-1] * kind.count:,} "

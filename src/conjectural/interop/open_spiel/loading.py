@@ -1,6 +1,9 @@
 """Loads an OpenSpiel game, or says at once why it cannot be played."""
 
+import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -10,6 +13,8 @@ from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.extras import require_extra
 
 _TRIAL_MOVES = 200
+_RECALL_PLAYS = 40
+_RECALL_MOVES = 20
 # Each particle and each future has a row of this many entries.
 _MOST_ACTIONS = 30_000
 
@@ -61,6 +66,48 @@ def random_play(game: Any, rng: np.random.Generator) -> Iterator[tuple[Any, int]
             state.apply_action(legal[rng.integers(len(legal))])
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide what OpenSpiel prints to standard error when it raises, for a call that is expected to."""
+    shown = os.dup(2)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(shown, 2)
+        os.close(shown)
+
+
+def can_resample(game: Any) -> bool:
+    """Whether the game has `resample_from_infostate`. Only a call tells."""
+    rng = np.random.default_rng(0)
+    state = next(state for state, _ in random_play(game, rng) if not state.is_chance_node())
+    try:
+        with quietly():
+            state.resample_from_infostate(max(state.current_player(), 0), rng.random)
+    except RuntimeError:
+        return False
+    return True
+
+
+def _forgets(game: Any) -> bool:
+    """Whether random play reaches one information state after different turns of the player's own."""
+    kind = game.get_type()
+    is_hidden = kind.information.name == "IMPERFECT_INFORMATION" and kind.dynamics.name == "SEQUENTIAL"
+    rng = np.random.default_rng(0)
+    pasts: dict[tuple[int, str], tuple[str, ...]] = {}
+    for _ in range(_RECALL_PLAYS if is_hidden and kind.provides_information_state_string else 0):
+        seen = defaultdict[int, tuple[str, ...]](tuple)
+        for state, _ in islice(random_play(game, rng), _RECALL_MOVES):
+            if (player := state.current_player()) >= 0:
+                text = state.information_state_string(player)
+                if pasts.setdefault((player, text), seen[player]) != seen[player]:
+                    return True
+                seen[player] += (text,)
+    return False
+
+
 def _obstacle(game: Any) -> str | None:
     kind = game.get_type()
     actions = game.num_distinct_actions()
@@ -80,7 +127,9 @@ def _obstacle(game: Any) -> str | None:
     try:
         for state, _ in islice(random_play(game, np.random.default_rng(0)), _TRIAL_MOVES):
             if state.current_player() >= 0:
-                sight(state.clone(), state.current_player())
+                sight(state, state.current_player())
+        if _forgets(game):
+            return "its information states forget what a player saw, and a learner does not."
     except Exception as error:
         return f"OpenSpiel fails in a random play: {_first_line(error)}"
     return None

@@ -4,6 +4,7 @@
 changes the moves of chance and of the others until the texts agree.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -45,6 +46,7 @@ class Matcher:
         texts: Sequence[str],
         actions: Sequence[int],
         told: Callable[[Any, int], str],
+        can_resample: bool,
         rng: np.random.Generator,
     ) -> None:
         self._players = range(game.num_players())
@@ -52,6 +54,7 @@ class Matcher:
         self._texts = texts
         self._actions = actions
         self._told = told
+        self._can_resample = can_resample
         self._rng = rng
         self._start = _Root(game.new_initial_state(), (), 0)
         self._is_open = game.get_type().information.name == "PERFECT_INFORMATION"
@@ -62,11 +65,11 @@ class Matcher:
         """A history that fits, or else the nearest. `moves` led to `state`, and fitted all but the last text."""
         turn = len(self._texts) - 2
         if moves is None or turn < 0 or not self._is_to_move(state):
-            return self._search(self._start, [], _SEARCH_WORK)
+            return self._search(self._start, self._listed_after(0), _SEARCH_WORK)
         had_fitted = self._told(state, self._seat) == self._texts[turn]
         # Once the thread is lost, it is seldom found again.
         work = _SEARCH_WORK if had_fitted else _SEARCH_WORK // 20
-        onward = self._search(_Root(state, moves, turn), [], work if self._is_open else work // 20)
+        onward = self._search(_Root(state, moves, turn), self._listed_after(len(moves) + 1), work if self._is_open else work // 20)
         if not onward.distance or self._is_open:
             return onward
         return self._search(self._start, self._choices_in(onward.moves), work)
@@ -86,6 +89,11 @@ class Matcher:
                 present = present if attempt.distance else attempt
             histories.append(present.moves)
         return histories
+
+    def _listed_after(self, moves: int) -> list[int]:
+        """A first guess at the choices after so many moves. Where all is open, the text mostly lists the moves."""
+        numbers = re.findall(r"\d+", self._texts[-1].partition(" payoff ")[0]) if self._is_open else []
+        return list(map(int, numbers[moves:]))
 
     def _search(self, root: _Root, choices: list[int], work: int) -> Attempt:
         best = self._attempt(root, choices)
@@ -115,8 +123,6 @@ class Matcher:
         except RuntimeError:
             self._can_resample = False
             return present
-
-    _can_resample = True
 
     def _choices_in(self, moves: Sequence[Any]) -> list[int]:
         state = self._start.state.clone()
@@ -154,6 +160,7 @@ class Matcher:
                 distance += self._distance(self._told(state, self._seat), turn)
                 if is_over or turn == last or distance > most:
                     distance += _BREACH * (last - turn)
+                    self._work += chooser.work
                     return Attempt(distance, tuple(moves), chooser.choices, state)
                 legal = state.legal_actions(self._seat)
                 action = self._actions[turn] if self._actions[turn] in legal else legal[0]
@@ -189,11 +196,13 @@ class _Chooser:
         self._rng = rng
         self._displaced: dict[int, int] = {}
         self.choices: list[int] = []
+        self.work = 0  # beyond that of ordinary moves
 
     def choose(self, state: Any, player: int) -> int:
         legal = state.legal_actions(player) if player >= 0 else state.legal_actions()
         if not legal:
             return 0
+        self.work += len(legal) // 32
         place = len(self.choices)
         wanted = self._wanted[place] if place < len(self._wanted) else -1
         # A card that was dealt earlier trades places with the one that it displaced.

@@ -11,7 +11,7 @@ from warnings import warn
 import numpy as np
 
 from conjectural.game.names import Names
-from conjectural.interop.open_spiel.loading import sight_of
+from conjectural.interop.open_spiel.loading import can_resample, quietly, sight_of
 from conjectural.interop.open_spiel.matching import Matcher
 from conjectural.support.arrays import Floats, draw
 from conjectural.support.errors import BeliefWarning, ConjecturalError
@@ -70,7 +70,8 @@ class Turns:
 
     def _action_names(self, player: int) -> Names:
         try:
-            names = [self.game.action_to_string(player, action) for action in range(self.wait)]
+            with quietly():
+                names = [self.game.action_to_string(player, action) for action in range(self.wait)]
         except RuntimeError:
             # Some games name only the actions that are this player's.
             names = [""]
@@ -124,7 +125,7 @@ class Turns:
         actions = [self.names[seat].positions[action] for action, _ in past if action != WAIT]
         if past[-1][1] == WAIT or len(actions) != len(texts) - 1 or not isinstance(texts[-1], str):
             return []
-        matcher = Matcher(self.game, seat, texts, actions, self.told, rng)
+        matcher = Matcher(self.game, seat, texts, actions, self.told, self._can_resample, rng)
         begun_at = near[rng.integers(len(near))]
         nearest = matcher.nearest(self.node(begun_at).state, begun_at)
         if not nearest.distance:
@@ -140,6 +141,10 @@ class Turns:
             stacklevel=2,
         )
         return [self._as_far_as_told(nearest.moves, texts[-1], seat, rng)]
+
+    @cached_property
+    def _can_resample(self) -> bool:
+        return can_resample(self.game)
 
     def _as_far_as_told(
         self, history: tuple[Any, ...], text: str, seat: int, rng: np.random.Generator

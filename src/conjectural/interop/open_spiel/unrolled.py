@@ -1,5 +1,6 @@
 """A small OpenSpiel game with its whole tree in arrays, which is some fifty times as fast to sample."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, product
 from math import prod
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 from conjectural.game.simulator.calls import call
 from conjectural.game.simulator.from_tables import arrive
 from conjectural.game.tables.notation import Batched
+from conjectural.inference.particles.resampling import resample
 from conjectural.interop.open_spiel.loading import random_play
 from conjectural.interop.open_spiel.turns import WAIT, History, Node, Turns, is_policy
 from conjectural.support.arrays import Bools, Floats, Ints
@@ -76,6 +78,7 @@ class Unrolled:
         self._turns = turns
         self._shape = [len(names) for names in turns.names]
         self._transition = transition
+        self._arrivals = transition.tocsc()
         self.actions = turns.actions
         self.conjectures = turns.conjectures
         self.settings = turns.settings | {"budget": 25_000, "particles": 500}
@@ -119,6 +122,36 @@ class Unrolled:
 
     def legal(self, seat: int, states: Ints) -> Bools:
         return np.asarray(self._legal[seat].take(states, axis=0))
+
+    def states_given(
+        self, seat: int, past: Sequence[tuple[int, int]], near: Ints, count: int, rng: np.random.Generator
+    ) -> Ints:
+        """Draws from all the nodes that fit, by their chances if the others played uniformly."""
+        fitting = []
+        chances = []
+        wanted = self._noticed(seat, past)
+        for node in np.flatnonzero(self._seen[seat] == past[-1][1]).tolist():
+            steps = self.steps_to(node)
+            if self._noticed(seat, [(joint[0, seat], seen[seat][0]) for _, joint, seen in steps]) == wanted:
+                path = [int(before[0]) for before, _, _ in steps]
+                choices = np.delete(self._legal[:, path].sum(axis=2), seat, axis=0)
+                fitting.append(node)
+                chances.append(self._arrivals.data[np.array([*path[1:], node]) - 1].prod() / choices.prod(dtype=float))
+        return np.array(fitting)[resample(np.array(chances), count, rng)] if fitting else near[:0]
+
+    def _noticed(self, seat: int, past: Sequence[tuple[int, int]]) -> tuple[list[int], list[int]]:
+        waiting = len(self.observations[str(seat)]) - 1
+        return [action for action, _ in past if action != self._turns.wait], [seen for _, seen in past if seen != waiting]
+
+    def steps_to(self, node: int) -> list[tuple[Ints, Ints, list[Ints]]]:
+        steps = []
+        while node:
+            # Each node but the first is reached from one row.
+            before, joint = divmod(int(self._arrivals.indices[node - 1]), prod(self._shape))
+            actions = np.array([np.unravel_index(joint, self._shape)])
+            steps.append((np.array([before]), actions, [table[[node]] for table in self._seen]))
+            node = before
+        return steps[::-1]
 
     def read_observation(self, seat: int, given: Any) -> Any:
         return WAIT if str(given) in self._while_waiting[seat] else given

@@ -1,5 +1,6 @@
 """A linear program that gains columns between solves, on HiGHS."""
 
+from math import inf
 from typing import Any
 
 import highspy
@@ -51,8 +52,10 @@ class Program:
         self._columns += count
         self.work += 20 * len(row)
 
-    def solve(self) -> tuple[Floats, Floats]:
-        """The columns' values and the rows' prices. Both are 0 if HiGHS finds no optimum."""
+    def solve(self, budget: float = inf) -> tuple[Floats, Floats]:
+        """The columns' values and the rows' prices. Both are 0 if HiGHS finds no optimum within `budget`."""
+        affordable = max(budget, 0) / (_PIVOT_WORK * (self._rows + self._columns))
+        self._highs.setOptionValue("simplex_iteration_limit", int(min(affordable, 2**31 - 1)))
         self._highs.run()
         pivots = max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         self.work += _CALL_WORK + _PIVOT_WORK * (pivots + 5) * (self._rows + self._columns)

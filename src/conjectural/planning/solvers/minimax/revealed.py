@@ -1,12 +1,17 @@
 """First bounds, from the game in which the player sees the state too."""
 
+from math import inf
+
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from conjectural.planning.solvers.minimax.arena import Arena, as_scipy
 from conjectural.planning.solvers.minimax.program import Program
-from conjectural.support.arrays import Floats
+from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.sparse import owners
+
+# The places in one linear program. Its work grows with the square of their number.
+_BLOCK = 32
 
 
 class _Revealed:
@@ -50,8 +55,10 @@ def revealed_values(arena: Arena, precision: float, budget: float) -> tuple[Floa
     work = 0
     values = np.full(len(game.legal), arena.costs.min() / (1 - arena.discount))
     horizon = 1 / (1 - arena.discount)
+    play = 1 / np.diff(arena.first_reply)[game.place]
     while work + program.work < budget:
-        play = _matrix_games(game, game.q(values), program)
+        # Half of what is left is kept to value the play. Any play gives a bound.
+        _improve_play(game, game.q(values), play, program, (budget - work + program.work) / 2)
         earlier = values
         for _ in range(int(20 * horizon)):
             costs = np.add.reduceat(play[:, None] * game.q(values), arena.first_reply[:-1])
@@ -67,20 +74,34 @@ def revealed_values(arena: Arena, precision: float, budget: float) -> tuple[Floa
     return values, work + program.work
 
 
-def _matrix_games(game: _Revealed, q: Floats, program: Program) -> Floats:
-    """`[reply]`: the opponent's best mixed action in each place, from one program for all."""
+def _improve_play(game: _Revealed, q: Floats, play: Floats, program: Program, most_work: float) -> None:
+    """Solve the places' matrix games into `play[reply]`, until the program's work would pass `most_work`."""
+    first_reply = game.arena.first_reply
     places = len(game.legal)
-    count = int(game.legal.sum())
-    row_of = game.legal.cumsum().reshape(game.legal.shape) - 1
+    for begin in range(0, places, _BLOCK):
+        end = min(begin + _BLOCK, places)
+        replies = slice(first_reply[begin], first_reply[end])
+        place = game.place[replies] - begin
+        # The first block is small, and so even the least budget gives a small game its bound.
+        budget = most_work - program.work if begin else inf
+        if budget <= 0:
+            return
+        best = _matrix_games(game.legal[begin:end], place, q[replies], program, budget)
+        if best.any():
+            play[replies] = (best + 1e-200) / np.bincount(place, best + 1e-200)[place]
+
+
+def _matrix_games(legal: Bools, place: Ints, q: Floats, program: Program, budget: float) -> Floats:
+    """`[reply]`: the opponent's best mixed action in each place, from one program. All 0 if it is too long."""
+    places = len(legal)
+    count = int(legal.sum())
+    row_of = legal.cumsum().reshape(legal.shape) - 1
     program.begin(
         np.append(np.full(count, -np.inf), np.ones(places)), np.append(np.zeros(count), np.ones(places))
     )
-    program.add_entries(
-        -np.ones(places), game.legal.nonzero()[0], np.arange(count), np.ones(count), free=True
-    )
-    present = np.column_stack([game.legal[game.place], np.ones(len(q), dtype=np.bool_)])
-    rows = np.column_stack([row_of[game.place], count + game.place])
+    program.add_entries(-np.ones(places), legal.nonzero()[0], np.arange(count), np.ones(count), free=True)
+    present = np.column_stack([legal[place], np.ones(len(q), dtype=np.bool_)])
+    rows = np.column_stack([row_of[place], count + place])
     entries = np.column_stack([-q, np.ones(len(q))])
     program.add_entries(np.zeros(len(q)), present.nonzero()[0], rows[present], entries[present])
-    play = np.maximum(program.solve()[0][places:], 0) + 1e-200
-    return np.asarray(play / np.add.reduceat(play, game.arena.first_reply[:-1])[game.place])
+    return np.asarray(np.maximum(program.solve(budget)[0][places:], 0))
