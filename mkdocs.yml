@@ -36,6 +36,10 @@ nav:
       - model-files.md
       - large-games.md
       - simulators.md
+      - beliefs.md
+      - open-spiel.md
+      - recipes.md
+      - records.md
       - solve.md
       - safety.md
       - study.md

@@ -1,6 +1,5 @@
 """Every game that OpenSpiel registers: whether it plays, and whether a player is told too much."""
 
-
 import warnings
 from collections import defaultdict
 from copy import copy
@@ -20,7 +19,7 @@ TURNS = 10
 
 
 def play(name):
-    """The first turns of a play, with a learner in the last seat. Returns whether it kept a fitting history."""
+    """The first turns of a play, with a learner in the last seat. Returns whether its belief fitted."""
     game = any_game(open_spiel_game(name))
     seat = len(game.players) - 1
     conjectures = [Conjecture("uniform", "uniform")] if seat else None
@@ -61,7 +60,7 @@ def run(names=()):
 
 
 def liars_dice():
-    """The winnings against uniform play in the first seat, summed exactly over the deals and the other's bids."""
+    """The winnings against uniform play in the first seat, summed over all deals and bids."""
     import pyspiel
 
     game = open_spiel_game("liars_dice")

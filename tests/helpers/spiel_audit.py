@@ -17,7 +17,11 @@ def turns_of(world, players, rng, choose=None):
         actions = [choose(seat) if choose else None for seat in range(players)]
         drawn = [rng.choice(np.flatnonzero(world.legal(seat))) for seat in range(players)]
         yield world.play_turn(
-            0, tuple(int(random if action is None else action) for action, random in zip(actions, drawn, strict=True))
+            0,
+            tuple(
+                int(random if action is None else action)
+                for action, random in zip(actions, drawn, strict=True)
+            ),
         )
 
 

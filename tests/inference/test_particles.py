@@ -66,7 +66,7 @@ def test_a_tape_draws_the_right_law_and_the_same_again(draw, law):
 
 @pytest.mark.parametrize(("urn", "tolerance"), [(WeighedUrn(), 0.01), (Urn(), 0.15)])
 def test_an_unchanging_state_comes_back_from_long_odds(urn, tolerance):
-    """The first draws put the last urn at odds of one in 10,000 or worse, and the rest make it the likeliest."""
+    """The first draws put the last urn at odds of about one in 10,000, and the rest make it the likeliest."""
     draws = [0] * 25 + (rng_of(1).random(225) < 0.7).astype(int).tolist()
     beliefs = np.array(list(beliefs_after(learner_of(urn, particles=300), draws)))
     assert beliefs[24, 2] < 1e-3
@@ -125,7 +125,10 @@ class HelpfulMines(Mines):
     def states_given(self, seat, history, near, count, rng):
         found = {cell for cell, is_mine in history if is_mine}
         unknown = sorted(set(range(24)) - {cell for cell, _ in history})
-        return [frozenset({*found, *rng.choice(unknown, 4 - len(found), replace=False).tolist()}) for _ in range(count)]
+        return [
+            frozenset({*found, *rng.choice(unknown, 4 - len(found), replace=False).tolist()})
+            for _ in range(count)
+        ]
 
 
 @pytest.mark.filterwarnings("error::conjectural.BeliefWarning")
@@ -183,7 +186,9 @@ def heard(side):
 @pytest.mark.parametrize("given", [heard(1), [1, {"wave": [1, 2]}], {"side": 1, "parts": {"wave": [1, 2]}}])
 def test_an_observation_reaches_the_simulator_in_its_own_types(given):
     game = Listening(heard)
-    game.likelihood = lambda seat, seen, actions, side: 0.85 if seen.parts["wave"].tolist()[0] == side else 0.15
+    game.likelihood = lambda seat, seen, actions, side: (
+        0.85 if seen.parts["wave"].tolist()[0] == side else 0.15
+    )
     learner = learner_of(game, particles=100)
     learner.step(given)
     assert restored(learner).step(given).belief == pytest.approx([0.97], abs=0.01)

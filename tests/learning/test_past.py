@@ -30,7 +30,12 @@ def pennies():
     transition = np.zeros((2, 2, 2, 2))
     transition[:, :, 0, 0] = transition[:, :, 1, 1] = 1
     cost = np.broadcast_to(1 - np.eye(2), (2, 2, 2))
-    return Game(2, [Player("me", 2, cost, observation_kernel=np.eye(2)), Player("you", 2, -cost)], transition, discount=0.5)
+    return Game(
+        2,
+        [Player("me", 2, cost, observation_kernel=np.eye(2)), Player("you", 2, -cost)],
+        transition,
+        discount=0.5,
+    )
 
 
 class Keeping:
@@ -62,13 +67,19 @@ class Keeping:
         ),
     ],
 )
-def test_50_recorded_episodes_give_the_posterior_of_playing_them(game, truth, conjectures, settings, tmp_path):
+def test_50_recorded_episodes_give_the_posterior_of_playing_them(
+    game, truth, conjectures, settings, tmp_path
+):
     player, *readers = (Learner(game, 0, conjectures, rng=0, base="uniform", **settings) for _ in range(4))
-    results = simulate(game, [Keeping(player), *([Fixed(game, 1, truth)] if truth else [])], steps=3, seeds=50)
+    results = simulate(
+        game, [Keeping(player), *([Fixed(game, 1, truth)] if truth else [])], steps=3, seeds=50
+    )
     save_results(results, tmp_path)
     wanted = player.decide().posterior
     assert abs(wanted["a"] - wanted["b"]) > 0.01
-    for reader, record in zip(readers, (results, pl.DataFrame(results.table()), load_results(tmp_path)), strict=True):
+    for reader, record in zip(
+        readers, (results, pl.DataFrame(results.table()), load_results(tmp_path)), strict=True
+    ):
         reader.learn_from(record)
         reader.reset()
         assert reader.decide().posterior == pytest.approx(wanted, abs=1e-9)
@@ -114,7 +125,9 @@ def test_a_bad_record_is_refused_and_changes_nothing(record, words):
 
 
 def test_only_keep_keeps_what_was_learned():
-    learner = Learner(pennies(), 0, [Conjecture("a", [0.9, 0.1]), Conjecture("b", [0.3, 0.7])], rng=0, tremble=0.0)
+    learner = Learner(
+        pennies(), 0, [Conjecture("a", [0.9, 0.1]), Conjecture("b", [0.3, 0.7])], rng=0, tremble=0.0
+    )
     learner.observe(Feedback(0, 0))
     learner.reset(keep=True)
     assert learner.decide().posterior["a"] == pytest.approx(0.75)

@@ -13,7 +13,9 @@ PICKS = [0] * 20 + (np.random.default_rng(0).random(80) < 0.8).astype(int).tolis
 
 
 def learner_of(game, *conjectures, **settings):
-    return Learner(game, 0, conjectures, rng=0, base="uniform", budget=1, horizon=1, **{"particles": 100} | settings)
+    return Learner(
+        game, 0, conjectures, rng=0, base="uniform", budget=1, horizon=1, **{"particles": 100} | settings
+    )
 
 
 def shown(learner, picks):
@@ -52,10 +54,14 @@ def test_a_family_of_strategies_recovers_from_a_quiet_start():
 
 
 def test_a_family_of_simulators():
-    learner = learner_of(WeighedUrn([0.5]), Family("f", game=lambda p: WeighedUrn([p]), parameters={"p": (0, 1)}))
+    learner = learner_of(
+        WeighedUrn([0.5]), Family("f", game=lambda p: WeighedUrn([p]), parameters={"p": (0, 1)})
+    )
     for pick in PICKS[10:40]:
         learner.observe(Feedback(0, pick))
-    assert learner.decide().learned["f"]["p"]["mean"] == pytest.approx((1 + sum(PICKS[10:40])) / 32, abs=0.002)
+    assert learner.decide().learned["f"]["p"]["mean"] == pytest.approx(
+        (1 + sum(PICKS[10:40])) / 32, abs=0.002
+    )
 
 
 def test_what_was_learned_is_saved():

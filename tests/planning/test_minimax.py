@@ -9,15 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.sparse import coo_array
-from conjectural import Game, Player
-from conjectural.planning.solvers.minimax.arena import build_arena
-from conjectural.planning.solvers.minimax.revealed import revealed_values
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from one_sided import OneSided, cost_of, cut_short, hidden, matrix_game, revealed, sequence_form, shapley
 from places import SAMPLES
 from plain import EVERYTHING, constant, random_game
+from scipy.sparse import coo_array
 
 from conjectural import (
     ConjecturalError,
@@ -34,6 +31,8 @@ from conjectural import (
     simulate,
     solve,
 )
+from conjectural.planning.solvers.minimax.arena import build_arena
+from conjectural.planning.solvers.minimax.revealed import revealed_values
 
 STRATEGIES = SAMPLES / "strategy-1"
 seeds = st.integers(0, 10**6)
@@ -265,6 +264,9 @@ def test_the_first_bound_of_a_large_game_keeps_to_its_budget():
     following = ((state + 1 + intruder - guard) % size).ravel()
     transition = coo_array((np.ones(4 * size), (np.arange(4 * size), following)), (4 * size, size))
     cost = np.random.default_rng(0).random((size, 2, 2))
-    players = [Player("guard", 2, cost), Player("intruder", 2, -cost, sees=["state", "actions", "observations"])]
-    _, work = revealed_values(build_arena(Game(size, players, transition, discount=0.9)), 1e-4, 2e7)
+    players = [
+        Player("guard", 2, cost),
+        Player("intruder", 2, -cost, sees=["state", "actions", "observations"]),
+    ]
+    _, work = revealed_values(build_arena(Game(size, players, transition, discount=0.9), 0), 1e-4, 2e7)
     assert work < 2.5e7

@@ -34,7 +34,7 @@ class _Bettor(Struct):
     """Bets on the classes of feedback that have so far come more often than predicted."""
 
     log_wealth: Annotated[float, Meta(ge=-1e18, le=1e18)] = 0.0
-    counts: dict[str, tuple[_Count, _Count]] = {}  # by class: seen, and predicted  # noqa: RUF012
+    counts: dict[str, tuple[_Count, _Count]] = {}  # by class: seen, and predicted
 
     def bet(self, classes: Sequence[str]) -> None:
         """`classes` are those of the real feedback, and then of its rivals."""
@@ -59,7 +59,7 @@ class _Saved(Struct):
 
 
 class SampledFitCheck:
-    """A `FitCheck`. It tests each conjecture, and the learner's mixture of them. The alarm needs all to fail."""
+    """A `FitCheck`. It tests each conjecture and their mixture, and the alarm needs all to fail."""
 
     def __init__(self, learner: Learner, false_alarms: float) -> None:
         self._learner = learner

@@ -66,7 +66,7 @@ class Scenario:
         seed: int = 0,
         baselines: Mapping[str, Agent] | None = None,
     ) -> "Scenario":
-        """A scenario of Python objects, for `run_study`. `baselines` are more agents to try, each with a `seat`."""
+        """A scenario of Python objects, for `run_study`. `baselines` are more agents to try, by name."""
         scenario = object.__new__(cls)
         scenario.source = "Python objects"
         scenario.document = {}

@@ -85,7 +85,7 @@ def load_results(path: str | PathLike[str]) -> SavedRun:
 
 
 def _named(names: Sequence[str], indices: Sequence[Batch]) -> pl.Series:
-    """The names of the indices, or without names a simulator's values as text. What is absent becomes null."""
+    """The names of the indices, or else a simulator's values as text. What is absent becomes null."""
     joined = np.concatenate(indices)
     if not names:
         return pl.Series(list(map(as_text, joined)), dtype=pl.String)

@@ -142,7 +142,9 @@ class GameEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, int]) -> tuple[dict[str, Any], ...]:
         if missing := [name for name in self.agents if name not in actions]:
             raise ConjecturalError(f"the action of {quote(missing[0])} is missing.")
-        *_, costs, feedback = self._stepper.step([int(actions[name]) for name in self.agents])
+        turn = self._stepper.step([int(actions[name]) for name in self.agents])
+        costs = turn.costs
+        feedback = turn.feedback
         if self._stepper.over:
             self.agents = []
         seen = self._by_player(
@@ -204,10 +206,14 @@ class SeatEnv(gymnasium.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         chosen = {seat: self._stepper.world.choice_of(agent, seat) for seat, agent in self._opponents.items()}
-        *_, costs, feedback = self._stepper.step(
-            [chosen.get(seat, int(action)) for seat in range(len(chosen) + 1)]
-        )
+        turn = self._stepper.step([chosen.get(seat, int(action)) for seat in range(len(chosen) + 1)])
         for seat, agent in self._opponents.items():
-            agent.observe(feedback[seat])
-        seen = self._view.next(feedback[self._seat])
-        return seen, 0.0 - float(costs[self._seat]), *self._stepper.endings, self._stepper.info(self._seat)
+            if (noticed := (turn.noticed or turn.feedback)[seat]) is not None:
+                agent.observe(noticed)
+        seen = self._view.next(turn.feedback[self._seat])
+        return (
+            seen,
+            0.0 - float(turn.costs[self._seat]),
+            *self._stepper.endings,
+            self._stepper.info(self._seat),
+        )

@@ -189,8 +189,8 @@ class Learner:
             belief: The first belief, in place of the game's.
             state: The first state, if it sees that.
             observation: The first observation, in a simulator that begins with one.
-            keep: Go on from the present posterior and what was learned. Otherwise it starts from the prior, or
-                from what `learn_from` gave.
+            keep: Go on from the present posterior and what was learned. Otherwise it starts from the prior,
+                or from what `learn_from` gave.
         """
         generator = self._rng if rng is None else generator_of(rng)
         self.state = self._first_state(
@@ -200,7 +200,7 @@ class Learner:
         self._rng = generator
 
     def learn_from(self, episodes: Any) -> None:
-        """Take in recorded episodes, and start this and every later episode from the posterior that they give.
+        """Take in recorded episodes, and start this and every later episode from their posterior.
 
         `episodes` are the `Results` of a run, what `load_results` gives, a table with the columns of
         `Results.table`, or a list of episodes that are lists of such rows. A bad record changes nothing.

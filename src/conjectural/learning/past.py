@@ -55,7 +55,7 @@ def _episode(rows: Sequence[Row], game: AnyGame, seat: int) -> PastEpisode:
     name = game.players[seat]
     sees = game.sees[seat]
     first: dict[str, Any] = {}
-    steps = []
+    steps: list[dict[str, Any]] = []
     states = []
     for by_player in _turns(rows, name):
         if (row := by_player.get(name)) is None:

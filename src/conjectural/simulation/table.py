@@ -17,7 +17,7 @@ _COLUMNS = ("seed", "t", "turn", "player", "state", "action", "observation", "co
 
 
 def rows_of(game: AnyGame, episodes: Sequence[Episode]) -> Iterator[dict[str, Any]]:
-    """A row for each seed, turn and player. Indices are named, and a simulator's values are as it gave them."""
+    """A row for each seed, turn and player. A simulator's values are as it gave them."""
     for seed, episode in enumerate(episodes):
         for seat, observation in enumerate(episode.first_observations or ()):
             seen = _observation(game, seat, observation)

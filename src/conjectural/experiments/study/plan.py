@@ -95,8 +95,8 @@ def _pickled(value: object) -> bytes:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise ConjecturalError(
-            f"a study sends its game and agents to jobs, and cannot pickle them: {error}. Define functions and "
-            "classes at the top of a module."
+            f"a study sends its game and agents to jobs, and cannot pickle them: {error}. Define "
+            "functions and classes at the top of a module."
         ) from None
 
 

@@ -131,7 +131,8 @@ def _check_likelihood(
         ):
             raise fault(
                 "likelihood",
-                f"is 0 for the observation {quote(frozen(seen))}, which `step` drew. If it is only tiny, give `log_likelihood` in its place.",
+                f"is 0 for the observation {quote(frozen(seen))}, which `step` drew. If it is only "
+                "tiny, give `log_likelihood` in its place.",
             )
     # A belief weighs an observation in all of its states, and not only in the one that it came from.
     game.log_likelihood(
@@ -165,13 +166,13 @@ def _check_repeats(
     if len(np.unique(Labels().of(seen))) == _REPEATS:
         raise fault(
             "likelihood",
-            f"is missing, and no observation of {quote(game.players[seat])} came twice in {_REPEATS:,} draws. No "
-            "particle could explain one. Give `likelihood` or `log_likelihood`.",
+            f"is missing, and no observation of {quote(game.players[seat])} came twice in "
+            f"{_REPEATS:,} draws. No particle could explain one. Give `likelihood` or `log_likelihood`.",
         )
 
 
 def _check_values(game: SimulatedGame, stepped: Stepped) -> None:
-    """Check that an observation equals its copy. Otherwise no particle would ever draw the one that was seen."""
+    """Check that an observation equals its copy. Otherwise no particle could match one."""
     for batch in stepped.observations if "likelihood" not in game.has else ():
         if frozen(batch[0]) != frozen(call("a copy of an observation", deepcopy, batch[0])):
             raise fault(

@@ -278,7 +278,7 @@ class SimulatedGame:
     def states_given(
         self, seat: int, history: Sequence[tuple[int, Any]], near: Batch, count: int, rng: np.random.Generator
     ) -> Batch:
-        """Up to `count` states that fit a player's actions and observations. `near` fitted all but the last."""
+        """Up to `count` states that fit a player's history. `near` fitted all but its last step."""
         given = self.ask("states_given", seat, history, near, count, rng)
         like = self.example.states
         if not isinstance(given, np.ndarray) or (given.dtype, given.shape[1:]) != (

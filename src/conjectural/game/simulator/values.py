@@ -67,7 +67,7 @@ def _slots(kind: type) -> list[str]:
 
 
 def weighted_sum(value: Hashable) -> float:
-    """One number for a `frozen` value. It is the same in every process, and survives another machine's rounding.
+    """One number for a `frozen` value, which is the same in every process, up to rounding.
 
     It rises with each real number within, so it can also rank values.
     """

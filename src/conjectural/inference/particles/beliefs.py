@@ -15,7 +15,7 @@ from conjectural.game.simulator.values import grouped, once_each, repeated
 from conjectural.inference.particles.resampling import are_few, effective_size, log_total, resample, select
 from conjectural.inference.particles.stepping import Outcome, Stepper, draw_tickets
 from conjectural.inference.particles.trail import Trail, joined_trails, new_trail
-from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.support.arrays import Bools, Floats, Ints, sums_by
 
 # More particles are drawn until this share of the wanted number carries the weight, or so many times.
 _ENOUGH = 0.25
@@ -119,7 +119,7 @@ class ParticleBeliefs:
         log_weights = log_weights - log_likelihood
         weights = np.exp(log_weights)
         # Copies of one particle are no more evidence than it is.
-        by_parent = np.bincount(descent.parents, weights)
+        by_parent = sums_by(descent.parents, weights, len(belief.ended))
         support = min(effective_size(weights), effective_size(by_parent), inf if outcome.is_ordinary else 1.0)
         if len(weights) > count:
             rows, log_weights = select(log_weights, grouped(outcome.worlds.states), count, rng)

@@ -40,7 +40,7 @@ def edited_opening(trail: Trail, peers: Trail, shares: Sequence[float], rng: np.
     these, those = rng.integers(len(peers.used), size=(2, count))
     difference = peers.opening[these] - peers.opening[those]
     noise = rng.normal(size=span.shape) * np.exp(rng.uniform(log(1e-3), log(0.3), (count, 1)))
-    block = rng.integers(1, _LONGEST_BLOCK + 1, count)
+    block = np.asarray(rng.integers(1, _LONGEST_BLOCK + 1, count))
     edited = [
         opening + span * rng.random(span.shape),
         opening + span * difference,

@@ -42,8 +42,8 @@ _FAR = 0.25
 _STEP_EDITS = 0.2
 _ANNEALED = 128
 _ANNEALING_ROUNDS = 450
-# While annealing, each missed observation costs log weight. That rises between these, again and again, so that
-# particles can leave a near fit which leads nowhere.
+# While annealing, each missed observation costs log weight. That rises between these, again and again,
+# so that particles can leave a near fit which leads nowhere.
 _PENALTIES = np.geomspace(1.0, 8.0, 60)
 _SELECTION = 0.1
 
@@ -102,7 +102,7 @@ class Mover:
         return belief._replace(pace=Pace(credit - self.work / count, rests_above, price))
 
     def annealed(self, before: ParticleBelief) -> ParticleBelief | None:
-        """Particles that fit the history, from those that fitted all but its last step. None if none is found."""
+        """Particles that fit the history, if any are found, from those that fitted all but its last step."""
         rng = self.rng
         if before.trail is None:
             return None

@@ -24,7 +24,7 @@ class Trail(NamedTuple):
     draws: Ints  # how often, independently, that first state was come upon
 
     def take(self, rows: Ints) -> "Trail":
-        return Trail(*(part.take(rows, axis=0) for part in self))
+        return Trail._make(part.take(rows, axis=0) for part in self)
 
     def extended(self, tickets: Ints, log_fits: Floats) -> "Trail":
         return self._replace(

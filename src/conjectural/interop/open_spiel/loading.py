@@ -1,10 +1,10 @@
 """Loads an OpenSpiel game, or says at once why it cannot be played."""
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,6 @@ from conjectural.support.errors import ConjecturalError, unknown
 from conjectural.support.extras import require_extra
 
 _TRIAL_MOVES = 200
-_RECALL_PLAYS = 40
-_RECALL_MOVES = 20
 # Each particle and each future has a row of this many entries.
 _MOST_ACTIONS = 30_000
 
@@ -70,7 +68,7 @@ def random_play(game: Any, rng: np.random.Generator) -> Iterator[tuple[Any, int]
 def quietly() -> Iterator[None]:
     """Hide what OpenSpiel prints to standard error when it raises, for a call that is expected to."""
     shown = os.dup(2)
-    with open(os.devnull, "wb") as nowhere:
+    with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), 2)
     try:
         yield
@@ -91,23 +89,6 @@ def can_resample(game: Any) -> bool:
     return True
 
 
-def _forgets(game: Any) -> bool:
-    """Whether random play reaches one information state after different turns of the player's own."""
-    kind = game.get_type()
-    is_hidden = kind.information.name == "IMPERFECT_INFORMATION" and kind.dynamics.name == "SEQUENTIAL"
-    rng = np.random.default_rng(0)
-    pasts: dict[tuple[int, str], tuple[str, ...]] = {}
-    for _ in range(_RECALL_PLAYS if is_hidden and kind.provides_information_state_string else 0):
-        seen = defaultdict[int, tuple[str, ...]](tuple)
-        for state, _ in islice(random_play(game, rng), _RECALL_MOVES):
-            if (player := state.current_player()) >= 0:
-                text = state.information_state_string(player)
-                if pasts.setdefault((player, text), seen[player]) != seen[player]:
-                    return True
-                seen[player] += (text,)
-    return False
-
-
 def _obstacle(game: Any) -> str | None:
     kind = game.get_type()
     actions = game.num_distinct_actions()
@@ -117,6 +98,8 @@ def _obstacle(game: Any) -> str | None:
         return "it hides its chance moves, so a history cannot be played again."
     if kind.short_name.endswith("_ir"):
         return f"its players must forget, and a learner does not. Play {kind.short_name.removesuffix('_ir')}."
+    if game.get_parameters().get("use_double_dummy_result"):
+        return "each sampled play would end in a slow solver. Set use_double_dummy_result=false."
     if actions < 1:
         return "its actions are not numbered."
     if actions > _MOST_ACTIONS:
@@ -128,8 +111,6 @@ def _obstacle(game: Any) -> str | None:
         for state, _ in islice(random_play(game, np.random.default_rng(0)), _TRIAL_MOVES):
             if state.current_player() >= 0:
                 sight(state, state.current_player())
-        if _forgets(game):
-            return "its information states forget what a player saw, and a learner does not."
     except Exception as error:
         return f"OpenSpiel fails in a random play: {_first_line(error)}"
     return None

@@ -62,14 +62,18 @@ class Matcher:
         self._work = 0
 
     def nearest(self, state: Any, moves: tuple[Any, ...] | None) -> Attempt:
-        """A history that fits, or else the nearest. `moves` led to `state`, and fitted all but the last text."""
+        """A history that fits, or the nearest. `moves` led to `state`, and fitted all but the last text."""
         turn = len(self._texts) - 2
         if moves is None or turn < 0 or not self._is_to_move(state):
             return self._search(self._start, self._listed_after(0), _SEARCH_WORK)
         had_fitted = self._told(state, self._seat) == self._texts[turn]
         # Once the thread is lost, it is seldom found again.
         work = _SEARCH_WORK if had_fitted else _SEARCH_WORK // 20
-        onward = self._search(_Root(state, moves, turn), self._listed_after(len(moves) + 1), work if self._is_open else work // 20)
+        onward = self._search(
+            _Root(state, moves, turn),
+            self._listed_after(len(moves) + 1),
+            work if self._is_open else work // 20,
+        )
         if not onward.distance or self._is_open:
             return onward
         return self._search(self._start, self._choices_in(onward.moves), work)
@@ -91,7 +95,7 @@ class Matcher:
         return histories
 
     def _listed_after(self, moves: int) -> list[int]:
-        """A first guess at the choices after so many moves. Where all is open, the text mostly lists the moves."""
+        """A guess at the choices after so many moves. Where all is open, the text mostly lists them."""
         numbers = re.findall(r"\d+", self._texts[-1].partition(" payoff ")[0]) if self._is_open else []
         return list(map(int, numbers[moves:]))
 
@@ -215,7 +219,7 @@ class _Chooser:
 
     def _draw(self, state: Any, legal: Sequence[int]) -> int:
         if not state.is_chance_node():
-            return legal[self._rng.integers(len(legal))]
+            return legal[int(self._rng.integers(len(legal)))]
         outcomes, chances = zip(*state.chance_outcomes(), strict=True)
         return int(outcomes[draw(np.array(chances), self._rng)])
 

@@ -126,7 +126,7 @@ class Turns:
         if past[-1][1] == WAIT or len(actions) != len(texts) - 1 or not isinstance(texts[-1], str):
             return []
         matcher = Matcher(self.game, seat, texts, actions, self.told, self._can_resample, rng)
-        begun_at = near[rng.integers(len(near))]
+        begun_at = near[int(rng.integers(len(near)))]
         nearest = matcher.nearest(self.node(begun_at).state, begun_at)
         if not nearest.distance:
             histories = matcher.spread(nearest, count)
@@ -135,7 +135,7 @@ class Turns:
         if self.game.get_type().information.name == "PERFECT_INFORMATION":
             return []
         warn(
-            f"player '{seat}': no history was found that fits all it has seen, so it acts on the nearest one. "
+            f"player '{seat}': no history was found that fits all it saw, so it acts on the nearest. "
             "Its belief is wrong until one is found, or the play ends.",
             BeliefWarning,
             stacklevel=2,
@@ -149,7 +149,7 @@ class Turns:
     def _as_far_as_told(
         self, history: tuple[Any, ...], text: str, seat: int, rng: np.random.Generator
     ) -> History:
-        """The history cut back to the player's last turn, or played out, so that it ends when the play does."""
+        """The history cut back to the player's last turn, or played out if the real play has ended."""
         if not _END.search(text):
             while history and (self.ended(history) or self.node(history).seen[seat] == WAIT):
                 history = history[:-1]
@@ -160,7 +160,7 @@ class Turns:
             reached = self.step(reached, [legal[rng.integers(len(legal))] for legal in choices], rng)[0]
         return reached
 
-    def steps_to(self, history: tuple[Any, ...]) -> list[tuple[History, list[str], Sequence[str]]]:
+    def steps_to(self, history: tuple[Any, ...]) -> list[tuple[History, list[str], tuple[str, ...]]]:
         stops = [
             history[:end]
             for end in range(len(history) + 1)
@@ -238,7 +238,9 @@ class Turns:
         if state.is_terminal():
             return Node(state, tuple(self.told(state, player) for player in self.players), returns, idle)
         movers = self.players if state.is_simultaneous_node() else [state.current_player()]
-        legal = [state.legal_actions(player) if player in movers else [] for player in self.players]
+        legal: list[list[int]] = [
+            state.legal_actions(player) if player in movers else [] for player in self.players
+        ]
         # OpenSpiel vouches for an information state only at the player's own turn.
         seen = tuple(self.told(state, player) if legal[player] else WAIT for player in self.players)
         return Node(state, seen, returns, tuple(actions or [self.wait] for actions in legal))

@@ -136,12 +136,16 @@ class Unrolled:
                 path = [int(before[0]) for before, _, _ in steps]
                 choices = np.delete(self._legal[:, path].sum(axis=2), seat, axis=0)
                 fitting.append(node)
-                chances.append(self._arrivals.data[np.array([*path[1:], node]) - 1].prod() / choices.prod(dtype=float))
+                chances.append(
+                    self._arrivals.data[np.array([*path[1:], node]) - 1].prod() / choices.prod(dtype=float)
+                )
         return np.array(fitting)[resample(np.array(chances), count, rng)] if fitting else near[:0]
 
     def _noticed(self, seat: int, past: Sequence[tuple[int, int]]) -> tuple[list[int], list[int]]:
         waiting = len(self.observations[str(seat)]) - 1
-        return [action for action, _ in past if action != self._turns.wait], [seen for _, seen in past if seen != waiting]
+        return [action for action, _ in past if action != self._turns.wait], [
+            seen for _, seen in past if seen != waiting
+        ]
 
     def steps_to(self, node: int) -> list[tuple[Ints, Ints, list[Ints]]]:
         steps = []

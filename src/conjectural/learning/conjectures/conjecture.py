@@ -32,7 +32,8 @@ class Opponent:
         strategy: What it plays. By default its base strategy.
         lookahead: If above 0, it improves `strategy` by a rollout of that many steps.
         learn: Learn its probabilities, with `strategy` only as a first guess. That may be counts, such as
-            `{"left": 70, "right": 30}`. They are taken to be the same in all states, unless this is "by_state".
+            `{"left": 70, "right": 30}`. They are taken to be the same in all states, unless this is
+            "by_state".
     """
 
     strategy: StrategyLike | None = None

@@ -1,7 +1,7 @@
 """The conjecture `learn` in a simulated game: Dirichlet counts of what an opponent plays.
 
-What a hidden action was may show only later. So each particle keeps its last few actions, and they are counted
-by the particles' weights once they are that old.
+What a hidden action was may show only later. So each particle keeps its last few actions, and they are
+counted by the particles' weights once they are that old.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,7 +38,7 @@ _LAG = 6
 
 
 class Pending(NamedTuple):
-    """One turn of one opponent that is not counted yet. A case is a row of counts with a set of legal actions."""
+    """An opponent's turn that is not counted yet. A case is a row of counts with a set of legal actions."""
 
     rows: Ints  # [case]
     legal: Bools  # [case, action]
@@ -98,8 +98,8 @@ class SampledLearned(SampledOpponents):
         super().__init__(conjecture, standpoint, moves=False)
         if isinstance(self.kind, OwnBeliefs) or any(self.lookaheads):
             raise ConjecturalError(
-                "in a simulator `learn` needs particles, and no opponent who plans. Use a `Family`, or list a few "
-                "fixed strategies."
+                "in a simulator `learn` needs particles, and no opponent who plans. Use a `Family`, or "
+                "list a few fixed strategies."
             )
         self._priors = {
             seat: prior_counts(guess, np.array([guess.size]), guess.sum())

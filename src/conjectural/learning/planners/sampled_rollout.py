@@ -42,7 +42,9 @@ class SampledRollout(SimulatorPlanner):
         later = list(situation.predictions[conjecture].later)
         now[self.seat] = later[self.seat] = self.base_under(conjecture)
         horizon = self.standpoint.horizon(situation.t)
-        problem = SampledProblem(model.game, self.seat, now, later, futures, 1, horizon)
+        problem = SampledProblem(
+            situation.predictions[conjecture].game, self.seat, now, later, futures, 1, horizon
+        )
         budget = int(share * self.standpoint.budget)
         return np.asarray(sampled_q(problem, self.settings.lookahead, budget, rng)[0])
 

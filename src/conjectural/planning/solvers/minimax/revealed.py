@@ -92,7 +92,7 @@ def _improve_play(game: _Revealed, q: Floats, play: Floats, program: Program, mo
 
 
 def _matrix_games(legal: Bools, place: Ints, q: Floats, program: Program, budget: float) -> Floats:
-    """`[reply]`: the opponent's best mixed action in each place, from one program. All 0 if it is too long."""
+    """`[reply]`: the opponent's best mixed action in each place, or all 0 if the budget runs out."""
     places = len(legal)
     count = int(legal.sum())
     row_of = legal.cumsum().reshape(legal.shape) - 1

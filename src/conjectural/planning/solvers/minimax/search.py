@@ -61,12 +61,19 @@ class Search:
         self._stages = Stages(arena)
         self._walking_share = walking_share
         self._on_closing = self._on_walks = 0
+        self._forgone = 0
         self._lower = Lower(self._stages, _FIRST_PRECISION, budget / 5)
         self.upper = Upper(self._stages, first, _FIRST_PRECISION)
 
     @property
     def _work(self) -> int:
-        return self._lower.work + self.upper.work
+        return self._lower.work + self.upper.work + self._forgone
+
+    def _affords(self, stage: Stage) -> bool:
+        """Whether a backup there fits the budget. If not, it is only charged, which ends the search."""
+        is_too_large = stage.least_work > self._budget
+        self._forgone += stage.least_work * is_too_large
+        return not is_too_large
 
     @property
     def spent(self) -> float:
@@ -87,7 +94,7 @@ class Search:
         else:
             self._lower.precision = self.upper.precision = _PRECISION * (upper - lower)
             self._trial(start, _TRIAL_GAP * (upper - lower))
-        if self._on_closing <= _CLOSING_SHARE * self._work:
+        if self._on_closing <= _CLOSING_SHARE * self._work and not self._forgone:
             before = self._work
             needed = self.upper.close(np.append(self.upper.best(0, start[None])[0], needed))[1:]
             self._lower.propagate()
@@ -98,7 +105,7 @@ class Search:
         """Back the upper bound up where play is likely to go, which a loose lower bound cannot mislead."""
         stage = self._stages[0]
         path = list[tuple[Stage, Floats]]()
-        while len(path) < _WALK and self._work < self._budget:
+        while len(path) < _WALK and self._work < self._budget and self._affords(stage):
             backed_up = self.upper.back_up(stage, belief)
             path.append((stage, belief))
             masses = stage.masses(backed_up.play) * (backed_up.rule[stage.slot, None] + _CURIOSITY)
@@ -112,7 +119,7 @@ class Search:
         """Follow the player's hopeful rule and the opponent's best play, to signals with a wider gap."""
         stage = self._stages[0]
         path = list[tuple[Stage, Floats]]()
-        while True:
+        while self._affords(stage):
             upper = self.upper.back_up(stage, belief)
             (lower, rule) = self._lower.back_up(stage, belief)
             if upper.cost - lower <= gap or len(path) == _LONGEST_TRIAL or self._work >= self._budget:
@@ -134,4 +141,5 @@ class Search:
             belief = belief / belief.sum()
         for stage, belief in reversed(path):
             self.upper.back_up(stage, belief)
-        self._lower.refresh(len(path) + 1)
+        if not self._forgone:
+            self._lower.refresh(len(path) + 1)

@@ -45,6 +45,11 @@ class Stage:
         self.flow = csr_array(csr_array(spread) @ as_scipy(arena.moves)[replies].T)
         self._flow = from_scipy(self.flow)[:3]
 
+    @property
+    def least_work(self) -> int:
+        """That of laying a backup's linear programs out, which grows with the square of the places."""
+        return 5 * len(self.place) * (self.places + len(self.slot) * self.width)
+
     @cached
     def dense_flow(self) -> Floats:
         return self.flow.toarray()
