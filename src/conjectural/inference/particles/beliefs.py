@@ -125,9 +125,9 @@ class ParticleBeliefs:
             rows, log_weights = select(log_weights, grouped(outcome.worlds.states), count, rng)
             outcome = outcome.take(rows)
             descent = Descent(descent.parents[rows], descent.tickets[rows])
-        trail = belief.trail and belief.trail.take(descent.parents).extended(
-            descent.tickets, outcome.log_fits
-        )
+        trail = belief.trail and belief.trail.take(descent.parents)
+        if trail and trail.may_need_moves:
+            trail = trail.extended(descent.tickets, outcome.log_fits)
         ended = once_each(self.game.ended, outcome.worlds.states)
         updated = ParticleBelief(outcome.worlds, log_weights, ended, None, trail, belief.pace)
         return self.played_on(ParticleUpdate(updated, log_likelihood, support, descent=descent), count, rng)

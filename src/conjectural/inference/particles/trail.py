@@ -31,6 +31,11 @@ class Trail(NamedTuple):
             tickets=np.column_stack([self.tickets, tickets]), log_fits=self.log_fits + log_fits
         )
 
+    @property
+    def may_need_moves(self) -> bool:
+        """False where every first state was drawn many times. The steps' luck is then not worth keeping."""
+        return bool(self.tickets.size or self.draws.min() <= _SELDOM)
+
     def diversity(self, weights: Floats) -> float:
         """The effective number of independent first states."""
         return float(1 / (np.bincount(self.families, weights / np.sqrt(self.draws)) ** 2).sum())
