@@ -118,7 +118,7 @@ def test_moves_find_the_one_board_in_ten_thousand():
             counts = Counter(mine for board in boards for mine in board)
             exact = [counts[place] / len(boards) for place in range(24)]
             assert learner.knowledge.belief == pytest.approx(exact, abs=0.2)
-    assert learner.knowledge.belief == pytest.approx(Mines().features(mines))
+    assert learner.knowledge.belief == pytest.approx(np.array(Mines().features(mines), dtype=float))
 
 
 class HelpfulMines(Mines):

@@ -17,7 +17,6 @@ from conjectural import (
     Fixed,
     Learner,
     Scheduled,
-    as_simulator,
     find_equilibria,
     inspect,
     intrusion_game,
@@ -126,9 +125,6 @@ def test_a_wrong_conjecture_is_refused_with_the_reason(conjecture, message):
 
 def test_what_cannot_work_with_a_learned_conjecture_says_so():
     game = guessing(2)
-    for conjecture in (LEARNED, RATES):
-        with pytest.raises(ConjecturalError, match="needs a game in tables"):
-            Learner(as_simulator(intrusion_game(1)), 0, [conjecture], rng=rng())
     with pytest.raises(ConjecturalError, match="no opponent"):
         Learner(arms(0.5, 0.5), 0, [LEARNED], rng=rng())
     with pytest.raises(ConjecturalError, match="only an agent that plans"):

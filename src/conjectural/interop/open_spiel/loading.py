@@ -98,7 +98,7 @@ def _obstacle(game: Any) -> str | None:
         return "it hides its chance moves, so a history cannot be played again."
     if kind.short_name.endswith("_ir"):
         return f"its players must forget, and a learner does not. Play {kind.short_name.removesuffix('_ir')}."
-    if game.get_parameters().get("use_double_dummy_result"):
+    if (kind.parameter_specification | game.get_parameters()).get("use_double_dummy_result"):
         return "each sampled play would end in a slow solver. Set use_double_dummy_result=false."
     if actions < 1:
         return "its actions are not numbered."

@@ -1,6 +1,7 @@
 """A saved learner: its identity, its state, its generator and the user's own parts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import isnan
 from typing import Annotated, Any, Protocol
 
@@ -19,7 +20,8 @@ from conjectural.planning.users.parts import Parts
 from conjectural.support.errors import ConjecturalError
 from conjectural.support.stored import StoredFormat
 
-STATE = StoredFormat("the saved state", 2, "Restore a copy, or start afresh without it.")
+STATE = StoredFormat("the saved state", 1, "Restore a copy, or start afresh without it.")
+SIMULATOR_STATE = replace(STATE, version=2)
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 Index = Annotated[int, Meta(ge=0)]
@@ -39,8 +41,10 @@ class Identity(Struct):
 class StateFormat(Protocol[Belief, Memory, Prediction, Kept]):
     """How the states of one fixed part are written."""
 
-    def identity(self, version: int = STATE.version) -> Identity:
-        """As that version of the format wrote it. Numbers that can no longer be worked out are NaN."""
+    stored: StoredFormat
+
+    def identity(self, version: int | None = None) -> Identity:
+        """As that version wrote it, by default the latest. Numbers that are no longer known are NaN."""
 
     def saved(self, state: LearnerState[Belief, Memory, Prediction, Kept]) -> object: ...
 
@@ -62,7 +66,7 @@ def save(
     parts: Parts,
 ) -> dict[str, Any]:
     generator = dict(rng.bit_generator.state)
-    whole = _SavedLearner(STATE.version, form.identity(), form.saved(state), generator, parts.saved())
+    whole = _SavedLearner(form.stored.version, form.identity(), form.saved(state), generator, parts.saved())
     return dict(msgspec.json.decode(msgspec.json.encode(whole, enc_hook=lambda array: array.tolist())))
 
 
@@ -71,7 +75,7 @@ def load(
 ) -> tuple[LearnerState[Belief, Memory, Prediction, Kept], np.random.Generator]:
     if not isinstance(saved, Mapping) or "learner_state" not in saved:
         raise ConjecturalError("this is not a learner's saved state.")
-    version = STATE.check_version(saved["learner_state"])
+    version = form.stored.check_version(saved["learner_state"])
     whole = STATE.converted(saved, _SavedLearner)
     _check_identity(whole.learner, form.identity(version))
     state = form.restored(whole.state)

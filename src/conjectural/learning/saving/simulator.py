@@ -24,7 +24,7 @@ from conjectural.inference.updater import History
 from conjectural.learning.opponents.protocol import predict_all
 from conjectural.learning.opponents.sampled import SampledMemory, SampledOpponents, SampledStandpoint
 from conjectural.learning.opponents.sampled_learned import Pending, Tally
-from conjectural.learning.saving.format import STATE, Identity, saved_settings
+from conjectural.learning.saving.format import SIMULATOR_STATE, STATE, Identity, saved_settings
 from conjectural.learning.state import Choice, LearnerState
 from conjectural.planning.planner import Plan
 
@@ -44,6 +44,8 @@ class _Sealed(Struct):
 class SimulatorFormat:
     """A `StateFormat`. Each distinct belief is stored once, in a pool."""
 
+    stored = SIMULATOR_STATE
+
     def __init__(
         self, standpoint: SampledStandpoint, models: Sequence[SampledOpponents], updater: ParticleUpdater
     ) -> None:
@@ -52,7 +54,7 @@ class SimulatorFormat:
         self._models = models
         self._updater = updater
 
-    def identity(self, version: int = STATE.version) -> Identity:
+    def identity(self, version: int | None = None) -> Identity:
         game = self._game
         # Version 1 knew no observation for waiting, so its trial of such a game went otherwise.
         lacks_waits = version == 1 and "waiting" in game.has

@@ -60,10 +60,12 @@ class SavedState(Struct):
 class TableFormat(Generic[Kept]):
     """A `StateFormat`. Every shape is checked on reading, since compiled loops do not check their bounds."""
 
+    stored = STATE
+
     def __init__(self, planner: TablePlanner[Kept]) -> None:
         self._planner = planner
 
-    def identity(self, version: int = STATE.version) -> Identity:
+    def identity(self, version: int | None = None) -> Identity:
         standpoint = self._planner.standpoint
         return Identity(
             standpoint.game.players[standpoint.seat],
