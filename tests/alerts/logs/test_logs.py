@@ -110,7 +110,7 @@ def test_every_format_is_found_from_its_content(read, name, save):
     text, priority, grade = LOGS[name]
     log = read(save(text), year=2024)
     assert (log.seconds.tolist(), log.skipped) == ([NOON], 0)
-    assert log.kinds[log.kind[0]] == Kind("Odd, thing", "10.0.0.1", priority, grade)
+    assert log.kinds[log.kind[0]].bare() == Kind("Odd, thing", "10.0.0.1", priority, grade)
 
 
 def test_snort_3_csv_and_addresses_of_every_kind(read):

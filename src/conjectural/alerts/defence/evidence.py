@@ -16,7 +16,7 @@ from conjectural.alerts.defence.site import score_level
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
 from conjectural.alerts.logs.times import iso
-from conjectural.alerts.windows import Pair, Window, named_part
+from conjectural.alerts.windows import Pair, Window, named_part, without_ends
 
 _FLOOD_DOUBLINGS = 3
 _SCORE_A_DOUBLING = 0.75
@@ -82,7 +82,7 @@ def flood_score(load: float, usual_load: float) -> float:
 
 def examine(window: Window, memory: SiteMemory, severity: Mapping[str, float], usual_load: float) -> Evidence:
     """Score the window by what came before it, and then remember it."""
-    if not (window := named_part(window)).kinds:
+    if not (window := without_ends(named_part(window))).kinds:
         return Evidence({}, 0.0, "", 0.0)
     gravest: dict[Pair, Kind] = {}
     further: dict[Pair, int] = defaultdict(int)  # the alerts of a pair's other kinds

@@ -14,7 +14,7 @@ from conjectural.alerts.logs.times import Lacks, TimeReader, completed
 from conjectural.support.errors import ConjecturalError
 
 Value = TypeVar("Value", bound=Hashable)
-KindKey = tuple[str, str, Any, Scale]  # a signature, a host, a priority and its scale
+KindKey = tuple[str, str, Any, Scale, str, str, str | int | None, bool, str]  # the arguments of `kind_of`
 
 _REPORTED_RECORDS = 20
 
@@ -68,6 +68,24 @@ class Alert(Struct, gc=False):
     scale: Scale = "rank"
     year_first: bool = False  # as Snort 3 writes a year of two digits
     detail: str = ""  # what tells it from an equal alert of the same moment
+    source: str = ""
+    target: str = ""
+    rule: str = ""
+    blocked: bool = False
+    agent_address: str = ""
+
+    def key(self) -> KindKey:
+        return (
+            self.signature,
+            self.host,
+            self.priority,
+            self.scale,
+            self.source,
+            self.target,
+            self.rule,
+            self.blocked,
+            self.agent_address,
+        )
 
 
 class Carried(Struct):
@@ -154,7 +172,7 @@ class Collector:
             return
         self.seconds.append(seconds)
         self.lacks.append(lacks)
-        self.kind.append(self.kinds[alert.signature, alert.host, alert.priority, alert.scale])
+        self.kind.append(self.kinds[alert.key()])
         self.forms[origin.envelopes, form] = None
         if self.details is not None:
             self.details.append(self.digest(alert.detail))

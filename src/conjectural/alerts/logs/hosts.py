@@ -19,6 +19,7 @@ _BLOCKS = [
     for block in blocks.split()
 ]
 _IPV4 = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
+_SHORTEST_IPV4 = re.compile(r"\.".join([r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"] * 4), re.ASCII)
 _BRACKETED = re.compile(r"\[([^\]]*)\](?::\d*)?")
 _NO_ADDRESS = ("-", "(empty)", "unknown")
 _REMEMBERED_ENDS = 2**16
@@ -55,6 +56,14 @@ def respell_host(text: str, has_port: bool = False) -> str:
     """
     address = _parsed(text, has_port)
     return text if address is None else str(address)
+
+
+def address_in(text: str, has_port: bool = False) -> str:
+    """The address in its shortest form, or "" if the text is none."""
+    if not text or _SHORTEST_IPV4.fullmatch(text):
+        return text
+    address = _parsed(text, has_port)
+    return "" if address is None else str(address)
 
 
 def have_ports(source: str, destination: str, likely: bool) -> bool:

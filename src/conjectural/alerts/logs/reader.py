@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
 from itertools import chain, groupby, islice
 from os import PathLike
@@ -22,7 +22,7 @@ from conjectural.alerts.logs.kinds import Kind, kind_of
 from conjectural.alerts.logs.records import snort_syslog, suricata, table
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
-from conjectural.support.arrays import Floats, Ints
+from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, about, quote
 from conjectural.support.files import decode_loosely, reading
 from conjectural.support.limits import check_limit
@@ -51,11 +51,21 @@ class Log:
     home_net: tuple[str, ...] = ()
     forms: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by file, as in "CEF in syslog in gzip"
 
-    def records(self, limit: int = 10) -> list[dict[str, str]]:
+    def only(self, chosen: Bools | Ints) -> "Log":
+        """The log with only some of its alerts, which a mask or their indices choose."""
+        return replace(self, seconds=self.seconds[chosen], kind=self.kind[chosen])
+
+    def without_ends(self) -> "Log":
+        """The log with `Kind.bare` kinds."""
+        numbers = Numbering[Kind]()
+        renumbered = np.array([numbers[kind.bare()] for kind in self.kinds], dtype=np.int64)
+        return replace(self, kind=renumbered[self.kind], kinds=list(numbers))
+
+    def records(self, limit: int = 10) -> list[dict[str, Any]]:
         """The first alerts in the order of time, as `conjectural alerts show --json` prints them."""
         first = np.argsort(self.seconds, kind="stable")[:limit]
         return [
-            {"time": times.iso(seconds)} | asdict(self.kinds[kind])
+            {"time": times.iso(seconds)} | _as_json(self.kinds[kind])
             for seconds, kind in zip(self.seconds[first].tolist(), self.kind[first].tolist(), strict=True)
         ]
 
@@ -75,6 +85,11 @@ class Log:
             "problems": list(self.problems),
             "notes": list(self.notes),
         }
+
+
+def _as_json(kind: Kind) -> dict[str, Any]:
+    fields = asdict(kind)
+    return fields | {name: fields[name] or None for name in ("source", "target", "rule", "agent_address")}
 
 
 def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **options: Any) -> Log:

@@ -20,6 +20,9 @@ from conjectural.support.arrays import Floats
 class _EveAlert(msgspec.Struct, gc=False):
     signature: Annotated[str, msgspec.Meta(min_length=1)]
     severity: int | None = None
+    signature_id: int | None = None
+    gid: int = 1
+    action: str = ""
 
 
 class _Eve(msgspec.Struct, gc=False):
@@ -36,17 +39,21 @@ class _Eve(msgspec.Struct, gc=False):
 class _Rule(msgspec.Struct, gc=False):
     level: int
     description: str
+    id: str = ""
 
 
 class _Named(msgspec.Struct, gc=False):
     name: str = ""
+    ip: str = ""
 
 
 class _Data(msgspec.Struct, gc=False):
     src_ip: str = ""
-    dest_ip: str = ""
-    alert: msgspec.Raw = msgspec.Raw()
-    # Other network sensors' fields send a block the slow way.
+    srcip: str = ""
+    dstip: str = ""
+    dest_ip: None = None
+    alert: None = None
+    # Network sensors' fields send a block the slow way.
     dst_addr: None = None
     dst_ap: None = None
     ts: None = None
@@ -176,6 +183,11 @@ def _add_eve(
             own_end(event.src_ip, event.dest_ip),
             alert.severity,
             "rank",
+            event.src_ip,
+            event.dest_ip,
+            alert.signature_id if alert.gid == 1 else f"{alert.gid}:{alert.signature_id}",
+            alert.action == "blocked",
+            "",
         )
         for event in alerts
     ]
@@ -196,14 +208,24 @@ def _read_wazuh(block: bytes, collector: Collector) -> bool:
     home = collector.home
     kinds: list[KindKey] = []
     for alert in alerts:
-        if alert.data and alert.data.dest_ip:
-            host = home.own_end(alert.data.src_ip, alert.data.dest_ip)
-        else:
-            is_sensor = (alert.decoder and alert.decoder.name == "snort") or (alert.data and alert.data.alert)
-            host = quoted_host(alert.full_log, home) or ("" if is_sensor else alert.agent.name.strip())
-        if not host:
+        host = alert.agent.name.strip()
+        if not host or (alert.decoder and alert.decoder.name == "snort") or quoted_host(alert.full_log, home):
             return False
-        kinds.append((alert.rule.description.strip(), host, alert.rule.level, "level"))
+        data = alert.data or _Data()
+        rule = alert.rule
+        kinds.append(
+            (
+                rule.description.strip(),
+                host,
+                rule.level,
+                "level",
+                data.srcip or data.src_ip,
+                data.dstip,
+                rule.id,
+                False,
+                alert.agent.ip,
+            )
+        )
     if (seconds := _seconds([alert.timestamp for alert in alerts])) is None:
         return False
     _add(seconds, kinds, (alert.id for alert in alerts), collector)

@@ -13,6 +13,7 @@ CAPACITY = 500_000
 _KEPT_SHARE = 0.6
 # A host that is known keeps so many kinds before a new host keeps its first.
 _HEAD_START = 200
+_KEPT_PEERS = 8
 
 
 def size_of(kinds: Iterable[Kind]) -> int:
@@ -27,8 +28,20 @@ def room_for_each(sizes: Sequence[int], capacity: int) -> int:
     return room
 
 
+def _with_fewer_peers(counts: Counter[Kind]) -> Counter[Kind]:
+    """The counts with only the first peers of a signature on a host, so that peers push out no name."""
+    peers = Counter[Kind]()
+    merged = Counter[Kind]()
+    for kind, count in counts.items():
+        alone = kind.without_peer()
+        peers[alone] += 1
+        merged[kind if peers[alone] <= _KEPT_PEERS else alone] += count
+    return merged
+
+
 def thinned(counts: Counter[Kind], room: int, is_known: Callable[[str], bool]) -> Counter[Kind]:
     """The counts cut down to `room`. Hosts take turns to keep a kind, and the rest lose their names."""
+    counts = _with_fewer_peers(counts)
     kinds = list(counts)
     taken = Counter[str]()
     turns = []

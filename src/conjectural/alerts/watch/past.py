@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -48,7 +47,7 @@ def read_past(
         return None
     latest = np.quantile(log.seconds[kept], _LATEST_QUANTILE, method="lower")
     kept &= abs(log.seconds - latest) < SURVEYED_SECONDS
-    return replace(log, seconds=log.seconds[kept], kind=log.kind[kept])
+    return log.only(kept)
 
 
 def _files(requests: Sequence[Request], rotated: Sequence[str], state: Path) -> Listing:

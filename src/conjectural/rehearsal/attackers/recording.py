@@ -33,6 +33,7 @@ class Recording:
 
     def __init__(self, log: Log, seconds: int) -> None:
         check_attack(log)
+        log = log.without_ends()
         order = np.argsort(log.seconds, kind="stable")
         kinds = [log.kinds[index] for index in log.kind[order].tolist()]
         signatures = Counter(kind.host for kind in dict.fromkeys(kinds))

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ def split_history(log: Log, window: int, incidents: Sequence[tuple[float, float]
     """Hold out the later half, in whole days and up to a week. Alerts during `incidents` are left out."""
     if not len(log.seconds):
         raise ConjecturalError(f"the history is empty: it holds no alerts. {_REMEDY}")
-    log, notes = _main_stretch(log)
+    log, notes = _main_stretch(log.without_ends())
     if (hours := np.ptp(log.seconds) / 3600) < _LEAST_HOURS:
         raise ConjecturalError(f"the history is too short: it spans {hours:.1f} hours. {_REMEDY}")
     days = min(max(round(hours / 24) // 2, 1), _MOST_HELD_OUT_DAYS)
@@ -52,7 +51,7 @@ def split_history(log: Log, window: int, incidents: Sequence[tuple[float, float]
 
 
 def part_of(log: Log, chosen: Bools) -> Log:
-    return replace(log, seconds=log.seconds[chosen], kind=log.kind[chosen])
+    return log.only(chosen)
 
 
 def on_hosts(log: Log, hosts: Collection[str]) -> Log:

@@ -79,7 +79,9 @@ def has_grades(kinds: Iterable[Kind]) -> bool:
 @lru_cache(maxsize=2**16)
 def hashed(kind: Kind) -> tuple[int, int, int]:
     """Its signature and its host as all forms have them, and the whole of it. Each has 32 bits."""
-    whole = "\0".join([kind.signature, kind.host, kind.priority, kind.grade])
+    whole = "\0".join(
+        [kind.signature, kind.host, kind.priority, kind.grade, kind.source, kind.target, kind.rule]
+    )
     return _hash(kind.signature.removeprefix(_RELAYED_PREFIX)), _hash(kind.host), _hash(whole)
 
 

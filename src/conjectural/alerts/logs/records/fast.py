@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.records import rule_text
@@ -9,7 +10,7 @@ from conjectural.alerts.logs.records.rule_text import CUT_SHORT, DATE, PRIORITY,
 
 NAME = "fast log"
 NEXT = re.compile(rf"(?={DATE}-\d\d:\d\d:\d\d\.\d+\s+(?:\[[\w ]+\]\s+)?\[\*\*\])(?<!\d\d/)")
-_START = re.compile(rf"({DATE}-[-\d:.]+)\s+(?:\[[\w ]+\]\s+)?\[\*\*\]")
+_START = re.compile(rf"({DATE}-[-\d:.]+)\s+(?:(\[[\w ]+\])\s+)?\[\*\*\]")
 _USUAL = re.compile(
     rf"({DATE}-[\d:.]++) ++((?:\[\w+\] ++)?\[\*\*\][^}}]{{0,999}}+\}}) ([\d.]++):\d++ -> ([\d.]++):\d++"
 )
@@ -19,11 +20,34 @@ _BODY = re.compile(
 )
 
 
+class _Rule(NamedTuple):
+    signature: str
+    priority: str | None
+    is_quoted: bool  # as only Snort 3 writes it
+    id: str
+    blocked: bool
+
+    def alert(self, time: str, record: str) -> Alert:
+        return Alert(
+            time,
+            self.signature,
+            "",
+            self.priority,
+            "rank",
+            self.is_quoted,
+            record,
+            rule=self.id,
+            blocked=self.blocked,
+        )
+
+
 def read(line: str, origin: Origin, collector: Collector) -> bool:
     usual = _USUAL.fullmatch(line)
     if usual and (rule := _usual_rule(usual[2], usual[1][6:10].isdigit())):
-        host = collector.home.own_end(usual[3], usual[4])
-        collector.add(origin, NAME, Alert(usual[1], rule[0], host, rule[1], "rank", rule[2], line))
+        alert = rule.alert(usual[1], line)
+        alert.source, alert.target = usual.group(3, 4)
+        alert.host = collector.home.own_end(alert.source, alert.target)
+        collector.add(origin, NAME, alert)
         return True
     if not _START.match(line):
         return False
@@ -33,19 +57,25 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _usual_rule(middle: str, is_suricata: bool) -> tuple[str, str | None, bool] | None:
+def _usual_rule(middle: str, is_suricata: bool) -> _Rule | None:
     """Parse the text between the time and the addresses. It is cached, since a rule's alerts share it."""
-    body = _BODY.match(middle.partition("[**]")[2])
-    return _rule(body, is_suricata) if body and not body[7] and not _START.search(middle) else None
+    action, _, rest = middle.partition("[**]")
+    body = _BODY.match(rest)
+    return _rule(action, body, is_suricata) if body and not body[7] and not _START.search(middle) else None
 
 
-def _rule(body: re.Match[str], is_suricata: bool) -> tuple[str, str | None, bool]:
-    """The signature, the priority, and whether Snort 3 wrote them."""
+def _rule(action: str, body: re.Match[str], is_suricata: bool) -> _Rule:
     signature, is_quoted = rule_text.message_of(body[2])
     if is_quoted and is_suricata:
         signature = body[2].strip()
     priority = PRIORITY.search(body[3])
-    return signature or body[1] or "", priority[1] if priority else None, is_quoted
+    return _Rule(
+        signature or body[1] or "",
+        priority[1] if priority else None,
+        is_quoted,
+        rule_text.rule_id(body[1]),
+        rule_text.is_blocked(action),
+    )
 
 
 def _add(record: str, origin: Origin, collector: Collector) -> None:
@@ -62,6 +92,6 @@ def _add(record: str, origin: Origin, collector: Collector) -> None:
         collector.skip(origin.line, CUT_SHORT)
         return
     is_suricata = start[1][6:10].isdigit()  # the one with four digits of year
-    signature, priority, is_quoted = _rule(body, is_suricata)
-    host = rule_text.host_of(source, destination, is_suricata or protocol in WITH_PORTS, collector.home)
-    collector.add(origin, NAME, Alert(start[1], signature, host, priority, "rank", is_quoted, record))
+    alert = _rule(start[2] or "", body, is_suricata).alert(start[1], record)
+    rule_text.add_ends(alert, source, destination, is_suricata or protocol in WITH_PORTS, collector.home)
+    collector.add(origin, NAME, alert)

@@ -59,8 +59,10 @@ def close(origin: Origin, collector: Collector) -> None:
         collector.skip(origin.line, CUT_SHORT)
         return
     signature, is_quoted = rule_text.message_of(parts[_MESSAGE])
-    host = rule_text.host_of(ends[1], ends[2], ends[3] in WITH_PORTS, collector.home) if ends else ""
     time = parts[_WHEN]
     priority = parts[_PRIORITY] or None
-    alert = Alert(time, signature or parts[_RULE], host, priority, "rank", is_quoted, parts[_ADDRESSES])
+    alert = Alert(time, signature or parts[_RULE], "", priority, "rank", is_quoted, parts[_ADDRESSES])
+    alert.rule = rule_text.rule_id(parts[_RULE])
+    if ends:
+        rule_text.add_ends(alert, ends[1], ends[2], ends[3] in WITH_PORTS, collector.home)
     collector.add(origin, NAME, alert)

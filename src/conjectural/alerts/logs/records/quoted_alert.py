@@ -5,7 +5,7 @@ The alert must be all of the line but for its envelopes. Strangers write the mid
 
 import re
 
-from conjectural.alerts.logs.collector import Carried, Collector, LogOptions, Numbering, Origin
+from conjectural.alerts.logs.collector import Alert, Carried, Collector, LogOptions, Numbering, Origin
 from conjectural.alerts.logs.envelopes import kubernetes, syslog
 from conjectural.alerts.logs.hosts import HomeNet, is_address
 from conjectural.alerts.logs.records import fast, rule_text, snort_csv, snort_syslog
@@ -66,6 +66,8 @@ def _value_of(key: str, line: str) -> str:
 def _host_in_full_log(line: str, home: HomeNet) -> str:
     heading = _FULL_LOG.match(line)
     for ends in _ENDS.finditer(line, heading.end()) if heading else ():
-        if is_address(host := rule_text.host_of(ends[1], ends[2], True, home)):  # not Ethernet's
+        if is_address(
+            host := rule_text.add_ends(Alert(None, "", ""), ends[1], ends[2], True, home).host
+        ):  # not Ethernet's
             return host
     return ""

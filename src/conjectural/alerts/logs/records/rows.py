@@ -11,6 +11,7 @@ from typing import Any
 
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.hosts import HomeNet
+from conjectural.alerts.logs.records.rule_text import is_blocked, rule_id
 from conjectural.alerts.logs.severity import Scale
 from conjectural.support.errors import ConjecturalError, unknown
 
@@ -141,6 +142,15 @@ def add_alert(alert: Alert | None, row: Row, form: str, origin: Origin, collecto
                 alert.scale = row.scale(wanted)
             else:
                 alert.signature = row.text(wanted)
+    alert.source = row._end(f"{SOURCE} datasrcip datasrcaddr", "srcap")
+    alert.target = row._end(f"{DESTINATION} datadestip datadstip datadstaddr", "dstap")
+    if number := row.text("dataalertsignatureid alertsignatureid signatureid sid sigid"):
+        alert.rule = rule_id(f"{row.text('dataalertgid alertgid gid siggenerator') or 1}:{number}")
+    else:
+        alert.rule = row.text("ruleid") or rule_id(row.text("rule")) * bool(row.names["pktnum srcap"])
+    alert.blocked = is_blocked(row.text("alertaction dataalertaction action"))
+    if alert.host == row.text(HOST) != (address := row.text("agentip hostip ip")):
+        alert.agent_address = address
     if collector.details is not None and not alert.detail:
         values = (row.values[at] for at in row.names[_DETAIL])
         alert.detail = "".join(str(value) for value in values if value is not None)

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from conjectural.alerts.logs.hosts import HomeNet, have_ports
+from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.hosts import HomeNet, address_in, have_ports
 
 DATE = r"\d\d/\d\d(?:/\d{2,4})?"
 PRIORITY = re.compile(r"\[Priority: *(\d+)\]")
@@ -12,6 +13,7 @@ CUT_SHORT = "it is cut short"
 WITH_PORTS = ("TCP", "UDP", "SCTP", "IPv6-ICMP")
 INTERFACE = r"<(?:any|lo|[a-z]{2}[\w:.-]{0,40}\d[a-z]{0,9})>"
 _INTERFACE = re.compile(rf"^{INTERFACE}\s+")
+_BLOCKING = ("blocked", "block", "drop", "dropped", "sdrop", "reject", "reset")
 
 
 class Message(NamedTuple):
@@ -25,10 +27,27 @@ def message_of(text: str) -> Message:
     return Message(text[1:-1].strip() if is_quoted else text, is_quoted)
 
 
-def host_of(source: str | None, destination: str | None, likely_ports: bool, home: HomeNet) -> str:
+def rule_id(written: str | None) -> str:
+    """A rule's id from `1:2000:3` or `1:2000`. The generator is left out where it is the usual one, 1."""
+    return ":".join((written or "").split(":")[:2]).removeprefix("1:")
+
+
+def is_blocked(action: str) -> bool:
+    """Whether an action stopped the packet. One that only would have, such as `wDrop`, did not."""
+    return action.strip("[] ").lower() in _BLOCKING
+
+
+def add_ends(
+    alert: Alert, source: str | None, target: str | None, likely_ports: bool, home: HomeNet
+) -> Alert:
+    """Give an alert both ends of its connection, and the site's end for its host."""
     source = source or ""
-    destination = destination or ""
-    return home.own_end(source, destination, have_ports(source, destination, likely_ports))
+    target = target or ""
+    with_ports = have_ports(source, target, likely_ports)
+    alert.host = home.own_end(source, target, with_ports)
+    alert.source = address_in(source, with_ports)
+    alert.target = address_in(target, with_ports)
+    return alert
 
 
 def is_cut_in_address(source: str | None, destination: str | None) -> bool:

@@ -9,7 +9,8 @@ import csv
 import re
 
 from conjectural.alerts.logs.collector import Alert, Collector, Origin
-from conjectural.alerts.logs.records.rule_text import DATE, split_fused
+from conjectural.alerts.logs.hosts import address_in
+from conjectural.alerts.logs.records.rule_text import DATE, is_blocked, rule_id, split_fused
 
 NAME = "Snort's CSV"
 PFSENSE_NAME = "pfSense's Snort log"
@@ -29,12 +30,20 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
         home = collector.home
         if len(row) >= 10 and _RULE.fullmatch(row[8]):
             alert = Alert(row[0], row[8], home.own_end(row[6], row[7], True), year_first=True, detail=record)
+            alert.source = address_in(row[6], has_port=True)
+            alert.target = address_in(row[7], has_port=True)
+            alert.rule = rule_id(row[8])
+            alert.blocked = is_blocked(row[9])
             collector.add(origin, NAME, alert)
         elif len(row) >= 10 and all(field.isdigit() for field in row[1:4]):
             # The class before the priority is not quoted, and may hold a comma.
             priority = next(filter(str.isdigit, row[12:14]), None) if len(row) in _PFSENSE_COLUMNS else None
             signature = row[4] or f"{row[1]}:{row[2]}"
             alert = Alert(row[0], signature, home.own_end(row[6], row[8]), priority, detail=record)
+            alert.source = row[6]
+            alert.target = row[8]
+            alert.rule = rule_id(f"{row[1]}:{row[2]}")
+            alert.blocked = bool(priority) and is_blocked(row[-1]) and row[-2] != "alert"
             collector.add(origin, PFSENSE_NAME if priority else NAME, alert)
         else:
             collector.skip(

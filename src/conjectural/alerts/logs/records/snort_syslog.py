@@ -26,8 +26,9 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
         return False
     signature = rule_text.message_of(line[start.end() : end.start()])[0]
     priority = PRIORITY.search(tags)
-    host = rule_text.host_of(source, destination, protocol in WITH_PORTS, collector.home)
-    collector.add(
-        origin, NAME, Alert(None, signature or start[1], host, priority and priority[1], detail=line)
-    )
+    alert = Alert(None, signature or start[1], "", priority and priority[1], detail=line)
+    alert.rule = rule_text.rule_id(start[1])
+    alert.blocked = rule_text.is_blocked(line.partition(" ")[0])
+    rule_text.add_ends(alert, source, destination, protocol in WITH_PORTS, collector.home)
+    collector.add(origin, NAME, alert)
     return True
