@@ -59,7 +59,12 @@ def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[
     steps[steps * length > LONGEST_SILENCE + length] = 1
     check_limit("WINDOWS", int(steps.sum()), "the number of windows")
     width = len(log.kinds)
-    cells, counts = np.unique(which * width + log.kind, return_counts=True)
+    keys = which * width + log.kind
+    # Alerts whose ends are kept apart from their kinds are counted one by one.
+    apart = np.flatnonzero([] if log.ends is None else log.ends)
+    apart = apart[np.argsort(which[apart], kind="stable")]
+    apart_bounds = np.searchsorted(which[apart], np.arange(len(occupied) + 1)).tolist()
+    cells, counts = np.unique(np.delete(keys, apart), return_counts=True)
     bounds = np.searchsorted(cells, np.arange(len(occupied) + 1) * width).tolist()
     for index, (number, step) in enumerate(zip(occupied.tolist(), steps.tolist(), strict=True)):
         for empty in range(number - step + 1, number):
@@ -68,6 +73,7 @@ def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[
         tally = Counter[Kind]()
         for cell, count in zip(cells[in_window].tolist(), counts[in_window].tolist(), strict=True):
             tally[log.kinds[cell % width]] += count
+        tally.update(map(log.kind_at, apart[apart_bounds[index] : apart_bounds[index + 1]].tolist()))
         yield window_of((number + 1) * length, tally, weights)
 
 

@@ -10,7 +10,7 @@ from conjectural.cli.options import Json
 from conjectural.cli.output import complain, print_json, print_notes, print_table, say
 from conjectural.cli.rehearse import rehearse
 from conjectural.cli.watch import confirm, watch
-from conjectural.support.errors import ConjecturalError, quote
+from conjectural.support.errors import ConjecturalError, about, quote
 
 app = typer.Typer(
     help="From intrusion-detection logs to responses.", no_args_is_help=True, rich_markup_mode=None
@@ -89,21 +89,63 @@ def show(
     reading: dict[str, Any],
     logs: Logs,
     limit: Annotated[int, typer.Option(min=0, metavar="N", help="How many alerts to show.")] = 10,
+    host: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only alerts with this host, source or target.")
+    ] = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="Only alerts from this time on.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Only alerts before this time.")] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Also show each one's text, file and line.")] = False,
     as_json: Json = False,
 ) -> None:
     """Show the first alerts as they were read, and the log formats that were found."""
-    log = read_aloud(logs, reading)
-    records = log.records(limit)
+    start = _moment("--since", since, reading["timezone"])
+    end = _moment("--until", until, reading["timezone"])
+    if start is not None and end is not None and end <= start:
+        raise ConjecturalError("--until is not after --since, so no alert can lie between them. Swap them.")
+    log = read_aloud(logs, reading | {"keep_text": raw})
+    chosen = log.matching(host, start, end)
+    records = chosen.records(limit, raw=raw)
     if as_json:
-        sizes = {"alerts": len(log.seconds), "skipped": log.skipped}
+        sizes = {"alerts": len(log.seconds), "matching": len(chosen.seconds), "skipped": log.skipped}
         print_json({"records": records, "forms": log.forms, **sizes, "notes": log.notes})
         return
     for name, forms in log.forms.items():
         say(f"{name}: {'; '.join(forms)}")
-    say(f"The first {len(records):,} of {len(log.seconds):,} alerts. {log.skipped:,} records were skipped.")
-    if records:
-        columns = ["time", "host", "priority", "grade", "signature"]
-        print_table(columns, [[record[column] for column in columns] for record in records])
+    among = f" that match, among {len(log.seconds):,}" * any(
+        given is not None for given in (host, start, end)
+    )
+    say(
+        f"The first {len(records):,} of {len(chosen.seconds):,} alerts{among}. "
+        f"{log.skipped:,} records were skipped."
+    )
+    for record in records:
+        _print_alert(record)
+
+
+def _moment(flag: str, written: str | None, zone: str | None) -> float | None:
+    from conjectural.alerts.logs.times import read_moment
+
+    with about(flag):
+        return None if written is None else read_moment(written, zone)
+
+
+def _print_alert(record: dict[str, Any]) -> None:
+    """Two lines, since a table of so many columns would break names and addresses in a terminal."""
+    say("")
+    say(f"{record['time']}  {record['host'] or '(no host)'}  {record['grade']}  {record['signature']}")
+    facts = {
+        "from": record["source"],
+        "to": record["target"],
+        "agent at": record["agent_address"],
+        "rule": record["rule"],
+        "priority": record["priority"],
+    }
+    stated = [f"{label} {value}" for label, value in facts.items() if value]
+    say("    " + ", ".join(stated + ["blocked"] * record["blocked"]))
+    if "raw" in record:
+        say(f"    {record['file']}, line {record['line']}:")
+        for line in (record["raw"] or "").split("\n"):
+            say(f"    {line}")
 
 
 @app.command()

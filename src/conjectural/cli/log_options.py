@@ -31,12 +31,24 @@ Networks = Annotated[
     list[str] | None,
     typer.Option(metavar="CIDR", help="The site's own addresses, if some are public. Repeat it for more."),
 ]
+PriorityScale = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SCALE", help="For an unknown product: where critical, high and medium begin, as in 9,7,4."
+    ),
+]
+Products = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A file that declares a product of your own. Repeat it for more."),
+]
 _READING = {
     "year": Year,
     "timezone": Zone,
     "home_net": Networks,
     "time_format": TimeFormat,
     **{f"{role}_column": Column for role in ("time", "signature", "host", "priority")},
+    "priority_scale": PriorityScale,
+    "product": Products,
 }
 
 

@@ -75,7 +75,10 @@ FORMS = {
     "OSSEC's JSON": dumps(
         {"rule": {"level": 12, "comment": "A probe"}, "agent_name": ONE.host, "time": TIME}
     ),
-    "Wazuh's CEF": (f"{HEADER}{CEF}|cs1=(web) any->/x cs1Label=Location src=8.8.4.4", {"host": "web"}),
+    "Wazuh's CEF": (
+        f"{HEADER}CEF:0|Wazuh Inc.|Wazuh|4|7|A probe|10|cs1=(web) any->/x cs1Label=Location src=8.8.4.4",
+        {"host": "web", "grade": "high"},
+    ),
     "CEF without an extension": (HEADER + CEF, {"host": ""}),
     "CEF with a zone": f"{CEF}|rt=Mar 19 2025 11:04:05 dtz=Europe/Berlin dst=10.0.0.5",
     "CEF taken for a program": f"<13>1 {TIME} fw CEF - - - {CEF[4:]}|dst=10.0.0.5",

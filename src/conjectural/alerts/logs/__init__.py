@@ -1,5 +1,5 @@
 """Reading logs, in three layers: containers hold files, envelopes wrap records, and records are alerts.
 
-Each format is one file in its layer's folder, and is listed in that folder's `__init__.py`. A new log product
-goes into `records`.
+Each container and envelope is one file in its folder, and is listed in that folder's `__init__.py`. `records`
+has the syntaxes that products share, and `products` one declaration for each. Nothing else names a product.
 """

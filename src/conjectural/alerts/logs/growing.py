@@ -15,11 +15,11 @@ from msgspec.structs import replace
 from conjectural.alerts.logs import layouts, times
 from conjectural.alerts.logs.collector import Carried, Collector, LogOptions, Numbering
 from conjectural.alerts.logs.containers import container_of
-from conjectural.alerts.logs.kinds import Kind, kind_of
+from conjectural.alerts.logs.forms import form_name, record_of
+from conjectural.alerts.logs.kinds import NO_HOST, Kind, kind_of
 from conjectural.alerts.logs.layouts import Layout
-from conjectural.alerts.logs.records import zeek_tsv
-from conjectural.alerts.logs.records.traits import form_name, record_of, traits_of
-from conjectural.alerts.logs.records.wazuh_log import AFTER_EMPTY_LINE
+from conjectural.alerts.logs.products import CONTINUATIONS, traits_of
+from conjectural.alerts.logs.streams import block_of
 from conjectural.alerts.logs.tables import find_header, unfinished_row
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import ConjecturalError, quote
@@ -69,7 +69,7 @@ class GrowingLog:
         collector, block = self._collect(reading, lines)
         if not reading.has_read and collector.skipped >= layouts.HEAD_LINES:
             layouts.check_readable(collector)
-        notes = list[str]()
+        notes = [*collector.notes, *collector.guesses]
         seconds = self._settle_times(collector, near, notes)
         reading.day_first = collector.clock.day_first
         self.reading = reading
@@ -81,6 +81,8 @@ class GrowingLog:
         forms = (form_name(*layers) for layers in collector.forms)
         reading.form = reading.form or next(forms, "")
         kinds = [kind_of(*key) for key in collector.kinds]
+        if not all(kind.host for kind in kinds):
+            notes.append(f"Some alerts {NO_HOST}")
         problem = ""
         if collector.problems:
             line, cause = collector.problems[0]
@@ -132,7 +134,8 @@ class GrowingLog:
         )
         if before.has_read and not begins_file:
             return reading, lines
-        if begins_file and reading.carried.begun.get("") == AFTER_EMPTY_LINE:
+        parts = reading.carried.begun.get("")
+        if begins_file and parts and parts == CONTINUATIONS[parts[0]].pause:
             del reading.carried.begun[""]
         if not before.format and (container := container_of(lines)):
             raise ConjecturalError(
@@ -183,11 +186,13 @@ class GrowingLog:
                 find_header([decode_loosely(reading.header).strip("\r")], self._options) or _lost_header()
             )
         else:
-            reading.header = b""  # A state of format 1 keeps Zeek's here, and it has now been read again.
+            reading.header = (
+                b""  # A state of format 1 keeps a lasting header here, and it has now been read again.
+            )
         for parts in reading.carried.begun.values():
-            if parts[0] != zeek_tsv.NAME and len(parts) > 1:
+            if not CONTINUATIONS[parts[0]].lasts and len(parts) > 1:
                 parts[1] = "0"  # its line is in an earlier piece
-        layouts.read_lines(Layout(header), [(1, block)], collector)
+        layouts.read_lines(Layout(header), [block_of(block)], collector)
         return collector, block
 
     def _settle_times(self, collector: Collector, near: float | None, notes: list[str]) -> Floats:
@@ -210,7 +215,9 @@ class GrowingLog:
 
 def _lasting(carried: Carried) -> Carried:
     """What holds for the whole of a log, and not only for its next lines."""
-    headers = {stream: list(parts) for stream, parts in carried.begun.items() if parts[0] == zeek_tsv.NAME}
+    headers = {
+        stream: list(parts) for stream, parts in carried.begun.items() if CONTINUATIONS[parts[0]].lasts
+    }
     return Carried(headers, is_trailing=carried.is_trailing, has_sensor=carried.has_sensor)
 
 

@@ -8,7 +8,8 @@ from ipaddress import IPv4Address, IPv6Address, ip_network
 from conjectural.support.errors import ConjecturalError, quote
 
 # How likely an end is to be the site's, from least to most.
-_MISSING, _NO_MACHINE, _PUBLIC, _NOT_ROUTED, _PRIVATE, _HOME = range(6)
+_MISSING, _NO_MACHINE, _PUBLIC, _NOT_ROUTED, _BROADCAST, _MAYBE_BROADCAST, _PRIVATE, _HOME = range(8)
+_WIDEST_SUBNET = 17  # the prefix; a wider network is taken to be split further
 _BLOCKS = [
     (ip_network(block), rank)
     for rank, blocks in (
@@ -77,7 +78,7 @@ def have_ports(source: str, destination: str, likely: bool) -> bool:
 
 
 def checked_networks(given: str | Iterable[str] | None) -> tuple[str, ...]:
-    """Networks in one spelling and order. Lists as in Suricata's `[a,b]` are taken apart."""
+    """Networks in one spelling and order. Lists such as `[a,b]` are taken apart."""
     networks = set()
     for entry in [given] if isinstance(given, str) else given or ():
         for name in str(entry).strip("[] ").split(","):
@@ -103,15 +104,27 @@ class HomeNet:
         if rank == _HOME or (rank == _PRIVATE and not self._networks):
             return host
         other = self._end(source, have_ports)
-        return other[1] if other[0] > rank else host
+        if other[0] > rank:
+            rank, host = other
+        return "" if rank == _BROADCAST else host
+
+    def is_stranger(self, end: str) -> bool:
+        """Whether an end is a public address outside the named networks."""
+        return self._end(end, False)[0] == _PUBLIC and is_address(end)
 
     def _ranked(self, text: str, has_port: bool) -> tuple[int, str]:
         if (address := _parsed(text, has_port)) is None:
             name = re.sub(r":\d*$", "", text) if has_port else text
             return (_PUBLIC, name) if name and name not in _NO_ADDRESS else (_MISSING, "")
-        if any(address in network for network in self._networks):
-            return _HOME, str(address)
-        return next((rank for block, rank in _BLOCKS if address in block), _PUBLIC), str(address)
+        named = [network for network in self._networks if address in network]
+        rank = _HOME if named else next((rank for block, rank in _BLOCKS if address in block), _PUBLIC)
+        if rank >= _PRIVATE and address.version == 4:
+            subnets = [network for network in named if network.prefixlen >= _WIDEST_SUBNET]
+            if any(address == subnet.broadcast_address and subnet.prefixlen < 31 for subnet in subnets):
+                rank = _BROADCAST
+            elif not subnets and address.packed[-1] == 255:
+                rank = _MAYBE_BROADCAST
+        return rank, str(address)
 
 
 @lru_cache(maxsize=8)

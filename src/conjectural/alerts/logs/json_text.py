@@ -36,7 +36,7 @@ def is_one_object(text: str) -> bool:
 
 
 def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
-    """Each record with its line, from an array, an Elasticsearch response, or objects of several lines."""
+    """Each record with its line, from an array, a search's response, or objects of several lines."""
     position = _skip_between(text, 0)
     line = 1
     counted = 0
@@ -46,7 +46,7 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
         if not is_in_hits and (hits := _HITS.match(text, position)):
             is_in_hits = True
             position = _skip_between(text, hits.end())
-            yield line, {"hits": {"hits": []}}
+            yield line, _without_hits(hits[0])
         line = line + text.count("\n", counted, position)
         counted = position
         record, end = _decode(text, position)
@@ -67,8 +67,17 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
         position = _skip_between(text, end)
 
 
+def _without_hits(start: str) -> Record:
+    """A response, from its text up to its first hit. It may stand within a few other objects."""
+    closed = (_whole(start + "]}}" + "}" * depth) for depth in range(3))
+    response = next(filter(None, closed), {})
+    while response and "hits" not in response:
+        response = next((inner for inner in reversed(response.values()) if isinstance(inner, dict)), {})
+    return response or {"hits": {"hits": []}}
+
+
 def _mended(line: str) -> str:
-    """Mend Snort 3's JSON, which may leave a field without its value, and keeps a rule's backslashes."""
+    """Mend a sensor's JSON that leaves a field without its value, or keeps a rule's backslashes."""
     line = _MISSING_VALUE.sub(lambda match: match[1] or (":null" if match[0] == ":" else "{"), line)
     return _ESCAPE.sub(lambda match: match[1] or "\\\\", line)
 

@@ -10,8 +10,13 @@ from msgspec.structs import replace
 from conjectural.alerts.logs.hosts import address_in, respell_host
 from conjectural.alerts.logs.severity import Scale, grade_of, priority_label
 
+NO_HOST = (
+    "name no host, so no response can say where to act on them. --host-column names a field for it, and "
+    "--home-net the site's public addresses."
+)
 # Names are kept for months, so they must not be as long as a line may be.
 _LONGEST_NAME = 1000
+_LONGEST_END = 80
 _REVISION = re.compile(r"^(\d+:\d+):\d+$|(?<=\[)([1-9]\d*:\d+):\d+(?=\])")
 
 
@@ -34,10 +39,36 @@ class Kind(Struct, frozen=True, array_like=True, gc=False, cache_hash=True):
 
     def without_peer(self) -> "Kind":
         """The kind without an end that is not its host. Strangers can send from any number of addresses."""
-        own = (self.host, self.agent_address)
+        near = (self.host, self.agent_address)
         return replace(
-            self, source=self.source * (self.source in own), target=self.target * (self.target in own)
+            self, source=self.source * (self.source in near), target=self.target * (self.target in near)
         )
+
+
+class SpareEnds:
+    """The ends of single alerts, as text, once a log has so many kinds that new peers get none of their own.
+
+    That takes twenty bytes for an alert, where a kind takes hundreds.
+    """
+
+    def __init__(self, after: int = 50_000) -> None:
+        self.after = after
+        self._text = bytearray(b"\0")
+
+    def __bool__(self) -> bool:
+        return len(self._text) > 1
+
+    def keep(self, source: str, target: str) -> int:
+        """The place at which the ends are kept, which is never 0."""
+        place = len(self._text)
+        self._text += f"{source[:_LONGEST_END]}\1{target[:_LONGEST_END]}\0".encode(errors="replace")
+        return place
+
+    def restored(self, kind: Kind, place: int) -> Kind:
+        if not place:
+            return kind
+        source, _, target = self._text[place : self._text.index(0, place)].decode().partition("\1")
+        return replace(kind, source=address_in(source), target=address_in(target))
 
 
 def kind_of(
@@ -58,7 +89,7 @@ def kind_of(
         *_graded(priority, scale),
         address_in(source),
         address_in(target),
-        _storable(str(rule or "")),
+        "" if rule is None else _storable(str(rule)),
         blocked,
         address_in(agent_address),
     )

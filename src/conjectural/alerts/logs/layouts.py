@@ -1,16 +1,19 @@
 """How a log that is made of lines is laid out: as a table under a header, or as lines that speak alone."""
 
 import re
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering, Origin
-from conjectural.alerts.logs.layers import read_line
-from conjectural.alerts.logs.regular_json import read_regular_json
-from conjectural.alerts.logs.streams import numbered_lines
+from conjectural.alerts.logs.json_text import records_in_document
+from conjectural.alerts.logs.layers import read_line, read_object
+from conjectural.alerts.logs.quick import read_quickly
+from conjectural.alerts.logs.streams import Block, numbered_lines
 from conjectural.alerts.logs.tables import Header, find_header, read_table
 from conjectural.support.errors import ConjecturalError, quote
+from conjectural.support.files import decode_loosely
+from conjectural.support.limits import check_limit
 
 HEAD_BYTES = 2**16
 HEAD_LINES = 60
@@ -21,7 +24,7 @@ FLAGS = (
     "If it is a table or JSON, name its fields with --time-column, --signature-column, --host-column and "
     "--priority-column, and say how its times are written with --time-format."
 )
-_NO_FORM = "this is no log of Suricata, Snort, Wazuh or Zeek, no CEF, and no table with a time column."
+_NO_FORM = "this is no log of a known product, no CEF, and no table with a time column."
 
 
 class Layout(NamedTuple):
@@ -61,17 +64,32 @@ def _table_has_sensor(lines: list[str], header: Header, options: LogOptions) -> 
     return trial.carried.has_sensor
 
 
-def read_lines(layout: Layout, blocks: Iterable[tuple[int, bytes]], collector: Collector) -> None:
-    """Read `blocks` of whole lines, each with the number of its first line."""
+def read_lines(layout: Layout, blocks: Iterable[Block], collector: Collector) -> None:
     collector.carried.has_sensor |= layout.has_sensor
     if layout.header:
-        lines = chain.from_iterable(numbered_lines(*numbered, collector) for numbered in blocks)
+        lines = chain.from_iterable(numbered_lines(block.first, block.text, collector) for block in blocks)
         read_table(lines, layout.header, collector)
         return
-    for first, block in blocks:
-        if not read_regular_json(first, block, collector):
-            for number, line in numbered_lines(first, block, collector):
+    for block in blocks:
+        if not read_quickly(block, collector):
+            for number, line in numbered_lines(block.first, block.text, collector):
                 read_line(line, Origin(number), collector)
+
+
+def read_document(blocks: Iterator[bytes], collector: Collector) -> None:
+    whole = bytearray()
+    for block in blocks:
+        whole += block
+        check_limit("FILE_BYTES", len(whole), "bytes of one JSON document (JSON lines have no limit)")
+    text = decode_loosely(bytes(whole))
+    trial = Collector(collector.options, Numbering(), checks_columns=False)
+    for reader, most in ((trial, HEAD_LINES), (collector, None)):
+        reader.carried.has_sensor = trial.carried.has_sensor
+        for line, record in islice(records_in_document(text), most):
+            if isinstance(record, str):
+                reader.skip(line, record)
+            else:
+                read_object(record, Origin(line), reader)
 
 
 def check_readable(collector: Collector) -> None:

@@ -1,10 +1,10 @@
 """Read logs of any format that we know, which is found from their content."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
-from itertools import chain, groupby, islice
+from itertools import chain, compress, groupby, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,19 +13,20 @@ import numpy as np
 from msgspec.structs import asdict
 
 from conjectural.alerts.logs import layers, layouts, times
-from conjectural.alerts.logs.collector import Collector, KindKey, LogOptions, Numbering, Origin
+from conjectural.alerts.logs.alert import KindKey
+from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering
 from conjectural.alerts.logs.containers import Member, files_in, members_of
 from conjectural.alerts.logs.containers.meter import PastLimitError
 from conjectural.alerts.logs.duplicates.among_files import FileAlerts, drop_copies
-from conjectural.alerts.logs.json_text import records_in_document
-from conjectural.alerts.logs.kinds import Kind, kind_of
-from conjectural.alerts.logs.records import snort_syslog, suricata, table
+from conjectural.alerts.logs.hosts import respell_host
+from conjectural.alerts.logs.kinds import NO_HOST, Kind, SpareEnds, kind_of
+from conjectural.alerts.logs.places import LogFile, located
+from conjectural.alerts.logs.products import CONTINUATIONS, PRODUCTS, table
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.errors import ConjecturalError, about, quote
 from conjectural.support.files import decode_loosely, reading
-from conjectural.support.limits import check_limit
 
 _LISTED_NOTES = 20
 
@@ -40,6 +41,7 @@ class Log:
     """The alerts that were read, in the order of their files.
 
     `skipped` counts the records that could not be read, and `problems` gives the first with their lines.
+    In a log with very many peers, `kinds` lack the later ones, and only `kind_at` has every alert's.
     """
 
     seconds: Floats  # [alert] since the epoch
@@ -50,24 +52,60 @@ class Log:
     notes: Sequence[str]
     home_net: tuple[str, ...] = ()
     forms: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by file, as in "CEF in syslog in gzip"
+    files: Sequence[LogFile] = ()
+    place: Ints | None = None  # [alert] among all that `files` hold, one after the other
+    ends: Ints | None = None  # [alert] in `spare`, or 0 where its kind has them
+    spare: SpareEnds = field(default_factory=SpareEnds)
 
     def only(self, chosen: Bools | Ints) -> "Log":
         """The log with only some of its alerts, which a mask or their indices choose."""
-        return replace(self, seconds=self.seconds[chosen], kind=self.kind[chosen])
+        place = None if self.place is None else self.place[chosen]
+        ends = None if self.ends is None else self.ends[chosen]
+        return replace(self, seconds=self.seconds[chosen], kind=self.kind[chosen], place=place, ends=ends)
 
     def without_ends(self) -> "Log":
         """The log with `Kind.bare` kinds."""
         numbers = Numbering[Kind]()
         renumbered = np.array([numbers[kind.bare()] for kind in self.kinds], dtype=np.int64)
-        return replace(self, kind=renumbered[self.kind], kinds=list(numbers))
+        return replace(self, kind=renumbered[self.kind], kinds=list(numbers), ends=None)
 
-    def records(self, limit: int = 10) -> list[dict[str, Any]]:
-        """The first alerts in the order of time, as `conjectural alerts show --json` prints them."""
-        first = np.argsort(self.seconds, kind="stable")[:limit]
-        return [
-            {"time": times.iso(seconds)} | _as_json(self.kinds[kind])
-            for seconds, kind in zip(self.seconds[first].tolist(), self.kind[first].tolist(), strict=True)
+    def kind_at(self, alert: int) -> Kind:
+        kind = self.kinds[self.kind[alert]]
+        return kind if self.ends is None else self.spare.restored(kind, int(self.ends[alert]))
+
+    def matching(
+        self, host: str | None = None, since: float | None = None, until: float | None = None
+    ) -> "Log":
+        """The alerts in [since, until) that have `host` as their host, its address, or one of their ends."""
+        log = self.only(
+            (self.seconds >= (since or -np.inf)) & (self.seconds < (np.inf if until is None else until))
+        )
+        if host is None:
+            return log
+        wanted = respell_host(host).casefold()
+
+        def concerns(kind: Kind) -> bool:
+            return wanted in (kind.host.casefold(), kind.agent_address, kind.source, kind.target)
+
+        chosen = np.array(list(map(concerns, log.kinds)), dtype=np.bool_)[log.kind]
+        for alert in [] if log.ends is None else np.flatnonzero(log.ends).tolist():
+            chosen[alert] = concerns(log.kind_at(alert))
+        return log.only(chosen)
+
+    def records(self, limit: int = 10, *, raw: bool = False) -> list[dict[str, Any]]:
+        """The first alerts in the order of time, as `conjectural alerts show --json` prints them.
+
+        With `raw`, each has its `file`, its `line`, and as `raw` the text, which is read again from there.
+        """
+        first = self.only(np.argsort(self.seconds, kind="stable")[:limit])
+        records = [
+            {"time": times.iso(seconds)} | _as_json(first.kind_at(alert))
+            for alert, seconds in enumerate(first.seconds.tolist())
         ]
+        if raw and first.place is not None:
+            for record, place in zip(records, located(self.files, first.place.tolist()), strict=True):
+                record.update(place._asdict())
+        return records
 
     def summary(self) -> dict[str, Any]:
         """The alerts' number, priorities and time span, as `alerts count --json` prints them."""
@@ -98,15 +136,21 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
     An alert in two files counts once. The result is for `fit_site`, `replay` or `Twin`, and has a `summary()`
     and `notes` on what was assumed.
 
-    The options are `year`, `timezone`, `time_format`, `home_net` for the site's own networks, and
-    `time_column`, `signature_column`, `host_column` and `priority_column` for columns with unusual names.
+    The options are `year`, `timezone`, `time_format`, `home_net` for the site's own networks,
+    `time_column`, `signature_column`, `host_column` and `priority_column` for columns with unusual names,
+    `priority_scale` for what their numbers mean, and `product` for files that declare your own products.
+    `keep_text` holds what comes from a pipe in memory, for `records(raw=True)`.
     """
+    keeps_text = options.pop("keep_text", False)
     settings = LogOptions(**options)
     notes = list[str]()
     kinds = Numbering[KindKey]()
     zone = times.find_zone(settings.timezone or "UTC")
     paths = [Path(sources)] if isinstance(sources, str | PathLike) else list(map(Path, sources))
-    files = list(_read_files(paths, settings, kinds, notes))
+    spare = SpareEnds()
+    read = list(_read_files(paths, settings, kinds, spare, keeps_text, notes))
+    sources_of = {file.collector: source for file, source in read}
+    files = [file for file, _ in read]
     named = [kind_of(*key) for key in kinds]
     files = _without_strangers(files, named, notes)
     if not files:
@@ -116,7 +160,12 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
     notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
     seconds = np.concatenate([alert.seconds[alert.kept] for alert in alerts])
     kind = np.concatenate([alert.kind[alert.kept] for alert in alerts], dtype=np.int64)
-    notes += _doubts(files, [named[number] for number in np.flatnonzero(np.bincount(kind)).tolist()])
+    kept = np.concatenate([alert.kept for alert in alerts])
+    counts = np.bincount(kind, minlength=len(named)).tolist()
+    notes += _shortened(list(_partial_exports(files)))
+    notes += _doubts(files, list(compress(named, counts)))
+    if homeless := sum(count for alike, count in zip(named, counts, strict=True) if not alike.host):
+        notes.append(f"{homeless:,} of the {len(kind):,} alerts {NO_HOST}")
     assumed = [alert.assumed for alert in alerts if alert.kept.any()]
     notes += [times.assumed_year(year)] * any(lacks & Lacks.YEAR for lacks in assumed)
     notes += [times.ASSUMED_ZONE] * any(lacks & Lacks.ZONE for lacks in assumed)
@@ -133,22 +182,34 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
         notes,
         settings.home_net,
         {member.name: _forms(member, collector) for member, collector in files if collector.forms},
+        [sources_of[collector] for _, collector in files],
+        np.flatnonzero(kept).astype(np.min_scalar_type(len(kept))),
+        np.concatenate([np.asarray(collector.ends) for _, collector in files])[kept] if spare else None,
+        spare,
     )
 
 
 def _read_files(
-    paths: list[Path], options: LogOptions, kinds: Numbering[KindKey], notes: list[str]
-) -> Iterator[_File]:
+    paths: list[Path],
+    options: LogOptions,
+    kinds: Numbering[KindKey],
+    spare: SpareEnds,
+    keeps_text: bool,
+    notes: list[str],
+) -> Iterator[tuple[_File, LogFile]]:
     listed = files_in(paths, notes)
     for path, in_folder in listed:
         try:
             whole = []
             for member in members_of(path, in_folder, notes):
-                collector = Collector(options, kinds, keeps_details=member.is_one_of_many or len(listed) > 1)
+                is_compared = member.is_one_of_many or len(listed) > 1
+                collector = Collector(options, kinds, keeps_details=is_compared, spare=spare)
                 try:
                     with reading():
-                        _read_blocks(in_utf8(member.blocks), collector)
-                    whole.append(_File(member, collector))
+                        blocks = in_utf8(member.blocks)
+                        kept = list(blocks) if keeps_text and not path.is_file() else None
+                        layout = _read_blocks(blocks if kept is None else iter(kept), collector)
+                    whole.append((_File(member, collector), _log_file(member, path, collector, layout, kept)))
                 except ConjecturalError as error:
                     if isinstance(error, PastLimitError) or not member.is_one_of_many:
                         raise
@@ -160,37 +221,35 @@ def _read_files(
             notes.append(f"{path} was left out: {error}")
 
 
-def _read_blocks(blocks: Iterator[bytes], collector: Collector) -> None:
+def _log_file(
+    member: Member, path: Path, collector: Collector, layout: layouts.Layout | None, kept: list[bytes] | None
+) -> LogFile:
+    continuations = [CONTINUATIONS.get(record) for envelopes, record in collector.forms if not envelopes]
+    has_paragraphs = bool(continuations) and all(goes_on and not goes_on.lasts for goes_on in continuations)
+    is_table = bool(layout and layout.header)
+    return LogFile(
+        member.name, path, collector.options, collector.line, layout is None, has_paragraphs, is_table, kept
+    )
+
+
+def _read_blocks(blocks: Iterator[bytes], collector: Collector) -> layouts.Layout | None:
+    """Read a file, and return its layout. One JSON document has none."""
     first = next(blocks, b"")
     blocks = chain([first], blocks)
     head = decode_loosely(first[: layouts.HEAD_BYTES])
     if not head.strip():
         raise ConjecturalError("the file is empty.")
     collector.first_line = layouts.first_line(head)[:200]
+    layout = None
     if layouts.JSON_DOCUMENT.match(head):
-        _read_document(blocks, collector)
+        layouts.read_document(blocks, collector)
     elif layout := layouts.find_layout(head, collector.options):
         layouts.read_lines(layout, whole_lines(blocks), collector)
     else:
         raise ConjecturalError(layouts.unknown_form(head))
     layers.finish(collector)
     layouts.check_readable(collector)
-
-
-def _read_document(blocks: Iterator[bytes], collector: Collector) -> None:
-    whole = bytearray()
-    for block in blocks:
-        whole += block
-        check_limit("FILE_BYTES", len(whole), "bytes of one JSON document (JSON lines have no limit)")
-    text = decode_loosely(bytes(whole))
-    trial = Collector(collector.options, Numbering(), checks_columns=False)
-    for reader, most in ((trial, layouts.HEAD_LINES), (collector, None)):
-        reader.carried.has_sensor = trial.carried.has_sensor
-        for line, record in islice(records_in_document(text), most):
-            if isinstance(record, str):
-                reader.skip(line, record)
-            else:
-                layers.read_object(record, Origin(line), reader)
+    return layout
 
 
 def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[str]) -> list[_File]:
@@ -218,6 +277,21 @@ def _without_strangers(files: list[_File], kinds: Sequence[Kind], notes: list[st
     return kept
 
 
+def _partial_exports(files: Sequence[_File]) -> Iterator[str]:
+    """Notes on what files say that they lack. Pages of one search state the same number of matches."""
+    pages = defaultdict(list)
+    for member, collector in files:
+        yield from (f"{member.name}: {note}" for note in collector.notes)
+        if collector.hits < collector.matches:
+            pages[collector.matches].append(_File(member, collector))
+    for matches, of_search in pages.items():
+        if (hits := sum(collector.hits for _, collector in of_search)) < matches:
+            yield (
+                f"{of_search[0].member.name}: It is partial, with {hits:,} hits of at least {matches:,}. "
+                "Export the other pages too, or search a shorter time."
+            )
+
+
 def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
     if barren := [
         member.name
@@ -227,19 +301,25 @@ def _doubts(files: Sequence[_File], kinds: Sequence[Kind]) -> Iterator[str]:
         more = f" and {len(barren) - 3:,} more" * (len(barren) > 3)
         remedy = " If its rows are alerts, --signature-column names their signature." * (not kinds)
         yield f"There are only events that are no alerts in {', '.join(barren[:3])}{more}.{remedy}"
-    for member, collector in files:
-        if {record for _, record in collector.forms} >= {suricata.NAME, snort_syslog.NAME}:
-            yield (
-                f"{member.name} has alerts both as eve and in the syslog form. If the sensor sends each "
-                "in both, it counts twice: turn one off, or keep them in two files."
-            )
-            break
+    yield from islice(_sent_twice(files), 1)
     if guessed := [member.name for member, collector in files if collector.guessed_encoding]:
         yield f"{guessed[0]} has lines that are not UTF-8. They are read as Windows-1252."
     if kinds and not any(kind.signature for kind in kinds):
         yield "No alert has a signature. For a table, --signature-column names it."
     if odd := sorted({kind.priority for kind in kinds if kind.grade == "none"} - {"none", "0"}):
         yield f"Priorities such as {quote(odd[0])} are unknown, and get the weight of `none`."
+    yield from dict.fromkeys(note for _, collector in files for note in collector.guesses)
+
+
+def _sent_twice(files: Sequence[_File]) -> Iterator[str]:
+    for member, collector in files:
+        records = {record for _, record in collector.forms}
+        for product in PRODUCTS:
+            if records >= {product.name, product.also_sent_as}:
+                yield (
+                    f"{member.name} has alerts both as {product.name} and in the {product.also_sent_as}. If "
+                    "the sensor sends each in both, it counts twice: turn one off, or keep them in two files."
+                )
 
 
 def _shortened(notes: list[str]) -> list[str]:

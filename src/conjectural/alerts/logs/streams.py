@@ -3,12 +3,25 @@
 import codecs
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from conjectural.alerts.logs.collector import Collector
 from conjectural.support.files import decode_loosely, marked_encoding
 from conjectural.support.limits import check_limit
 
 Lines = Iterable[tuple[int, str]]  # with their numbers
+
+
+class Block(NamedTuple):
+    """Whole lines of a log."""
+
+    first: int  # the number of its first line
+    text: bytes
+    lines: int
+
+
+def block_of(text: bytes) -> Block:
+    return Block(1, text, text.count(b"\n") + (text[-1:] not in b"\n"))
 
 
 def in_utf8(raw: Iterator[bytes]) -> Iterator[bytes]:
@@ -22,20 +35,20 @@ def in_utf8(raw: Iterator[bytes]) -> Iterator[bytes]:
     yield from blocks
 
 
-def whole_lines(blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
-    """Blocks that end with a line, each with the number of its first."""
+def whole_lines(blocks: Iterable[bytes]) -> Iterator[Block]:
     rest = b""
     number = 1
     for block in blocks:
         end = block.rfind(b"\n") + 1
         if end:
-            yield number, rest + memoryview(block)[:end]  # copied once
+            lines = block.count(b"\n")
+            yield Block(number, rest + memoryview(block)[:end], lines)  # copied once
             rest = b""
-            number = number + block.count(b"\n")
+            number += lines
         rest += block[end:]
         check_limit("LINE_BYTES", len(rest), f"the length of line {number}")
     if rest:
-        yield number, rest
+        yield Block(number, rest, 1)
 
 
 def numbered_lines(first: int, block: bytes, collector: Collector) -> Iterator[tuple[int, str]]:

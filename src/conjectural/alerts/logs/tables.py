@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from conjectural.alerts.logs import layers
 from conjectural.alerts.logs.collector import Collector, LogOptions, Origin
-from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS
+from conjectural.alerts.logs.declaration import candidates
+from conjectural.alerts.logs.envelopes import ENVELOPE_KEYS, respell_header
+from conjectural.alerts.logs.fields import products_for, read_row
 from conjectural.alerts.logs.records import rows
 from conjectural.alerts.logs.records.rows import Row, check_chosen, names_of, plain
 from conjectural.alerts.logs.streams import Lines
@@ -17,8 +19,6 @@ _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
 _FIELD_LINES = 200
 _ROLES = (rows.TIME, rows.SIGNATURE, rows.HOST, rows.PRIORITY, rows.SOURCE, rows.DESTINATION, "eventtype raw")
-_SPLUNKS_OWN = {"raw": "_raw", "time": "_time"}  # however a spreadsheet has respelled them
-_SIGNS_OF_SPLUNK = ({"raw", "sourcetype"}, {"raw", "source", "host"})
 _OPEN_FIELD = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 _CLOSED_FIELD = re.compile(rb'(?:[^"]++|"")*+" *(?:[,;\t|]|\r?$)')
 
@@ -30,12 +30,18 @@ class Header(NamedTuple):
 
 
 def find_header(head: Sequence[str], options: LogOptions) -> Header | None:
-    """The first line that names a time column, or Splunk's `_raw`, whose records have their own time."""
+    """The first line that names a time column, or an export's `_raw`, whose records have their own time."""
     wanted = plain(options.time_column) if options.time_column else rows.TIME
     for index, line in enumerate(head[:_TITLE_LINES]):
         splits = {delimiter: _names(line, delimiter) for delimiter in _DELIMITERS}
         delimiter = max(splits, key=lambda sign: len(splits[sign]))
-        if names_of(tuple(splits[delimiter]))[wanted] or "_raw" in splits[delimiter]:
+        names = names_of(tuple(splits[delimiter]))
+        products = [] if options.time_column else candidates(names, products_for(options))
+        if (
+            names[wanted]
+            or "_raw" in splits[delimiter]
+            or any(names[product.time] for product, _ in products)
+        ):
             return Header(index, delimiter, splits[delimiter])
     return None
 
@@ -47,10 +53,7 @@ def _names(line: str, delimiter: str) -> list[str]:
         ]
     except csv.Error:
         return []
-    if "_raw" in map(str.lower, names) or any(signs <= set(map(plain, names)) for signs in _SIGNS_OF_SPLUNK):
-        missing = {key: name for key, name in _SPLUNKS_OWN.items() if name not in names}
-        return [missing.get(plain(name), name) for name in names]
-    return names
+    return respell_header(names)
 
 
 def read_table(lines: Lines, header: Header, collector: Collector) -> None:
@@ -60,13 +63,15 @@ def read_table(lines: Lines, header: Header, collector: Collector) -> None:
     if not may_wrap or (collector.checks_columns and "_raw" not in written):
         check_chosen(names, collector.chosen)
     wanted = [*_ROLES, "eventseverity", *map(plain, collector.chosen.values())]
+    for product, _ in candidates(names, products_for(collector.options)):
+        wanted += [product.time, product.signature, product.host]
     needed = 1 + max(position for role in wanted for position in names[role][:1])
     last_alert: list[str] | None = None
     for number, row in table_rows(islice(lines, index + 1, None), delimiter):
         if row is None:
             collector.skip(number, "a quote in it is never closed")
         elif row == last_alert:
-            collector.repeat()  # as a scan does hundreds of times a second
+            collector.repeat(number)  # as a scan does hundreds of times a second
         elif not "".join(row).strip() or (row[0].strip() == written[0] and [*map(str.strip, row)] == written):
             continue
         elif len(row) < needed or (len(row) > len(written) and "".join(row[len(written) :]).strip()):
@@ -76,7 +81,7 @@ def read_table(lines: Lines, header: Header, collector: Collector) -> None:
             layers.read_object(record, Origin(number, is_under_header=True), collector)
         else:
             before = len(collector.kind)
-            layers.read_row(Row(names, _padded(row, written), collector.home), Origin(number), collector)
+            read_row(Row(names, _padded(row, written), collector.home), Origin(number), collector)
             last_alert = row if len(collector.kind) > before else last_alert
     if not collector.skipped and not collector.foreign_lines:
         collector.other_events += 1

@@ -41,6 +41,8 @@ _NAMED_MONTH = (
     "%a, %d %b %Y %H:%M:%S %z",
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?")
+# Each of these names several zones, so only `--timezone` can say which.
+_AMBIGUOUS = ("AST", "CDT", "CST", "IST")
 # Those that the zone database lacks, and that mean only one thing.
 _ABBREVIATIONS = {
     "PST": -8,
@@ -52,8 +54,31 @@ _ABBREVIATIONS = {
     "JST": 9,
     "AEST": 10,
     "AEDT": 11,
+    "AKST": -9,
+    "AKDT": -8,
+    "ADT": -3,
+    "NST": -3.5,
+    "NDT": -2.5,
+    "BST": 1,
+    "WEST": 1,
+    "WAT": 1,
+    "CAT": 2,
+    "SAST": 2,
+    "EAT": 3,
+    "IDT": 3,
+    "MSK": 3,
+    "PKT": 5,
+    "WIB": 7,
+    "AWST": 8,
+    "HKT": 8,
+    "KST": 9,
+    "ACST": 9.5,
+    "ACDT": 10.5,
+    "NZST": 12,
+    "NZDT": 13,
 }
 _WRITTEN_OFFSET = re.compile(r"[+-]\d\d:?\d\d$")
+_NAMED_ZONE = re.compile(r"(.*\d) (?!UTC|GMT)(?:[A-Z]{3,4}|[+-]\d\d)")
 _SHIPPING_SECONDS = 300
 
 
@@ -74,7 +99,7 @@ class TimeReader:
         self.day_first: set[bool] = set()  # the orders that its unambiguous dates have shown
 
     def read(self, written: Any, year_first: bool = False) -> tuple[float, int]:
-        """A time in seconds, and what it lacks. `year_first` is Snort 3's order with a two-digit year."""
+        """A time in seconds, and what it lacks. `year_first` is the order where a year has two digits."""
         try:
             if isinstance(written, str) and self._format != "spreadsheet":
                 seconds, lacks = self._read(written.strip(), year_first)
@@ -136,7 +161,7 @@ class TimeReader:
                 self.day_first.add(False)
             elif day != month:
                 lacks = Lacks.ORDER
-        moment = datetime(year, month, day, hours, int(minute), tzinfo=find_zone(zone) if zone else None)
+        moment = _in_written_zone(datetime(year, month, day, hours, int(minute)), zone)
         whole, no_zone = _seconds(moment)
         return whole + _part_of_minute(seconds), lacks | no_zone
 
@@ -166,6 +191,8 @@ def _envelope_time(written: str | float) -> tuple[float, float | None] | None:
         seconds, lacks = TimeReader(None).read(written)
         match = None if lacks else _WRITTEN_OFFSET.search(str(written))
         offset = find_zone(match[0]).utcoffset(None) if match else None
+        if not lacks and (named := _NAMED_ZONE.fullmatch(str(written))):
+            offset = timedelta(seconds=round(TimeReader(None).read(named[1])[0] - seconds))
     except ConjecturalError:
         return None
     return None if lacks & ~Lacks.ZONE else (seconds, None if offset is None else offset.total_seconds())
@@ -176,6 +203,14 @@ def _years_between(day: float, near: float) -> float:
     return float(put_near(np.array([day * DAY]), near * DAY)[0] - day * DAY)
 
 
+def _in_written_zone(moment: datetime, zone: str) -> datetime:
+    if not zone or zone in _AMBIGUOUS:
+        return moment
+    moment = moment.replace(tzinfo=find_zone(zone))
+    # In autumn's repeated hour, CET is the second.
+    return later if (later := moment.replace(fold=1)).tzname() == zone else moment
+
+
 def _hours(hour: str, half: str | None) -> int:
     return int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
 
@@ -184,7 +219,7 @@ def _month_first(match: re.Match[str]) -> tuple[float, int]:
     month, day, year, hour, minute, seconds, half, late_year, zone = match.groups()
     year = year or late_year
     date = int(year or _PLACEHOLDER_YEAR), _MONTHS.index(month.lower()) + 1, int(day)
-    moment = datetime(*date, _hours(hour, half), int(minute), tzinfo=find_zone(zone) if zone else None)
+    moment = _in_written_zone(datetime(*date, _hours(hour, half), int(minute)), zone)
     whole, lacks = _seconds(moment)
     return whole + _part_of_minute(seconds), lacks | Lacks.YEAR * (not year)
 
@@ -194,7 +229,7 @@ def _epoch(number: float) -> tuple[float, int]:
     if not 0 <= number < 1e20:
         raise ValueError
     while number >= 1e11:
-        number /= 1000
+        number = round(number / 1000, 6)
     return number, Lacks.NOTHING
 
 
@@ -321,6 +356,21 @@ def put_near(seconds: Floats, near: float) -> Floats:
         runs[index] = run + shifts[np.abs(run[0] + shifts - near).argmin()]
         near = runs[index][-1]
     return np.concatenate(runs)
+
+
+def read_moment(written: str, zone: str | None) -> float:
+    """A time that a user has typed: a date, or a date and a time. Without a zone it is in `zone`, or UTC."""
+    text = f"{written} 00:00" if re.fullmatch(r"\d{4}-\d\d-\d\d", written) else written
+    remedy = "Give one like 2025-03-19T10:04:05Z, or a date."
+    try:
+        seconds, lacks = TimeReader(None).read(text)
+    except ConjecturalError:
+        raise ConjecturalError(f"{quote(written)} is no valid time. {remedy}") from None
+    if lacks & ~Lacks.ZONE:
+        raise ConjecturalError(
+            f"{quote(written)} leaves its year or its order of day and month open. {remedy}"
+        )
+    return float(put_in_zone(np.array([seconds]), find_zone(zone or "UTC"))[0]) if lacks else seconds
 
 
 def assumed_year(year: int) -> str:

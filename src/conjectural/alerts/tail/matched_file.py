@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from conjectural.alerts.logs.collector import LogOptions
 from conjectural.alerts.logs.growing import ONLY_FOREIGN, Batch, GrowingLog, Reading
 from conjectural.alerts.logs.layouts import HEAD_BYTES
-from conjectural.alerts.logs.records import table
+from conjectural.alerts.logs.products import table
 from conjectural.alerts.tail.lanes import is_record, whole_lines
 from conjectural.alerts.tail.segment import Cursor, Segment
 from conjectural.support.errors import ConjecturalError

@@ -11,8 +11,9 @@ import numpy as np
 from conjectural.alerts.logs.collector import Numbering
 from conjectural.alerts.logs.duplicates import rules
 from conjectural.alerts.logs.duplicates.rules import WIDEST_ZONE, ZONE_STEP, Alerts, Form
+from conjectural.alerts.logs.forms import form_name
 from conjectural.alerts.logs.kinds import Kind
-from conjectural.alerts.logs.records.traits import form_name, traits_of
+from conjectural.alerts.logs.products import traits_of
 from conjectural.alerts.logs.times import DAY, Lacks
 from conjectural.support.arrays import Bools, Floats, Ints
 

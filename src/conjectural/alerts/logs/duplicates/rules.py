@@ -5,14 +5,15 @@ An alert of one form stands for at most one of another, so equal alerts within a
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
+from conjectural.alerts.logs.declaration import RecordTraits
 from conjectural.alerts.logs.kinds import Kind
-from conjectural.alerts.logs.records.traits import RecordTraits
+from conjectural.alerts.logs.products import RELAYED_PREFIXES
 from conjectural.support.arrays import Bools, Floats, Ints
 
 ZONE_STEP = 900  # seconds, of which every zone's offset is a multiple
@@ -21,7 +22,6 @@ _SHIPPING_DELAYS = (1, 2)
 # Records of one alert lie less than so many seconds apart.
 REACH = max(_SHIPPING_DELAYS) + 1
 _RULE_NUMBER = re.compile(r"\d+(?::\d+)?")
-_RELAYED_PREFIX = "Suricata: Alert - "
 
 
 class Form(NamedTuple):
@@ -82,7 +82,7 @@ def hashed(kind: Kind) -> tuple[int, int, int]:
     whole = "\0".join(
         [kind.signature, kind.host, kind.priority, kind.grade, kind.source, kind.target, kind.rule]
     )
-    return _hash(kind.signature.removeprefix(_RELAYED_PREFIX)), _hash(kind.host), _hash(whole)
+    return _hash(reduce(str.removeprefix, RELAYED_PREFIXES, kind.signature)), _hash(kind.host), _hash(whole)
 
 
 def find_copies(own: Alerts, theirs: Alerts, shift: float = 0) -> Pairs:
@@ -110,7 +110,7 @@ def common_key(alerts: Alerts, other: Form) -> Ints:
         # For what a manager reads itself, its forms name different hosts.
         return alerts.signature
     if form.is_named != other.is_named:
-        # Snort 3's JSON and CSV name only the rule, unless told otherwise.
+        # Some forms name only the rule, unless the sensor is told otherwise.
         return alerts.host
     return alerts.signature << 32 | alerts.host
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from conjectural.alerts.logs.duplicates import rules
 from conjectural.alerts.logs.duplicates.rules import WIDEST_ZONE, ZONE_STEP, Alerts, Form
+from conjectural.alerts.logs.forms import record_of
 from conjectural.alerts.logs.growing import Batch
-from conjectural.alerts.logs.records.traits import record_of, traits_of
+from conjectural.alerts.logs.products import traits_of
 from conjectural.alerts.logs.times import ASSUMED_ZONE, Lacks, put_near
 from conjectural.support.arrays import Bools
 

@@ -5,13 +5,16 @@ from typing import Any, Protocol
 
 from conjectural.alerts.logs.collector import Carried
 from conjectural.alerts.logs.envelopes import (
+    cloud,
     docker,
     elasticsearch,
     fluent_bit,
     journal,
     kubernetes,
     prefix,
+    security_log,
     shipper,
+    split_line,
     splunk,
     syslog,
     wazuh_archive,
@@ -40,5 +43,17 @@ class FieldEnvelope(Protocol):
 
 # The first that fits is taken.
 TEXT_ENVELOPES: tuple[TextEnvelope, ...] = (kubernetes, syslog, wazuh_archive, fluent_bit, prefix)
-FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (journal, docker, elasticsearch, splunk, shipper)
+FIELD_ENVELOPES: tuple[FieldEnvelope, ...] = (
+    journal,
+    split_line,
+    docker,
+    elasticsearch,
+    splunk,
+    cloud,
+    security_log,
+    shipper,
+)
+# Patterns for the lines that hold more than their one message: repeats, pieces, and several frames.
+ENVELOPE_SIGNS = ("repeated", " std(?:out|err) P", r" <\d{1,3}>")
+respell_header = splunk.respell_header
 ENVELOPE_KEYS = frozenset[str]().union(*(field_envelope.KEYS for field_envelope in FIELD_ENVELOPES))

@@ -11,13 +11,35 @@ KEYS = frozenset(["hits", "_source", "fields", "index", "create", "rawResponse",
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     if isinstance(hits := record.get("hits"), dict) and isinstance(hits.get("hits"), list):
-        return [Wrapped(hit if isinstance(hit, dict) else {}) for hit in hits["hits"]]
+        return [
+            *_account(record, hits.get("total")),
+            *(Wrapped(hit if isinstance(hit, dict) else {}) for hit in hits["hits"]),
+        ]
     for key in ("_source", "rawResponse", *["fields"] * ("_index" in record or "_id" in record)):
         if isinstance(record.get(key), dict):
-            return [Wrapped(record[key])]
+            return [Wrapped(record[key], is_hit=key != "rawResponse")]
     if isinstance(source := record.get("_source"), str) and source[:1] == "{":
         return [Wrapped(source)]  # as a column of Kibana's CSV
     if isinstance(columns := record.get("columns"), list) and isinstance(rows := record.get("values"), list):
-        return named_rows(columns, rows)
+        return _account(record, None) + named_rows(columns, rows)
     is_action = len(record) == 1 and isinstance(record.get("index", record.get("create")), dict)
     return [] if is_action else None
+
+
+def _account(reply: dict[str, Any], total: Any) -> list[Wrapped]:
+    """What a reply says of how complete it is."""
+    shards = reply.get("_shards")
+    causes = {
+        "timed out": reply.get("timed_out"),
+        "ended early": reply.get("terminated_early") or reply.get("is_partial"),
+        "lost a shard": isinstance(shards, dict) and shards.get("failed"),
+    }
+    account = [
+        Wrapped(None, caveat=f"It is partial, since the search {cause}. Run the search again.")
+        for cause, holds in causes.items()
+        if holds
+    ]
+    if isinstance(total, dict):
+        # Where counting stopped, at 10,000 by default, there are more.
+        total = total["value"] + (total.get("relation") == "gte") if type(total.get("value")) is int else None
+    return [*account, Wrapped(None, matches=total)] if type(total) is int else account

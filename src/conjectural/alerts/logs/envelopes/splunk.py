@@ -4,13 +4,43 @@ from typing import Any
 
 from conjectural.alerts.logs.collector import Carried
 from conjectural.alerts.logs.envelopes.wrapped import Wrapped, named_rows
+from conjectural.alerts.logs.records.rows import plain
+from conjectural.support.errors import quote
 
 NAME = "Splunk's export"
-KEYS = frozenset(["_raw", "result", "results", "rows", "preview", "sourcetype", "event"])
+KEYS = frozenset(["_raw", "result", "results", "rows", "preview", "sourcetype", "event", "messages"])
 _OF_THE_COLLECTOR = frozenset(["event", "time", "host", "source", "index", "fields"])
+_OWN_COLUMNS = {"raw": "_raw", "time": "_time"}
+_SIGNS = ({"raw", "sourcetype"}, {"raw", "source", "host"})
+_FAILURES = ("FATAL", "ERROR", "WARN")
+
+
+def respell_header(names: list[str]) -> list[str]:
+    """A table's names, with Splunk's own as it writes them, however a spreadsheet has respelled them."""
+    if "_raw" in map(str.lower, names) or any(signs <= set(map(plain, names)) for signs in _SIGNS):
+        missing = {key: name for key, name in _OWN_COLUMNS.items() if name not in names}
+        return [missing.get(plain(name), name) for name in names]
+    return names
 
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
+    contents = _contents(record)
+    return contents if contents is None else _complaints(record) + contents
+
+
+def _complaints(record: dict[str, Any]) -> list[Wrapped]:
+    messages = record.get("messages")
+    return [
+        Wrapped(
+            None,
+            caveat=f"It may be partial, since the search reported {quote(message.get('text'))}.",
+        )
+        for message in (messages if isinstance(messages, list) else ())
+        if isinstance(message, dict) and message.get("type") in _FAILURES
+    ]
+
+
+def _contents(record: dict[str, Any]) -> list[Wrapped] | None:
     if isinstance(raw := record.get("_raw"), str):
         stream = f"{record.get('host')} {record.get('source')}"
         return [Wrapped(raw, record.get("_time"), stream, is_optional=True)]
@@ -21,12 +51,12 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     if isinstance(result := record.get("result"), dict) and ("preview" in record or len(record) <= 3):
         return [Wrapped(result)]
     if isinstance(results := record.get("results"), list) and (
-        "preview" in record or "fields" in record or len(record) == 1
+        "preview" in record or "fields" in record or "messages" in record or len(record) == 1
     ):
         return [Wrapped(result if isinstance(result, dict) else {}) for result in results]
     if isinstance(rows := record.get("rows"), list) and isinstance(fields := record.get("fields"), list):
         return named_rows(fields, rows)
-    return [] if {"preview", "lastrow", "offset", "messages"}.issuperset(record) else None
+    return [] if {"preview", "lastrow", "offset", "init_offset", "messages"}.issuperset(record) else None
 
 
 def _is_for_collector(record: dict[str, Any], event: str | dict[str, Any]) -> bool:

@@ -9,17 +9,25 @@ NAME = "syslog"
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _CLOCK = r"\d\d:\d\d:\d\d(?:[.,]\d+)?"
 _ISO = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:Z| ?[+-]\d\d:?\d\d| UTC)?"
-_TIME = rf"{_MONTH} +\d\d? (?:\d{{4}} )?{_CLOCK}(?: \d{{4}}(?= ))?|{_ISO}|\d{{10}}\.\d{{6}}"
+# Only after a weekday, as `journalctl -o short-full` has it, is the next word surely a zone and no host.
+_IN_ZONE = (
+    rf"(?<=[A-Z][a-z]{{2}} )\d{{4}}-\d\d-\d\d {_CLOCK} (?:[A-Z][A-Za-z]{{1,3}}T|[A-Z]{{3,4}}|[+-]\d\d)(?= )"
+)
+_TIME = rf"{_MONTH} +\d\d? (?:\d{{4}} )?{_CLOCK}(?: \d{{4}}(?= ))?|{_IN_ZONE}|{_ISO}|\d{{10}}\.\d{{6}}"
 # On TCP the length of a message may come first.
 _AS_SENT = r"(?:(?:\d{1,6} )?<\d{1,3}>)"
 _DATA = r'(?:\[[^\s\]"=]++(?: [^\s\]"=]++="(?:[^"\\]++|\\.)*+")*+\])++'
 _RFC_5424 = re.compile(rf"{_AS_SENT}?1 (-|{_ISO}) (\S+ \S+) \S+ \S+ (?:-|{_DATA})(?: |$)")
 # A word of the header is whatever does not begin a record, or the header of a relayed message.
-_WORD = rf'(?!CEF:|\d\d/\d\d|\[(?:\d+:|\*|\w+\] \[)|\*\*|<\d|#|{_MONTH} +\d|\d{{4}}-\d\d-\d\d[T ])[^\s{{"]++'
+_BEGINS = (
+    rf"CEF:|\d*,\d{{4}}[/-]|\d\d/\d\d|\[(?:\d+:|\*|\w+\] \[)|\*\*|<\d|#|{_MONTH} +\d|\d{{4}}-\d\d-\d\d[T ]"
+)
+_WORD = rf'(?!{_BEGINS})[^\s{{"]++'
+_PAIRS = r'(?:[\w.-]++=(?:"[^"]*+"|[^\s,]*+)[ ,]++){2}[\w.-]++='
 _TAGGED = rf"(?:{_WORD} +){{0,4}}?{_WORD}(?<=:)"
 _BSD = re.compile(
     rf"(?:{_AS_SENT}?(?:[A-Z][a-z]{{2}} )??({_TIME}):?[ \t]+|{_AS_SENT})"
-    rf"(?:({_TAGGED}) ?|((?:{_WORD}[ \t]+){{0,6}})(?:(?=\[[^\s\]]++ [^\s=]++=){_DATA} )?)"
+    rf"(?:({_TAGGED}) ?|((?:(?!{_PAIRS}){_WORD}[ \t]+){{0,6}})(?:(?=\[[^\s\]]++ [^\s=]++=){_DATA} )?)"
 )
 _LENGTH = re.compile(rb"(\d{1,6}) (?=<\d{1,3}>)")
 _PROCESS = re.compile(r"\[\d+\]")

@@ -6,12 +6,15 @@ from msgspec import Struct
 
 
 class Wrapped(Struct, gc=False):
-    content: str | dict[str, Any]
+    content: str | dict[str, Any] | None  # None where the envelope only speaks of itself
     time: Any = None
     stream: str = ""  # who wrote it, where several programs share the log
     is_optional: bool = False  # if the text is no record, the envelope's own fields may be one
     is_partial: bool = False  # a runtime has split a long line, and more of it follows
     loss: str = ""  # why the content is missing
+    caveat: str = ""  # why the export may be partial
+    matches: int = 0  # how many a search found, whether or not the export holds them
+    is_hit: bool = False  # it is one of those
 
 
 def named_rows(columns: list[Any], rows: list[Any]) -> list[Wrapped]:

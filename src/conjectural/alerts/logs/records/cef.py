@@ -2,13 +2,10 @@
 
 import re
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
-from conjectural.alerts.logs.records.quoted_alert import quoted_host
-from conjectural.alerts.logs.records.rule_text import CUT_SHORT
-from conjectural.alerts.logs.records.wazuh_log import agent_of
-
 NAME = "CEF"
-_START = re.compile(r"CEF: ?\d+(?:\.\d+)?\|")
+SIGN = "CEF"
+START = re.compile(r"CEF: ?\d+(?:\.\d+)?\|")
+HEADER_FIELDS = ("cef.vendor", "cef.product", "cef.release", "cef.id", "cef.name", "cef.severity")
 # The last bar may be left out with the extension. A lone 1 could be the start of 10.
 _WHOLE_SEVERITY = r"[02-9]|10|Unknown|Low|Medium|High|Very-High"
 _HEADER = re.compile(r"((?:[^|\\]++|\\.)*+)\|" * 5 + rf"([^|]*+(?=\|)|(?:{_WHOLE_SEVERITY})$)\|?")
@@ -16,29 +13,31 @@ _KEY = re.compile(r"(?:^|\s)([\w.\[\]-]{1,64})=")
 _ESCAPED = re.compile(r"\\([|\\=])")
 _LOCAL_TIME = re.compile(r"[A-Za-z]{3} [\d ]+:\d\d:[\d.]+")
 _ZONE = re.compile(r"[A-Za-z]+/[\w/-]+|UTC|GMT(?:[+-][\d:]+)?")
-# In order of preference. `dvc` and `dvchost` are the sensor.
 _TIMES = ("rt", "deviceReceiptTime", "start", "end")
-_SOURCES = ("src", "sourceAddress", "c6a2", "shost")
-_DESTINATIONS = ("dst", "destinationAddress", "c6a3", "dhost")
 
 
-def read(line: str, origin: Origin, collector: Collector) -> bool:
-    if not (start := _START.match(line)):
-        return False
-    if not (header := _HEADER.match(line, start.end())):
-        collector.skip(origin.line, CUT_SHORT)
-        return True
+def fields(line: str) -> dict[str, str] | None:
+    """The fields of a line that begins as CEF, or None if it is cut short."""
+    start = START.match(line)
+    if not (header := start and _HEADER.match(line, start.end())):
+        return None
     parts = _KEY.split(line[header.end() :])
-    extension = dict(zip(parts[1::2], map(str.strip, parts[2::2]), strict=True))
-    time, source, destination = (
-        next((_ESCAPED.sub(r"\1", extension[key]) for key in keys if extension.get(key)), "")
-        for keys in (_TIMES, _SOURCES, _DESTINATIONS)
-    )
-    signature = _ESCAPED.sub(r"\1", header[5].strip() or header[4].strip())
-    if _LOCAL_TIME.fullmatch(time) and _ZONE.fullmatch(zone := extension.get("dtz", "")):
-        time = f"{time} {zone}"
-    host = collector.home.own_end(source, destination)
-    if extension.get("cs1Label") == "Location" and (agent := agent_of(extension.get("cs1", ""))):
-        host = quoted_host(_ESCAPED.sub(r"\1", extension.get("msg", "")), collector.home) or agent  # Wazuh
-    collector.add(origin, NAME, Alert(time, signature, host, header[6], "cef", detail=line))
-    return True
+    record = dict(zip(parts[1::2], parts[2::2], strict=True))
+    record.update(zip(HEADER_FIELDS, header.groups(), strict=True))
+    if "\\" in line:
+        record = {key: _ESCAPED.sub(r"\1", value) for key, value in record.items()}
+    if _ZONE.fullmatch(zone := record.get("dtz", "").strip()):
+        for key in _TIMES:
+            if _LOCAL_TIME.fullmatch(time := record.get(key, "").strip()):
+                record[key] = f"{time} {zone}"
+    return record
+
+
+def with_labels(record: dict[str, str]) -> dict[str, str]:
+    """The fields, also under the names by which a user knows them: `cs1Label=Rule` calls `cs1` "Rule"."""
+    labelled = {
+        label.strip(): record.get(key.removesuffix("Label"), "")
+        for key, label in record.items()
+        if key.endswith("Label")
+    }
+    return {"name": record["cef.name"], "severity": record["cef.severity"]} | labelled | record

@@ -1,21 +1,22 @@
 """A record as named fields, and the names that they usually have.
 
-A list of names is one string, in order of preference, in lower case and without punctuation. So `srcip`
-stands for `src_ip`, `Src IP` and a nested `{"src": {"ip": ...}}`.
+A list of names is one string, in order of preference. Case and punctuation do not count, so `src_ip`
+stands for `srcip`, `Src IP` and a nested `{"src": {"ip": ...}}`.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
 from conjectural.alerts.logs.hosts import HomeNet
-from conjectural.alerts.logs.records.rule_text import is_blocked, rule_id
-from conjectural.alerts.logs.severity import Scale
+from conjectural.alerts.logs.severity import GUESSED_LEVEL, GUESSED_RANK, Scale
 from conjectural.support.errors import ConjecturalError, unknown
 
-TIME = "timestamp time ts datetime eventtime timeutc timestamputc timegenerated createdat epoch seconds date"
+TIME = (
+    "timestamp time ts datetime eventtime timeutc timestamputc timegenerated timegeneratedutc createdat "
+    "epoch seconds date"
+)
 # Only an alert has one of the first list. The second are also in the logs of any program.
 ALERT_NAME = "alertsignature signature ruledescription rulename note alertname"
 SIGNATURE = f"{ALERT_NAME} msg name alert rule description message title event sid signatureid"
@@ -24,7 +25,9 @@ PRIORITY = "alertseverity rulelevel priority severity level"
 SOURCE = "srcip srcaddr src sourceip sourceaddress idorigh srcap clientip"
 DESTINATION = "destip dstip dstaddr dst destinationip destinationaddress dest idresph dstap serverip"
 _ENDS = f"{SOURCE} {DESTINATION}"
-_DETAIL = "flowid srcip destip srcport id uid sourceip sourceport srcap"
+_WITH_PORT = ("srcap", "dstap")
+_FLATTENED_DEPTH = 6
+_FLATTENED_ENTRIES = 100
 _SHIPPERS_OWN = frozenset(["@timestamp", "_time", "sourcetype"])
 _NOTHING = ("", "-", "(empty)")
 _AROUND_NAME = re.compile(r"^(?:_source|json|result|ids_attacks)\.|\.keyword$")
@@ -43,11 +46,11 @@ class FieldNames(dict[str, tuple[int, ...]]):
         self.exact = frozenset(_AROUND_NAME.sub("", name.strip().lower()) for name in written)
         self.plain = [plain(name) for name in written]
         self.is_shipped = not self.exact.isdisjoint(_SHIPPERS_OWN)
-        self.form: Any = None  # the reader that fits, once it is known
+        self.worked_out: dict[Hashable, Any] = {}  # what declarations have found that these names allow
 
     def __missing__(self, wanted: str) -> tuple[int, ...]:
         # A shipper's `@timestamp` or `_time` comes after a time of the record's own.
-        ranks = {name: rank for rank, name in enumerate(wanted.split())}
+        ranks = {plain(name): rank for rank, name in reversed(list(enumerate(wanted.split())))}
         places = sorted(
             (self.written[at].strip().lower() in _SHIPPERS_OWN and self.has_own_time(), ranks[name], at)
             for at, name in enumerate(self.plain)
@@ -59,8 +62,12 @@ class FieldNames(dict[str, tuple[int, ...]]):
     def has_own_time(self) -> bool:
         return not self.exact.isdisjoint(("timestamp", "ts", "seconds", "time"))
 
+    def says_utc(self, wanted: str) -> bool:
+        """Whether the first of the wanted fields has its zone in its name, as in `Time [UTC]`."""
+        return bool(positions := self[wanted]) and self.plain[positions[0]].endswith("utc")
+
     def _is_event_type(self, at: int) -> bool:
-        """Whether the field is a sensor's event type, and not Splunk's own `eventtype`."""
+        """Whether the field is a sensor's event type, and not the `eventtype` that an export adds."""
         return self.written[at] != "eventtype" or not self.is_shipped
 
 
@@ -84,7 +91,7 @@ class Row:
             if type(value) is list:
                 value = value[0] if value else None
             if value is not None and (text := str(value).strip()) not in _NOTHING:
-                # Splunk's CSV has a list as lines.
+                # An export with `_time` has a list as lines.
                 return text.partition("\n")[0] if "\n" in text and "_time" in self.names.exact else text
         return ""
 
@@ -98,60 +105,54 @@ class Row:
             return f"{date} {time}"
         return self.text(wanted) if time in (None, "", "-") and self.names.is_shipped else time
 
-    def scale(self, wanted: str = PRIORITY) -> Scale:
+    def guessed_scale(self, wanted: str = PRIORITY) -> Scale:
+        """The scale that the name of the priority's field suggests."""
         positions = self.names[wanted]
-        return "level" if positions and self.names.plain[positions[0]].endswith("level") else "rank"
+        return (
+            GUESSED_LEVEL if positions and self.names.plain[positions[0]].endswith("level") else GUESSED_RANK
+        )
 
-    def own_end(self) -> str:
-        return self.home.own_end(self._end(SOURCE, "srcap"), self._end(DESTINATION, "dstap"))
-
-    def network_host(self) -> str:
-        """The host of a network alert. Beside a connection or from a shipper, `host` names the sensor."""
-        names = self.names
-        return self.own_end() if names[_ENDS] or names.is_shipped or names["eventtype"] else self.text(HOST)
-
-    def _end(self, wanted: str, with_port: str) -> str:
+    def end(self, wanted: str) -> str:
+        """One end of a connection, without a port that its field's name announces."""
+        positions = self.names[wanted]
+        if not positions:
+            return ""
         end = self.text(wanted)
-        if self.names[with_port] and end[:1] != "[" and end == self.text(with_port) and ":" in end:
+        if ":" in end and end[0] != "[" and any(end == self.text(name) for name in _WITH_PORT):
             return end.rpartition(":")[0]
         return end
+
+    def network_host(self, source: str, target: str) -> str:
+        """The host of a network alert. Beside a connection or from a shipper, `host` names the sensor."""
+        names = self.names
+        if source or target or names[_ENDS] or names.is_shipped or names["eventtype"]:
+            return self.home.own_end(source, target)
+        return self.text(HOST)
+
+
+def row_of(record: dict[str, Any], home: HomeNet, is_header: bool = False) -> Row:
+    """A record's fields, with nested names joined by dots. In a list of objects, the first value counts."""
+    if not {dict, list}.isdisjoint(map(type, record.values())):
+        record = dict(_flattened(record, "", _FLATTENED_DEPTH))
+    return Row(names_of(tuple(record), is_header), list(record.values()), home)
+
+
+def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if type(value) is dict:
+            if not value:
+                yield f"{prefix}{key}.empty", None
+            elif depth:
+                yield from _flattened(value, f"{prefix}{key}.", depth - 1)
+        elif type(value) is not list or not value or type(value[0]) is not dict:
+            yield prefix + key, value
+        elif depth:
+            for entry in reversed(value[:_FLATTENED_ENTRIES]):
+                fields = _flattened(entry, f"{prefix}{key}.", depth - 1) if type(entry) is dict else ()
+                yield from (field for field in fields if field[1] is not None)
 
 
 def check_chosen(names: FieldNames, chosen: dict[str, str]) -> None:
     for role, name in chosen.items():
         if not names[plain(name)]:
             raise ConjecturalError(f"--{role}-column: {unknown('column', name, names.written)}")
-
-
-def add_alert(alert: Alert | None, row: Row, form: str, origin: Origin, collector: Collector) -> None:
-    """Hand a row's alert to the collector. Columns that the user named win over those of the form."""
-    if alert is None:
-        collector.other_events += 1
-        return
-    if collector.chosen:
-        if collector.checks_columns and not collector.seconds and not collector.skipped:
-            check_chosen(row.names, collector.chosen)
-        for role, name in collector.chosen.items():
-            wanted = plain(name)
-            if role == "time":
-                alert.time = row.time(wanted)
-            elif role == "host":
-                alert.host = row.text(wanted) or row.own_end()
-            elif role == "priority":
-                alert.priority = row.text(wanted)
-                alert.scale = row.scale(wanted)
-            else:
-                alert.signature = row.text(wanted)
-    alert.source = row._end(f"{SOURCE} datasrcip datasrcaddr", "srcap")
-    alert.target = row._end(f"{DESTINATION} datadestip datadstip datadstaddr", "dstap")
-    if number := row.text("dataalertsignatureid alertsignatureid signatureid sid sigid"):
-        alert.rule = rule_id(f"{row.text('dataalertgid alertgid gid siggenerator') or 1}:{number}")
-    else:
-        alert.rule = row.text("ruleid") or rule_id(row.text("rule")) * bool(row.names["pktnum srcap"])
-    alert.blocked = is_blocked(row.text("alertaction dataalertaction action"))
-    if alert.host == row.text(HOST) != (address := row.text("agentip hostip ip")):
-        alert.agent_address = address
-    if collector.details is not None and not alert.detail:
-        values = (row.values[at] for at in row.names[_DETAIL])
-        alert.detail = "".join(str(value) for value in values if value is not None)
-    collector.add(origin, form, alert)

@@ -1,8 +1,9 @@
 """Zeek's logs with tabs, whose header begins a record that lasts as long as the file."""
 
 from conjectural.alerts.logs.collector import Collector, Origin
-from conjectural.alerts.logs.records import zeek
-from conjectural.alerts.logs.records.rows import Row, add_alert, names_of
+from conjectural.alerts.logs.declaration import BY_PACKET, Continuation, TextForm
+from conjectural.alerts.logs.products.zeek.notices import NOTICES
+from conjectural.alerts.logs.records.rows import Row, names_of
 
 NAME = "Zeek's TSV"
 _REMARKS = (
@@ -40,8 +41,8 @@ def go_on(line: str, origin: Origin, collector: Collector) -> bool:
     elif len(fields) != len(header):
         collector.skip(origin.line, f"it has {len(fields)} columns, not {len(header)}")
     else:
-        alert = zeek.alert(row) if "note" in header else zeek.event(row)
-        add_alert(alert, row, NAME, origin, collector)
+        alert = NOTICES.alert(row) if "note" in header else NOTICES.declared_fields(row)
+        collector.add_row(origin, NAME, alert, row)
     return True
 
 
@@ -52,3 +53,6 @@ def close(origin: Origin, collector: Collector) -> None:
 def _fields(line: str) -> list[str]:
     """Split a line at its tabs, which rsyslog stores as #011."""
     return line.split("\t" if "\t" in line else "#011")
+
+
+FORM = TextForm(NAME, read, ("#[a-z]",), BY_PACKET, continuation=Continuation(go_on, close, lasts=True))

@@ -4,9 +4,11 @@ import re
 
 from msgspec.structs import replace
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
-from conjectural.alerts.logs.records import rule_text
-from conjectural.alerts.logs.records.rule_text import CUT_SHORT, DATE, PRIORITY, WITH_PORTS
+from conjectural.alerts.logs.alert import CUT_SHORT, Alert
+from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.declaration import BY_PACKET, Continuation, TextForm
+from conjectural.alerts.logs.products.snort import rule_text
+from conjectural.alerts.logs.products.snort.rule_text import DATE, PRIORITY, WITH_PORTS
 
 NAME = "Snort's full log"
 NEXT = re.compile(r"(?=\[\*\*\] \[\d+:\d+:\d+\].{0,2000}\[\*\*\]\s*$)")
@@ -24,7 +26,7 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
         collector.carried.begun[origin.stream] = parts
         # Its records end with an empty line too, so they cannot be told from a quotation.
         collector.carried.is_trailing = True
-        collector.after_wazuh = None
+        collector.after_quotation = None
     return bool(heading)
 
 
@@ -66,3 +68,8 @@ def close(origin: Origin, collector: Collector) -> None:
     if ends:
         rule_text.add_ends(alert, ends[1], ends[2], ends[3] in WITH_PORTS, collector.home)
     collector.add(origin, NAME, alert)
+
+
+FORM = TextForm(
+    NAME, read, (r"\[\*\*\]",), BY_PACKET, beginning=NEXT.pattern, continuation=Continuation(go_on, close)
+)

@@ -2,7 +2,7 @@
 
 import re
 
-from conjectural.alerts.logs.records.rule_text import DATE
+from conjectural.alerts.logs.products.snort.rule_text import DATE
 
 _DUMP = re.compile(
     r"\s*(?:(?:0x)?[0-9A-Fa-f]{4,8}:? +)?(?:[0-9A-F]{2} ){1,16}(?: |[0-9A-F]{2}\b)"  # a row of bytes

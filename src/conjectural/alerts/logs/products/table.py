@@ -2,7 +2,8 @@
 
 import re
 
-from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.declaration import Product, When, stopped_by
 from conjectural.alerts.logs.records.rows import (
     ALERT_NAME,
     DESTINATION,
@@ -28,21 +29,27 @@ _OF_SURICATA = frozenset(
 )
 
 
-def fits(names: FieldNames) -> bool:
-    return True
-
-
-def alert(row: Row) -> Alert | None:
-    candidate = as_alert(row)
-    kind = row.text("eventtype")
-    return (
-        None if kind and kind.lower() != "alert" and _is_event(row, kind, candidate.signature) else candidate
-    )
-
-
 def as_alert(row: Row) -> Alert:
-    host = row.text(HOST, 1) or row.own_end()
-    return Alert(row.time(), row.text(SIGNATURE, 1), host, row.text(PRIORITY, 1), row.scale())
+    """The row's alert, even if it looks like another event."""
+    return _by_first_columns(row, PRODUCT.declared_fields(row))
+
+
+def _by_first_columns(row: Row, alert: Alert) -> Alert:
+    """Only the likeliest column counts for each of these, even where it is empty."""
+    alert.signature = row.text(SIGNATURE, 1)
+    alert.priority = row.text(PRIORITY, 1)
+    alert.scale = row.guessed_scale()
+    if host := row.text(HOST, 1):
+        alert.host = host
+        address = row.text("agent_ip host_ip ip")
+        alert.agent_address = address if address != host else ""
+    return alert
+
+
+def _unless_event(row: Row, alert: Alert) -> Alert | None:
+    alert = _by_first_columns(row, alert)
+    kind = row.text("eventtype")
+    return None if kind and kind.lower() != "alert" and _is_event(row, kind, alert.signature) else alert
 
 
 def names_alerts(names: FieldNames) -> bool:
@@ -66,3 +73,15 @@ def _is_event(row: Row, kind: str, signature: str) -> bool:
     if kind == "drop" or kind in names.exact or any(name.startswith(f"{kind}.") for name in names.exact):
         return True
     return not signature and bool(names[SIGNATURE] or kind in _OF_SURICATA or names["appproto pktsrc txid"])
+
+
+PRODUCT = Product(
+    name=NAME,
+    known_by=(),
+    source=SOURCE,
+    target=DESTINATION,
+    rule="signature_id sid rule_id",
+    blocked=(*stopped_by("action"), When(values={"blocked": "true|yes|1"})),
+    refine=_unless_event,
+    has_messages=True,
+)

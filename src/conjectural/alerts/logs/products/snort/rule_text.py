@@ -3,17 +3,17 @@
 import re
 from typing import NamedTuple
 
-from conjectural.alerts.logs.collector import Alert
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.declaration import STOPPED
 from conjectural.alerts.logs.hosts import HomeNet, address_in, have_ports
 
 DATE = r"\d\d/\d\d(?:/\d{2,4})?"
 PRIORITY = re.compile(r"\[Priority: *(\d+)\]")
-CUT_SHORT = "it is cut short"
 # Suricata writes ports for every protocol, and only it spells the last of these so.
 WITH_PORTS = ("TCP", "UDP", "SCTP", "IPv6-ICMP")
 INTERFACE = r"<(?:any|lo|[a-z]{2}[\w:.-]{0,40}\d[a-z]{0,9})>"
 _INTERFACE = re.compile(rf"^{INTERFACE}\s+")
-_BLOCKING = ("blocked", "block", "drop", "dropped", "sdrop", "reject", "reset")
+_STOPPED = re.compile(STOPPED, re.IGNORECASE)
 
 
 class Message(NamedTuple):
@@ -34,7 +34,7 @@ def rule_id(written: str | None) -> str:
 
 def is_blocked(action: str) -> bool:
     """Whether an action stopped the packet. One that only would have, such as `wDrop`, did not."""
-    return action.strip("[] ").lower() in _BLOCKING
+    return bool(_STOPPED.fullmatch(action.strip("[] ")))
 
 
 def add_ends(

@@ -4,9 +4,11 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
-from conjectural.alerts.logs.records import rule_text
-from conjectural.alerts.logs.records.rule_text import CUT_SHORT, DATE, PRIORITY, WITH_PORTS
+from conjectural.alerts.logs.alert import CUT_SHORT, Alert
+from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.declaration import BY_PACKET, TextForm
+from conjectural.alerts.logs.products.snort import packet_dump, rule_text
+from conjectural.alerts.logs.products.snort.rule_text import DATE, PRIORITY, WITH_PORTS
 
 NAME = "fast log"
 NEXT = re.compile(rf"(?={DATE}-\d\d:\d\d:\d\d\.\d+\s+(?:\[[\w ]+\]\s+)?\[\*\*\])(?<!\d\d/)")
@@ -95,3 +97,18 @@ def _add(record: str, origin: Origin, collector: Collector) -> None:
     alert = _rule(start[2] or "", body, is_suricata).alert(start[1], record)
     rule_text.add_ends(alert, source, destination, is_suricata or protocol in WITH_PORTS, collector.home)
     collector.add(origin, NAME, alert)
+
+
+def _is_stump(line: str) -> bool:
+    return "[**]" in line and not packet_dump.is_dump(line)
+
+
+FORM = TextForm(
+    NAME,
+    read,
+    (r"\[\*\*\]",),
+    BY_PACKET,
+    beginning=NEXT.pattern,
+    is_stump=_is_stump,
+    is_trailer=packet_dump.is_dump,
+)

@@ -8,9 +8,11 @@ Snort 3 has the time, packet, protocol, kind, length, direction, the two ends, t
 import csv
 import re
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.declaration import BY_PACKET, TextForm
 from conjectural.alerts.logs.hosts import address_in
-from conjectural.alerts.logs.records.rule_text import DATE, is_blocked, rule_id, split_fused
+from conjectural.alerts.logs.products.snort.rule_text import DATE, is_blocked, rule_id, split_fused
 
 NAME = "Snort's CSV"
 PFSENSE_NAME = "pfSense's Snort log"
@@ -19,6 +21,7 @@ _START = re.compile(rf'"?{DATE}-[-\d:.]+ ?"?,')
 # Snort 2 quotes its message, but not the quotes in it.
 _MESSAGE = re.compile(r'([^,]*,\d+,\d+,\d+),"(.*?)",([^,"]{0,40}(?:,[\da-fA-F:.]{0,45},\d{0,5}){2}(?:,.*)?)')
 _RULE = re.compile(r"\d+:\d+:\d+")
+_TO_ALL = "FF:FF:FF:FF:FF:FF"  # which shows a broadcast in a subnet of any size
 _PFSENSE_COLUMNS = range(13, 17)
 
 
@@ -40,16 +43,22 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
             priority = next(filter(str.isdigit, row[12:14]), None) if len(row) in _PFSENSE_COLUMNS else None
             signature = row[4] or f"{row[1]}:{row[2]}"
             alert = Alert(row[0], signature, home.own_end(row[6], row[8]), priority, detail=record)
+            if len(row) > 11 and row[11].upper() == _TO_ALL:
+                alert.host = home.own_end(row[6], "") or alert.host
             alert.source = row[6]
             alert.target = row[8]
             alert.rule = rule_id(f"{row[1]}:{row[2]}")
-            alert.blocked = bool(priority) and is_blocked(row[-1]) and row[-2] != "alert"
+            alert.blocked = bool(priority) and _has_dropped(*row[-2:])
             collector.add(origin, PFSENSE_NAME if priority else NAME, alert)
         else:
             collector.skip(
                 origin.line, "it is cut short, or its columns are not Snort's default and need a header"
             )
     return True
+
+
+def _has_dropped(action: str, disposition: str) -> bool:
+    return is_blocked(disposition) and action != "alert"
 
 
 def _fields(record: str) -> list[str]:
@@ -68,3 +77,6 @@ def _split(text: str) -> list[str]:
         return next(csv.reader([text], skipinitialspace=True))
     except csv.Error:
         return []
+
+
+FORM = TextForm(NAME, read, (r"/\d\d(?:\d\d)?-[-\d]",), BY_PACKET, (PFSENSE_NAME,), NEXT.pattern)

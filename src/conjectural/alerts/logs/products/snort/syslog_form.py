@@ -2,9 +2,11 @@
 
 import re
 
-from conjectural.alerts.logs.collector import Alert, Collector, Origin
-from conjectural.alerts.logs.records import rule_text
-from conjectural.alerts.logs.records.rule_text import INTERFACE, PRIORITY, WITH_PORTS
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.collector import Collector, Origin
+from conjectural.alerts.logs.declaration import TextForm
+from conjectural.alerts.logs.products.snort import rule_text
+from conjectural.alerts.logs.products.snort.rule_text import INTERFACE, PRIORITY, WITH_PORTS
 
 NAME = "syslog form of Snort or Suricata"
 START = re.compile(r"(?:\[\w+\] +)?(?:\[\*\*\] +)?\[(\d+:\d+):\d+\]:? ")
@@ -32,3 +34,6 @@ def read(line: str, origin: Origin, collector: Collector) -> bool:
     rule_text.add_ends(alert, source, destination, protocol in WITH_PORTS, collector.home)
     collector.add(origin, NAME, alert)
     return True
+
+
+FORM = TextForm(NAME, read, (r"\[\d+:\d+:\d+\]",), is_stump=lambda line: START.match(line.lstrip()))

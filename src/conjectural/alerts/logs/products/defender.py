@@ -1,0 +1,38 @@
+"""Microsoft Defender's alerts: from Graph, the API for endpoints, advanced hunting, or the portal."""
+
+import re
+
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.declaration import Product, When, stopped_by
+from conjectural.alerts.logs.records.rows import Row
+
+_ASSETS = "ImpactedAssets ImpactedEntities"
+_DEVICE = re.compile(r"Devices?: ?([^,;\s]+)|^([\w.-]+)(?:[,;]|$)")
+
+
+def _among_assets(row: Row, alert: Alert) -> Alert:
+    if not alert.host and (device := _DEVICE.search(row.text(_ASSETS))):
+        alert.host = device[1] or device[2]
+    return alert
+
+
+PRODUCT = Product(
+    name="Defender's alerts",
+    known_by=(
+        When(has=("title", "alertCreationTime alertWebUrl providerAlertId")),
+        When(has=("title", "serviceSource detectionSource")),
+        When(has=("title", "createdDateTime", "evidence.deviceDnsName")),
+        When(has=("AlertName", _ASSETS)),
+    ),
+    # The table AlertEvidence has a row for each file, process and account of an alert too.
+    alerts=(When(values={"EntityType": "|Machine|Device"}),),
+    time="createdDateTime alertCreationTime Timestamp TimeGenerated TimeGenerated[UTC] creationTime "
+    "FirstActivity FirstActivity[UTC] firstActivityDateTime LastActivity",
+    signature="title AlertName",
+    host="computerDnsName DeviceName evidence.deviceDnsName evidence.hostName devices.deviceDnsName",
+    address="evidence.lastIpAddress evidence.ipInterfaces",
+    rule="detectorId",
+    blocked=stopped_by("evidence.detectionStatus"),
+    priorities=(("severity", "4,3,2"),),
+    refine=_among_assets,
+)

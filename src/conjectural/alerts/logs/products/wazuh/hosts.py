@@ -1,0 +1,42 @@
+"""The host of an alert of Wazuh's. The manager stands in for devices that have no agent."""
+
+import re
+
+from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.hosts import address_in
+from conjectural.alerts.logs.severity import grade_of, priority_label, with_grade
+
+_AGENTLESS = re.compile(r"(?:[^\s(]*?->)?\([^)]*\) [^\s@]+@(\S+?)(?:->|$)")
+_PLACE = re.compile(r"(?:[^\s(]*?->)?\(([^)]*)\) ?(\S*?)(?:->|\s|$)|(.*?)->(\S*)")
+
+
+def device_at(location: str, logged_host: str) -> str:
+    """The device behind an alert that names the manager as its agent, or "" for the manager itself."""
+    if agentless := _AGENTLESS.match(location):
+        return agentless[1]
+    return logged_host or address_in(location)
+
+
+def put_at(alert: Alert, place: str, log: str) -> None:
+    """Give an alert the host of `(agent) address->file`, or of the manager's own `host->file`."""
+    if agentless := _AGENTLESS.match(place):
+        alert.host = agentless[1]
+    elif match := _PLACE.match(place):
+        agent, address, host, location = match.groups("")
+        # Where a device's line has no name in it, the manager writes its own.
+        sender = address_in(location) if log and host not in log else ""
+        alert.host = (agent or sender or host).strip()
+        alert.agent_address = address
+
+
+def pass_on(alert: Alert, sensors: Alert) -> Alert:
+    """Give an alert what the network sensor's that it passes on says. The agent is only that sensor."""
+    alert.host = sensors.host
+    alert.agent_address = ""
+    alert.source = sensors.source
+    alert.target = sensors.target
+    alert.rule = sensors.rule  # Wazuh has one rule for all the signatures of a sensor
+    alert.blocked = sensors.blocked
+    if (grade := grade_of(priority_label(sensors.priority), sensors.scale)) != "none":
+        alert.scale = with_grade(alert.priority, grade)
+    return alert
