@@ -4,6 +4,8 @@ from array import array
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
+from itertools import compress, repeat
+from operator import is_
 from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -221,16 +223,16 @@ class Collector:
         self.add(origin, form, alert)
 
     def add_many(
-        self, seconds: Floats, keys: Sequence[KindKey], lines: Sequence[int], details: Iterable[str]
+        self, seconds: Floats, keys: Sequence[KindKey], lines: list[int], details: Iterable[str]
     ) -> None:
         """Add alerts whose times lack nothing."""
         numbers: list[Any] = list(map(self.kinds.get, keys))
         ends = array("I", [0]) * len(keys)
-        for at in [at for at, number in enumerate(numbers) if number is None] if None in numbers else ():
+        for at in compress(range(len(keys)), map(is_, numbers.copy(), repeat(None))):
             numbers[at], ends[at] = self._new_kind(keys[at])
-        self.kind.extend(numbers)
+        self.kind.fromlist(numbers)
         self.ends.extend(ends)
-        self.line.extend(lines)
+        self.line.fromlist(lines)
         self.seconds.frombytes(seconds.tobytes())
         self.lacks.frombytes(bytes(len(keys)))
         if self.details is not None:

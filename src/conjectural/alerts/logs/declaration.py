@@ -178,8 +178,8 @@ class Product:
         return self.refine(row, alert) if self.refine else alert
 
     def declared_fields(self, row: Row) -> Alert:
-        alert = Alert(row.time(self.time), row.text(self.signature), row.text(self.host))
-        alert.is_in_utc = row.names.says_utc(self.time)
+        alert = Alert(row.time(self.time), row.text(self.signature), self.host and row.text(self.host))
+        alert.is_in_utc = row.names.has_utc and row.names.says_utc(self.time)
         alert.source = row.end(self.source)
         alert.target = row.end(self.target)
         if alert.host:
@@ -188,7 +188,7 @@ class Product:
             alert.host = row.network_host(alert.source, alert.target)
         else:
             alert.host = row.home.own_end(alert.source, alert.target) or row.text(self.last_host)
-        alert.rule = row.text(self.rule)
+        alert.rule = self.rule and row.text(self.rule)
         alert.blocked = _any_holds(self.blocked, row)
         for wanted, scale in self.priorities:
             if priority := row.text(wanted):

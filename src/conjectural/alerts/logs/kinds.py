@@ -51,7 +51,7 @@ class SpareEnds:
     That takes twenty bytes for an alert, where a kind takes hundreds.
     """
 
-    def __init__(self, after: int = 50_000) -> None:
+    def __init__(self, after: int = 20_000) -> None:
         self.after = after
         self._text = bytearray(b"\0")
 

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from io import BytesIO
+from itertools import compress, repeat
+from operator import not_
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -41,7 +44,7 @@ _Envelopes = tuple[str, ...]
 class _ContainerLine(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     log: str
     stream: Literal["stdout", "stderr"]
-    time: str = ""
+    time: msgspec.Raw = msgspec.Raw()
     attrs: msgspec.Raw = msgspec.Raw()
 
 
@@ -51,11 +54,11 @@ _CONTAINER_LINES = msgspec.json.Decoder(_ContainerLine)
 class _Sorted(NamedTuple):
     """A block's lines. Each has its number."""
 
-    records: list[bytes]  # without their envelopes
+    records: list[bytes]  # without their envelopes, and with their newlines
     numbers: list[int]  # [record]
     envelopes: list[_Envelopes]  # [record]
     rest: list[int]  # the numbers of those that need the slow way
-    foreign: list[int]  # and of those that are other programs'
+    foreign: set[int]  # and of those that are other programs'
 
 
 def read_quickly(block: Block, collector: Collector) -> bool:
@@ -69,9 +72,7 @@ def read_quickly(block: Block, collector: Collector) -> bool:
         return _read_wrapped(_out_of_containers(block), block, collector)
     if decoded := _decode(text, collector):
         return _read_plain(*decoded, block, collector)
-    # A record of several lines may quote JSON, and syslog may repeat the line before.
-    is_wrapped = text[:1] != b"{" and _BEGINS in text and b"** Alert " not in text
-    if not is_wrapped or b"last message repeated" in text:
+    if text[:1] == b"{" or _BEGINS not in text:
         return False
     return _read_wrapped(_behind_headers(block), block, collector)
 
@@ -101,10 +102,10 @@ def _read_plain(product: Product, decoded: Decoded, block: Block, collector: Col
 def _read_wrapped(lines: _Sorted | None, block: Block, collector: Collector) -> bool:
     if lines is None:
         return False
-    decoded = _decode(b"\n".join(lines.records), collector)
+    decoded = _decode(b"".join(lines.records), collector)
     if not decoded or decoded[1].records != len(lines.records):
         lines = _only_regular(lines, collector)
-        decoded = _decode(b"\n".join(lines.records), collector)
+        decoded = _decode(b"".join(lines.records), collector)
     if not decoded or (seconds := _seconds(decoded[1].times)) is None:
         return False
     product, alerts = decoded
@@ -126,10 +127,9 @@ def _read_rest(lines: _Sorted, block: Block, collector: Collector) -> None:
         collector.foreign_lines += len(lines.foreign)
         return
     texts = block.text.split(b"\n")
-    foreign = set(lines.foreign)
     carried = collector.carried
-    for number in sorted(lines.rest + lines.foreign):
-        if number in foreign and not (carried.begun or carried.pieces):
+    for number in sorted([*lines.rest, *lines.foreign]):
+        if number in lines.foreign and not (carried.begun or carried.pieces):
             collector.foreign_lines += 1
             continue
         for _, text in numbered_lines(number, texts[number - block.first], collector):
@@ -161,47 +161,54 @@ def _out_of_containers(block: Block) -> _Sorted | None:
         return None
     if len(entries) != block.lines:
         return None
-    lines = _Sorted([], [], [], [], [])
-    is_split = {"stdout": False, "stderr": False}
-    for number, entry in enumerate(entries, block.first):
-        record = entry.log.encode()
-        if record.endswith(b"}\n") and record.startswith(_BEGINS) and not is_split[entry.stream]:
-            lines.records.append(record)
-            lines.numbers.append(number)
-        else:
-            is_split[entry.stream] = not record.endswith(b"\n")
-            lines.rest.append(number)
-    lines.envelopes.extend([(docker.NAME,)] * len(lines.records))
-    return lines
+    records = [entry.log.encode() for entry in entries]
+    numbers = range(block.first, block.first + block.lines)
+    is_record = list(map(bytes.startswith, records, repeat(_BEGINS)))
+    if not all(map(bytes.endswith, records, repeat(b"\n"))):
+        is_split = {"stdout": False, "stderr": False}
+        for at, entry in enumerate(entries):
+            was_split = is_split[entry.stream]
+            is_split[entry.stream] = not entry.log.endswith("\n")
+            is_record[at] &= not (was_split or is_split[entry.stream])
+    records = list(compress(records, is_record))
+    rest = list(compress(numbers, map(not_, is_record)))
+    return _Sorted(records, list(compress(numbers, is_record)), [(docker.NAME,)] * len(records), rest, set())
 
 
-def _behind_headers(block: Block) -> _Sorted:
-    """Sort lines with a header such as syslog's, among any others."""
-    lines = _Sorted([], [], [], [], [])
-    others = list[bytes]()
-    other_numbers = list[int]()
-    for number, line in enumerate(block.text.removesuffix(b"\n").split(b"\n"), block.first):
-        header, brace, record = line.partition(b"{")
-        if not brace:
-            others.append(line)
-            other_numbers.append(number)
-        elif record.startswith(b'"timestamp"') and (envelopes := _envelopes(header.translate(_ALIKE_DIGITS))):
-            lines.records.append(brace + record)
-            lines.numbers.append(number)
-            lines.envelopes.append(envelopes)
-        else:
-            lines.rest.append(number)
-    suspects = _with_signs(others)
-    for at, line in enumerate(others):
-        header, _, message = line.partition(b": ")
-        if at in suspects or not (
-            (message and _is_tagged(header.translate(_ALIKE_DIGITS))) or _has_message(line)
-        ):
-            lines.rest.append(other_numbers[at])
-        else:
-            lines.foreign.append(other_numbers[at])
-    lines.rest.sort()
-    return lines
+def _behind_headers(block: Block) -> _Sorted | None:
+    """Sort lines with a header such as syslog's, among any others.
+
+    What stands before a line's JSON, with all digits alike, is its shape. Each shape is looked at once.
+    """
+    lines = BytesIO(block.text).readlines()  # faster than `split`
+    starts = list(map(bytes.find, lines, repeat(b"{")))
+    reach = len(_BEGINS)
+    shapes = [
+        (line if start < 0 else line[: start + reach]).translate(_ALIKE_DIGITS)
+        for line, start in zip(lines, starts, strict=True)
+    ]
+    envelopes_of = {shape: _envelopes(shape) if shape.endswith(_BEGINS) else () for shape in set(shapes)}
+    others = [shape for shape, envelopes in envelopes_of.items() if not envelopes]
+    # A record of several lines may quote JSON, and syslog may repeat the line before.
+    if any(sign in b"".join(others) for sign in (b"** Alert ", b"last message repeated")):
+        return None
+    unsure = frozenset(compress(others, map(not_, _are_foreign([shape.rstrip() for shape in others]))))
+    envelopes = list(map(envelopes_of.__getitem__, shapes))
+    numbers = range(block.first, block.first + block.lines)
+    rest = list(compress(numbers, map(unsure.__contains__, shapes))) if unsure else []
+    foreign = set(compress(numbers, map(not_, envelopes))).difference(rest)
+    records = [line[start:] for line, start in compress(zip(lines, starts, strict=True), envelopes)]
+    return _Sorted(records, list(compress(numbers, envelopes)), list(filter(None, envelopes)), rest, foreign)
+
+
+def _are_foreign(lines: list[bytes]) -> list[bool]:
+    """For each line, whether it is surely another program's message to syslog."""
+    is_foreign = [
+        _is_tagged(line[:_LONGEST_HEADER].partition(b": ")[0]) or _has_message(line) for line in lines
+    ]
+    for at in _with_signs(lines):
+        is_foreign[at] = False
+    return is_foreign
 
 
 def _with_signs(lines: list[bytes]) -> set[int]:
@@ -214,7 +221,7 @@ def _with_signs(lines: list[bytes]) -> set[int]:
 @lru_cache(maxsize=4096)
 def _is_tagged(header: bytes) -> bool:
     """Whether this is all of a syslog header up to the colon after its program."""
-    return len(header) < _LONGEST_HEADER and syslog.message_of(header.decode(errors="replace") + ": a") == "a"
+    return syslog.message_of(header.decode(errors="replace") + ": a") == "a"
 
 
 def _has_message(line: bytes) -> bool:
@@ -225,11 +232,13 @@ def _has_message(line: bytes) -> bool:
 
 @lru_cache(maxsize=1024)
 def _envelopes(header: bytes) -> _Envelopes:
-    """The names of the envelopes that make up a header, or none if it is more than envelopes."""
+    """The names of the envelopes before the start of a record, or none if there is more than envelopes."""
+    if len(header) > _LONGEST_HEADER:
+        return ()
     record = '{"timestamp":0}'
     names = list[str]()
-    text = header.decode(errors="replace") + record
-    while len(header) < _LONGEST_HEADER and text.lstrip() != record:
+    text = header.removesuffix(_BEGINS).decode(errors="replace") + record
+    while text.lstrip() != record:
         opened = (
             (text_envelope.NAME, text_envelope.unwrap(text, Carried())) for text_envelope in TEXT_ENVELOPES
         )
@@ -250,6 +259,6 @@ def _seconds(written: Sequence[str]) -> Floats | None:
 
 
 def _add(decoded: Decoded, seconds: Floats, numbers: Sequence[int], collector: Collector) -> None:
-    collector.add_many(seconds, decoded.keys, list(map(numbers.__getitem__, decoded.places)), decoded.details)
+    collector.add_many(seconds, decoded.keys, [numbers[place] for place in decoded.places], decoded.details)
     collector.other_events += decoded.records - len(decoded.keys)
     collector.carried.has_sensor |= bool(decoded.records)

@@ -70,10 +70,12 @@ def grade_of(label: str, scale: Scale) -> str:
     return GRADES[sum(number > most for most in bounds)]
 
 
-def with_grade(priority: Any, grade: str) -> Scale:
-    """A scale on which one priority, a number, has this grade."""
+@lru_cache(maxsize=256)
+def graded_as(priority: Any, scale: Scale, other_priority: Any, other_scale: Scale) -> Scale:
+    """A scale on which a priority has the grade of another, if that has any."""
+    grade = grade_of(priority_label(other_priority), other_scale)
     label = priority_label(priority)
-    return f"{label if label.isalnum() else 'none'}={grade}"
+    return f"{label}={grade}" if grade != "none" and label.isalnum() else scale
 
 
 def guess_note(priority: Any, scale: Scale) -> str:

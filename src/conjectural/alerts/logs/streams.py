@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from conjectural.alerts.logs.collector import Collector
 from conjectural.support.files import decode_loosely, marked_encoding
 from conjectural.support.limits import check_limit
@@ -41,7 +43,7 @@ def whole_lines(blocks: Iterable[bytes]) -> Iterator[Block]:
     for block in blocks:
         end = block.rfind(b"\n") + 1
         if end:
-            lines = block.count(b"\n")
+            lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # faster than `count`
             yield Block(number, rest + memoryview(block)[:end], lines)  # copied once
             rest = b""
             number += lines

@@ -26,6 +26,7 @@ SOURCE = "srcip srcaddr src sourceip sourceaddress idorigh srcap clientip"
 DESTINATION = "destip dstip dstaddr dst destinationip destinationaddress dest idresph dstap serverip"
 _ENDS = f"{SOURCE} {DESTINATION}"
 _WITH_PORT = ("srcap", "dstap")
+_NESTED = frozenset([dict, list])
 _FLATTENED_DEPTH = 6
 _FLATTENED_ENTRIES = 100
 _SHIPPERS_OWN = frozenset(["@timestamp", "_time", "sourcetype"])
@@ -46,6 +47,7 @@ class FieldNames(dict[str, tuple[int, ...]]):
         self.exact = frozenset(_AROUND_NAME.sub("", name.strip().lower()) for name in written)
         self.plain = [plain(name) for name in written]
         self.is_shipped = not self.exact.isdisjoint(_SHIPPERS_OWN)
+        self.has_utc = any(name.endswith("utc") for name in self.plain)
         self.worked_out: dict[Hashable, Any] = {}  # what declarations have found that these names allow
 
     def __missing__(self, wanted: str) -> tuple[int, ...]:
@@ -86,7 +88,8 @@ class Row:
 
     def text(self, wanted: str, most: int | None = None) -> str:
         """The first of the wanted fields that has a value, among the `most` best. A list gives its first."""
-        for at in self.names[wanted][:most]:
+        positions = self.names[wanted]
+        for at in positions[:most] if most else positions:
             value = self.values[at]
             if type(value) is list:
                 value = value[0] if value else None
@@ -114,9 +117,6 @@ class Row:
 
     def end(self, wanted: str) -> str:
         """One end of a connection, without a port that its field's name announces."""
-        positions = self.names[wanted]
-        if not positions:
-            return ""
         end = self.text(wanted)
         if ":" in end and end[0] != "[" and any(end == self.text(name) for name in _WITH_PORT):
             return end.rpartition(":")[0]
@@ -132,7 +132,7 @@ class Row:
 
 def row_of(record: dict[str, Any], home: HomeNet, is_header: bool = False) -> Row:
     """A record's fields, with nested names joined by dots. In a list of objects, the first value counts."""
-    if not {dict, list}.isdisjoint(map(type, record.values())):
+    if not _NESTED.isdisjoint(map(type, record.values())):
         record = dict(_flattened(record, "", _FLATTENED_DEPTH))
     return Row(names_of(tuple(record), is_header), list(record.values()), home)
 

@@ -1,6 +1,7 @@
 """What the text forms of Snort and Suricata share."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from conjectural.alerts.logs.alert import Alert
@@ -27,11 +28,13 @@ def message_of(text: str) -> Message:
     return Message(text[1:-1].strip() if is_quoted else text, is_quoted)
 
 
+@lru_cache(maxsize=4096)
 def rule_id(written: str | None) -> str:
     """A rule's id from `1:2000:3` or `1:2000`. The generator is left out where it is the usual one, 1."""
     return ":".join((written or "").split(":")[:2]).removeprefix("1:")
 
 
+@lru_cache(maxsize=64)
 def is_blocked(action: str) -> bool:
     """Whether an action stopped the packet. One that only would have, such as `wDrop`, did not."""
     return bool(_STOPPED.fullmatch(action.strip("[] ")))

@@ -50,8 +50,24 @@ def decode(lines: bytes, collector: Collector) -> Decoded | None:
     if not (places or collector.carried.has_sensor or all(map(_is_other_event, events))):
         return None
     alerts = [events[place] for place in places]
-    home = collector.home
-    keys = [_key(event, event.alert, home) for event in alerts if event.alert]
+    own_end = collector.home.own_end
+    keys: list[KindKey] = [
+        _unusual_key(event, alert, collector.home)
+        if alert.target or event.verdict or alert.gid != 1
+        else (
+            alert.signature.strip(),
+            own_end(event.src_ip, event.dest_ip),
+            alert.severity,
+            "rank",
+            event.src_ip,
+            event.dest_ip,
+            alert.signature_id,
+            alert.action == "blocked",
+            "",
+        )
+        for event in alerts
+        if (alert := event.alert)
+    ]
     if len(keys) < len(alerts):
         return None
     details = (
@@ -61,7 +77,7 @@ def decode(lines: bytes, collector: Collector) -> Decoded | None:
     return Decoded(len(events), places, [event.timestamp for event in alerts], keys, details)
 
 
-def _key(event: _Event, alert: _Alert, home: HomeNet) -> KindKey:
+def _unusual_key(event: _Event, alert: _Alert, home: HomeNet) -> KindKey:
     source = alert.source.ip if alert.source else event.src_ip
     target = alert.target.ip if alert.target else event.dest_ip
     rule = (

@@ -4,7 +4,7 @@ import re
 
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.hosts import address_in
-from conjectural.alerts.logs.severity import grade_of, priority_label, with_grade
+from conjectural.alerts.logs.severity import graded_as
 
 _AGENTLESS = re.compile(r"(?:[^\s(]*?->)?\([^)]*\) [^\s@]+@(\S+?)(?:->|$)")
 _PLACE = re.compile(r"(?:[^\s(]*?->)?\(([^)]*)\) ?(\S*?)(?:->|\s|$)|(.*?)->(\S*)")
@@ -37,6 +37,5 @@ def pass_on(alert: Alert, sensors: Alert) -> Alert:
     alert.target = sensors.target
     alert.rule = sensors.rule  # Wazuh has one rule for all the signatures of a sensor
     alert.blocked = sensors.blocked
-    if (grade := grade_of(priority_label(sensors.priority), sensors.scale)) != "none":
-        alert.scale = with_grade(alert.priority, grade)
+    alert.scale = graded_as(alert.priority, alert.scale, sensors.priority, sensors.scale)
     return alert

@@ -38,7 +38,9 @@ _NO_OPTIONS = LogOptions()
 
 def quoted_alert(line: str, home: HomeNet) -> Alert | None:
     """The alert that the line is, if it is one and has a connection."""
-    if not (any(map(line.__contains__, _MAY_BE_ALERT)) or ("-" in line[5:9] and line[2:3] == "/")):
+    if not line or not (
+        any(map(line.__contains__, _MAY_BE_ALERT)) or ("-" in line[5:9] and line[2:3] == "/")
+    ):
         return None
     line = _without_envelopes(line)
     if _JSON_BEGINS.match(line):
