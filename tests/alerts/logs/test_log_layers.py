@@ -82,7 +82,7 @@ def some(names, most):
 @pytest.mark.parametrize("name", READINGS)
 def test_each_sample_is_read_as_its_entry_says(name):
     log = read_logs(SAMPLES / "logs" / name)
-    found = [{key: one[key] for key in ("time", "signature", "host", "grade")} for one in log.records()]
+    found = [{key: record[key] for key in READINGS[name][0]} for record in log.records()]
     assert (found, log.skipped) == (READINGS[name], 0)
 
 
