@@ -5,10 +5,12 @@ import gzip
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,9 +20,19 @@ from bench.tools import ALERTS, ROOT, SHARED, duration, measure, reference, tabl
 from conjectural.support.files import zstd
 
 _GIGABYTE = 10**9
-_RELEASE = "ab94a39"
+_RELEASE = "29a0989"
 _SYSLOG = "Jan  1 00:00:00 gateway suricata[411]: "
 _ROUNDS = 5
+_COMPARED_BYTES = 5 * 10**7
+# It reads each file that it is told of, and answers with the processor's seconds, without start-up.
+_READER = """
+import sys, time
+from conjectural import read_logs
+for path in sys.stdin:
+    began = time.process_time()
+    alerts = len(read_logs(path.strip()).seconds)
+    print(time.process_time() - began, alerts, flush=True)
+"""
 
 
 def run():
@@ -81,11 +93,10 @@ def _count(path, share):
     ]
 
 
-def _usage(path, source=ROOT / "src", status=0):
-    """The processor's seconds and the peak of memory, of counting a log with the package in `source`."""
+def _usage(path, status=0):
+    """The processor's seconds and the peak of memory, of counting a log."""
     process = subprocess.Popen(
         [*ALERTS, "count", path],
-        env=os.environ | {"PYTHONPATH": str(source)},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
     )
@@ -102,27 +113,63 @@ def _layers(folder):
         print(f"\nSkipped: the checkout lacks the release, commit {_RELEASE}.")
         return
     subprocess.run(["tar", "x"], input=release.stdout, cwd=folder, check=True)
-    headers = ["share of alerts", "the release", "now", "faster by", "target", "in syslog", "speed", "target"]
-    table(
-        "Half a gigabyte of eve.json, plain and in syslog",
-        [*headers, "peak memory in syslog", "of half as much"],
-        (_compare(folder, share) for share in (0.1, 0.5)),
+    headers = ["share of alerts", "form", "the release's plain", "now", "speed", "target", "peak memory"]
+    with _reader(folder / "src") as released, _reader(ROOT / "src") as present:
+        rows = (row for share in (0.1, 0.5) for row in _compare(folder, share, released, present))
+        table("The records of 50 MB of eve.json, in several forms", headers, rows)
+
+
+@contextmanager
+def _reader(source):
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", _READER], env=environment, **pipes) as process:
+
+        def read(path):
+            print(path, file=process.stdin, flush=True)
+            return tuple(map(float, process.stdout.readline().split()))
+
+        yield read
+
+
+def _with_stranger(number, line):
+    return re.sub(
+        r"198\.51\.100\.\d+", f"{11 + number // 62_500}.{number // 250 % 250}.{number % 250}.7", line
     )
 
 
-def _compare(folder, share):
-    plain, wrapped, half = (folder / name for name in ("eve.json", "messages", "half"))
-    alerts = write_eve(plain, _GIGABYTE // 2, share)
-    assert write_eve(wrapped, _GIGABYTE // 2, share, _SYSLOG) == alerts
-    assert json.loads(subprocess.check_output([*ALERTS, "count", wrapped, "--json"]))["alerts"] == alerts
-    write_eve(half, _GIGABYTE // 4, share, _SYSLOG)
-    rounds = [(_usage(plain, folder / "src"), _usage(plain), _usage(wrapped)) for _ in range(_ROUNDS)]
-    (before, _), (now, _), (in_syslog, memory) = map(min, zip(*rounds, strict=True))
-    return [
-        *(share, duration(before), duration(now), times(before / now), verdict("1×", now <= before)),
-        *(duration(in_syslog), times(now / in_syslog), verdict("a third", in_syslog <= 3 * now)),
-        *(f"{peak / 1e6:.0f} MB" for peak in (memory, _usage(half)[1])),
-    ]
+def _in_docker(number, line):
+    entry = {"log": line, "stream": "stdout", "time": "2025-01-01T00:00:00.123456789Z"}
+    return json.dumps(entry, separators=(",", ":")) + "\n"
+
+
+def _among_logins(number, line):
+    login = f"Accepted publickey for u{number} from 10.0.0.{number % 255} port {number % 60_000} ssh2"
+    return f"{_SYSLOG}{line}Jan  1 00:00:{number % 60:02} gateway sshd[{number}]: {login}\n"
+
+
+# How each writes a record, and the share of the release's speed on plain records that it should reach.
+_FORMS = {
+    "plain": (lambda number, line: line, 0.8),
+    "plain, each from a new stranger": (_with_stranger, 0.8),
+    "Docker's JSON": (_in_docker, 0.5),
+    "syslog": (lambda number, line: _SYSLOG + line, 0.5),
+    "syslog, half of it other programs'": (_among_logins, 0.5),
+}
+
+
+def _compare(folder, share, released, present):
+    plain = folder / "eve.json"
+    other = folder / "other"
+    alerts = write_eve(plain, _COMPARED_BYTES, share)
+    for form, (write, target) in _FORMS.items():
+        with plain.open() as lines, other.open("w") as file:
+            file.writelines(write(number, line) for number, line in enumerate(lines))
+        rounds = [(released(plain), present(other)) for _ in range(_ROUNDS)]
+        (before, _), (now, counted) = map(min, zip(*rounds, strict=True))
+        assert counted == alerts
+        speed = [f"{before / now:.2f}×", verdict(f"{target}×", before / now >= target)]
+        yield [share, form, duration(before), duration(now), *speed, f"{_usage(other)[1] / 1e6:.0f} MB"]
 
 
 def _refusals(path):
@@ -157,13 +204,12 @@ def _zipped(content, copies):
     return data.getvalue()
 
 
-def write_eve(path, size, share, header=""):
+def write_eve(path, size, share):
     """Blocks of 2,000 made-up events, each block a minute after the last. Returns the number of alerts."""
     rng = np.random.default_rng(0)
     events = [_event(rng, rng.random() < share) for _ in range(2000)]
     block = "".join(json.dumps(event, separators=(",", ":")) + "\n" for event in events)
     minutes = np.datetime64("2025-01-01T00:00") + np.arange(-(-size // len(block)))
-    block = "".join(header + line for line in block.splitlines(keepends=True))
     with path.open("w") as file:
         file.writelines(block.replace("YYYY-MM-DDTHH:MM", str(minute)) for minute in minutes)
     return len(minutes) * sum("alert" in event for event in events)

@@ -51,7 +51,7 @@ class When:
 
     def values_hold(self, row: Row) -> bool:
         for wanted, matches in self._tests:  # noqa: SIM110
-            if not matches(row.text(wanted)):
+            if not matches(_whole(row.text(wanted))):
                 return False
         return True
 
@@ -188,14 +188,14 @@ class Product:
             alert.host = row.network_host(alert.source, alert.target)
         else:
             alert.host = row.home.own_end(alert.source, alert.target) or row.text(self.last_host)
-        alert.rule = self.rule and row.text(self.rule)
+        alert.rule = self.rule and _whole(row.text(self.rule))
         alert.blocked = _any_holds(self.blocked, row)
         for wanted, scale in self.priorities:
             if priority := row.text(wanted):
                 alert.priority = priority
                 alert.scale = scale
                 break
-        if self.count and (count := row.text(self.count)).isdecimal():
+        if self.count and (count := _whole(row.text(self.count))).isdecimal():
             alert.count = max(int(count[:12]), 1)
         return alert
 
@@ -215,6 +215,11 @@ def candidates(names: FieldNames, products: tuple[Product, ...]) -> list[tuple[P
         tests = [(product, test) for product in products for test in product.known_by if test.may_hold(names)]
         names.worked_out[products] = tests
     return tests
+
+
+def _whole(text: str) -> str:
+    """A whole number without the point that a table's column of numbers may give it."""
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def _any_holds(tests: tuple[When, ...], row: Row) -> bool:

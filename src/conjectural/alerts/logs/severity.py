@@ -38,7 +38,7 @@ _WORDS = {
     }.items()
     for word in words.split(",")
 }
-_NUMBER = re.compile(r"\d{1,9}(?:[.,]\d{1,9})?", re.ASCII)
+_NUMBER = re.compile(r"\d{1,9}(?:[.,]\d{1,20})?(?:[eE][+-]?\d\d?)?", re.ASCII)
 
 
 class _Grading(NamedTuple):

@@ -5,7 +5,7 @@ from conjectural.alerts.logs.declaration import Product, When, stopped_by
 _NOT_CLOSED = {"activity_id activity_name": "(?!(?:3|close)$).*"}
 _CLASS = "class_uid class_name"
 # Those of vulnerabilities and of compliance tell of a weakness, and not of its use.
-_FINDINGS = r"200[1456](?:\.0)?|(?:Security|Detection|Incident|Data Security) Finding"
+_FINDINGS = "200[1456]|(?:Security|Detection|Incident|Data Security) Finding"
 
 
 def _of_end(end: str) -> str:

@@ -6,7 +6,7 @@ Only threats are alerts. The logs of URLs, files and data have the type THREAT t
 import re
 
 from conjectural.alerts.logs.alert import Alert
-from conjectural.alerts.logs.declaration import Columns, Product, When, stopped_by
+from conjectural.alerts.logs.declaration import ANY, Columns, Product, When, stopped_by
 from conjectural.alerts.logs.products import cef
 from conjectural.alerts.logs.records.rows import Row
 
@@ -15,7 +15,7 @@ _SUBTYPE = "subtype Threat/ContentType"
 _THREAT = "threat_name Threat/ContentName PanOSThreatID threat_id"
 _NO_TRAFFIC = "(?!(?:url|file|data)$).*"
 _NOT_BENIGN = {"category cs2 Verdict": "(?!benign$).*"}  # as WildFire calls most files
-_TYPES = "THREAT|TRAFFIC|SYSTEM|CONFIG|HIP-?MATCH|GLOBALPROTECT|USERID|DECRYPTION|AUTH.*|CORRELATION|IPTAG"
+_OTHER_TYPES = "TRAFFIC|SYSTEM|CONFIG|HIP-?MATCH|GLOBALPROTECT|USERID|DECRYPTION|AUTH.*|CORRELATION|IPTAG"
 _NUMBERED = re.compile(r"(.*?) ?\((\d+)\)")
 _NAMES = {
     1: "receive_time",
@@ -54,10 +54,14 @@ PRODUCT = Product(
     name="Palo Alto's log",
     known_by=(
         When(values={"cef.vendor": "Palo Alto Networks|PANW", "cef.product": "PAN-OS|LF|NGFW.*"}),
-        When(has=(_SUBTYPE, f"{_THREAT} serial DeviceSN SessionID"), values={_TYPE: _TYPES}),
+        When(
+            has=(_SUBTYPE, f"{_THREAT} serial DeviceSN SessionID"), values={_TYPE: f"THREAT|{_OTHER_TYPES}"}
+        ),
+        When(has=("Threat/ContentType", "Threat/ContentName")),
     ),
     alerts=(
         When(values={_TYPE: "THREAT", _SUBTYPE: _NO_TRAFFIC} | _NOT_BENIGN),
+        When(values={"Threat/ContentName": ANY, _SUBTYPE: _NO_TRAFFIC} | _NOT_BENIGN),
         When(values={"cef.id": "THREAT", "cef.name": _NO_TRAFFIC} | _NOT_BENIGN),
         When(values={"cef.name": "THREAT", "cef.id": _NO_TRAFFIC, "cat": _NO_TRAFFIC} | _NOT_BENIGN),
     ),

@@ -22,8 +22,8 @@ _GENERATOR = _in_any_form("alert.gid")
 
 
 def _with_rule(row: Row, alert: Alert) -> Alert:
-    if number := row.text(_NUMBER):
-        rule = f"{row.text(_GENERATOR) or 1}:{number}"
+    if number := row.text(_NUMBER).removesuffix(".0"):
+        rule = f"{row.text(_GENERATOR).removesuffix('.0') or 1}:{number}"
         alert.rule = rule_id(rule)
         alert.signature = alert.signature or rule
     alert.signature = alert.signature or row.text("msg name message")
@@ -36,7 +36,10 @@ PRODUCT = Product(
         When(has=("alert.signature alert.signature_id",)),
         When(has=(_TYPE, "flow_id pcap_cnt in_iface alert.severity")),
     ),
-    alerts=(When(values={_TYPE: "alert"}), When(values={_TYPE: "", f"{_SIGNATURE} alert.signature_id": ANY})),
+    alerts=(
+        When(values={_TYPE: r"alert\W*"}),
+        When(values={_TYPE: "", f"{_SIGNATURE} alert.signature_id": ANY}),
+    ),
     signature=_SIGNATURE,
     is_network=True,
     # A rule with the keyword `target` says which end is attacked, though the packet may be its answer.

@@ -49,6 +49,8 @@ def decode(lines: bytes, collector: Collector) -> Decoded | None:
     places = [place for place, event in enumerate(events) if event.event_type == "alert"]
     if not (places or collector.carried.has_sensor or all(map(_is_other_event, events))):
         return None
+    if any("alert" in kind.lower() for kind in {event.event_type for event in events} - {"alert"}):
+        return None  # retyped by hand
     alerts = [events[place] for place in places]
     own_end = collector.home.own_end
     keys: list[KindKey] = [
