@@ -50,7 +50,7 @@ def test_columns_are_chosen_in_cef_by_key_or_by_label(read):
     log = read(text, signature_column="msg", host_column="Victim", priority_column="cn1")
     assert alerts_of(log) == [(BEGINS, "A probe", "10.0.0.5", "low"), (BEGINS, "A worm", "web", "high")]
     with pytest.raises(
-        ConjecturalError, match="--host-column: unknown column 'Vitcim'. Did you mean 'Victim'"
+        ConjecturalError, match=r"--host-column: unknown column 'Vitcim'. Did you mean 'Victim'"
     ):
         read(text, host_column="Vitcim")
 
@@ -163,3 +163,8 @@ def test_wazuh_s_decoded_fields_keep_the_sensor_s_grade(read):
     decoded = "src_ip: 8.8.4.4\ndest_ip: 10.0.0.5\nproto: TCP\nalert.signature_id: 7\nalert.severity: 1"
     (kind,) = read(wazuh_log(Made(priority=3), "fw", decoded)).kinds
     assert (kind.host, kind.priority, kind.grade, kind.rule) == ("10.0.0.5", "5", "critical", "7")
+
+
+def test_a_table_that_shares_a_product_s_names_keeps_its_reading(read):
+    log = read(f"time,title,detection_source,host,priority\n{BEGINS},A probe,ids,10.0.0.5,1\n")
+    assert (alerts_of(log), "--priority-scale" in log.notes[0]) == ([ALERT.read()], True)

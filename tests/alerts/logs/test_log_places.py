@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 from log_layers import BEGINS, RECORDS, Made, dumps, eve, row, zipped
 
-from conjectural import read_logs
+from conjectural import fit_site, read_logs, replay
 from conjectural.alerts.logs import reader
 from conjectural.alerts.logs.kinds import Kind, SpareEnds
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
@@ -85,3 +85,26 @@ def test_a_flood_of_peers_pushes_no_name_out_of_a_window():
     counts[last := Kind("A shell", "10.0.0.5", "1", "critical", "8.8.4.4", "10.0.0.5")] = 1
     kept = thinned(counts, 20, lambda host: True)
     assert (kept.total(), kept[last], {kind.target for kind in kept}) == (201, 1, {"10.0.0.5"})
+
+
+def test_an_alert_whose_rule_names_its_target_counts_once_beside_the_fast_log(tmp_path):
+    answer = Made(BEGINS + 0.25, host="10.0.9.1")
+    event = eve(answer) | {"src_ip": "10.0.0.5"}
+    event["alert"] |= {"source": {"ip": "10.0.9.1"}, "target": {"ip": "10.0.0.5"}}
+    (tmp_path / "eve.json").write_text(dumps(event) + "\n")
+    (tmp_path / "fast.log").write_text(RECORDS["fast"](answer).replace("8.8.4.4", "10.0.0.5") + "\n")
+    assert [shown["host"] for shown in read_logs(tmp_path).records()] == ["10.0.0.5"]
+
+
+def test_a_rule_that_a_site_knows_by_its_text_is_not_new_for_having_an_id(read):
+    def log_of(hours, **more):
+        alerts = [Made(BEGINS + 3600 * hour + rule, f"Probe {rule}") for hour in hours for rule in range(8)]
+        events = [eve(alert) for alert in alerts]
+        for number, event in enumerate(events):
+            event["alert"] |= {key: value(number) for key, value in more.items()}
+        return read("".join(dumps(event) + "\n" for event in events))
+
+    site = fit_site(log_of(range(72))).site
+    known = log_of([72], signature_id=lambda number: 100 + number)
+    new = log_of([72], signature=lambda number: f"Shell {number}")
+    assert [len(replay(log, site).summary()["responses"]) for log in (known, new)] == [0, 1]

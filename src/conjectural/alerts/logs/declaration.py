@@ -179,6 +179,8 @@ class Product:
 
     def declared_fields(self, row: Row) -> Alert:
         alert = Alert(row.time(self.time), row.text(self.signature), self.host and row.text(self.host))
+        if alert.time in (None, "") and self.time != TIME:
+            alert.time = row.text(self.time)
         alert.is_in_utc = row.names.has_utc and row.names.says_utc(self.time)
         alert.source = row.end(self.source)
         alert.target = row.end(self.target)

@@ -161,6 +161,10 @@ def _keys_in_turn(own: Alerts, theirs: Alerts) -> Iterator[tuple[Ints, Ints]]:
             yield own_key ^ own.details, their_key ^ theirs.details
             return
     yield own_key, their_key
+    forms = own.form, theirs.form
+    if time_unit(*forms) < 1 and all(form.record.is_timed_by_packet and form.is_named for form in forms):
+        # One form may say which end was attacked, and so have another host for the same packet.
+        yield own.signature, theirs.signature
 
 
 def _hash(text: str) -> int:

@@ -4,7 +4,8 @@ import re
 
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import Product, When, stopped_by
-from conjectural.alerts.logs.records.rows import Row
+from conjectural.alerts.logs.records.rows import DESTINATION, HOST, PRIORITY, SOURCE, TIME, Row
+from conjectural.alerts.logs.severity import GUESSED_RANK
 
 _ASSETS = "ImpactedAssets ImpactedEntities"
 _DEVICE = re.compile(r"Devices?: ?([^,;\s]+)|^([\w.-]+)(?:[,;]|$)")
@@ -27,12 +28,14 @@ PRODUCT = Product(
     # The table AlertEvidence has a row for each file, process and account of an alert too.
     alerts=(When(values={"EntityType": "|Machine|Device"}),),
     time="createdDateTime alertCreationTime Timestamp TimeGenerated TimeGenerated[UTC] creationTime "
-    "FirstActivity FirstActivity[UTC] firstActivityDateTime LastActivity",
+    f"FirstActivity FirstActivity[UTC] firstActivityDateTime LastActivity {TIME}",
     signature="title AlertName",
-    host="computerDnsName DeviceName evidence.deviceDnsName evidence.hostName devices.deviceDnsName",
+    host=f"computerDnsName DeviceName evidence.deviceDnsName evidence.hostName devices.deviceDnsName {HOST}",
     address="evidence.lastIpAddress evidence.ipInterfaces",
+    source=SOURCE,
+    target=DESTINATION,
     rule="detectorId",
     blocked=stopped_by("evidence.detectionStatus"),
-    priorities=(("severity", "4,3,2"),),
+    priorities=((f"severity {PRIORITY}", GUESSED_RANK),),
     refine=_among_assets,
 )

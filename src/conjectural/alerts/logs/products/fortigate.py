@@ -9,7 +9,7 @@ import re
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import ANY, Product, When, stopped_by
 from conjectural.alerts.logs.products import cef
-from conjectural.alerts.logs.records.rows import Row
+from conjectural.alerts.logs.records.rows import TIME, Row
 
 _PREFIXES = ("FTNTFGT", "FortinetFortiGate", "ad.", "")  # in CEF, from the firewall or from FortiAnalyzer
 _LOCAL_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
@@ -25,7 +25,8 @@ _TYPE = f"{_in_any_form('type')} cat cef.name"
 
 
 def _with_zone(row: Row, alert: Alert) -> Alert:
-    alert.time = alert.time or row.time("time")
+    if ":" in str(alert.time)[:3]:
+        alert.time = row.time("time")  # which joins the date to it
     if _LOCAL_TIME.fullmatch(str(alert.time)):
         alert.time = f"{alert.time} {row.text(_ZONE)}"
     return alert
@@ -46,7 +47,7 @@ PRODUCT = Product(
             }
         ),
     ),
-    time=f"{_in_any_form('eventtime')} {cef.TIME} time",
+    time=f"{_in_any_form('eventtime')} {cef.TIME} time {TIME}",
     signature=f"{_THREAT} msg cef.name",
     source=f"srcip {cef.SOURCE}",
     target=f"dstip {cef.TARGET}",

@@ -2,7 +2,7 @@
 
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import Product, When
-from conjectural.alerts.logs.records.rows import Row
+from conjectural.alerts.logs.records.rows import TIME, Row
 
 _CONNECTION = "service.action.networkConnectionAction"
 _PROBE = "service.action.portProbeAction"
@@ -36,7 +36,7 @@ PRODUCT = Product(
         When(has=("type",), values={"service.serviceName": "guardduty"}),
         When(has=("severity", "accountId resource.resourceType arn"), values={"type": r"\w+:\w+/.+"}),
     ),
-    time="service.eventLastSeen updatedAt createdAt time",
+    time=f"service.eventLastSeen updatedAt createdAt {TIME}",
     signature="type",
     host="resource.instanceDetails.instanceId resource.rdsDbInstanceDetails.dbInstanceIdentifier "
     "resource.eksClusterDetails.name resource.ecsClusterDetails.name "

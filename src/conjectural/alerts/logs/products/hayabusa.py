@@ -5,6 +5,7 @@ import re
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import Product, When
 from conjectural.alerts.logs.records.rows import Row
+from conjectural.alerts.logs.severity import GUESSED_LEVEL
 
 _END = re.compile(r"(?:^|¦ |\n)(SrcIP|TgtIP): ([\w.:]+)")
 
@@ -25,6 +26,6 @@ PRODUCT = Product(
     source="Details.SrcIP",
     target="Details.TgtIP",
     rule="RuleID",
-    priorities=(("Level", "5,4,3"),),
+    priorities=(("Level", GUESSED_LEVEL),),
     refine=_ends_in_details,
 )

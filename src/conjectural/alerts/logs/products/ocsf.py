@@ -1,6 +1,7 @@
 """The Open Cybersecurity Schema Framework. Findings of an attack are alerts, until they are closed."""
 
 from conjectural.alerts.logs.declaration import Product, When, stopped_by
+from conjectural.alerts.logs.records.rows import TIME
 
 _NOT_CLOSED = {"activity_id activity_name": "(?!(?:3|close)$).*"}
 _CLASS = "class_uid class_name"
@@ -19,7 +20,7 @@ PRODUCT = Product(
         When(values={_CLASS: _FINDINGS} | _NOT_CLOSED),
         When(values={"is_alert": "true", _CLASS: "(?!2).*"}),
     ),
-    time="time time_dt finding_info.created_time finding.created_time",
+    time=f"time time_dt finding_info.created_time finding.created_time {TIME}",
     signature="finding_info.title finding.title finding_info_list.title finding_info.analytic.name message",
     host="device.hostname device.name device.ip evidences.device.hostname",
     address="device.ip evidences.device.ip",

@@ -8,7 +8,7 @@ import re
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import ANY, Columns, Product, When, stopped_by
 from conjectural.alerts.logs.products import cef
-from conjectural.alerts.logs.records.rows import Row
+from conjectural.alerts.logs.records.rows import TIME, Row
 
 _TYPE = "log_type type"
 _SUBTYPE = "subtype Threat/ContentType"
@@ -35,8 +35,10 @@ _NAMES = {
 COLUMNS = Columns(r"\d{0,9},\d{4}[/-]\d\d[/-]\d\d[ T][^,]{8,30},[^,]{0,40},[A-Z-]+,", _NAMES, 36)
 
 
-def _split_threat(row: Row, alert: Alert) -> Alert:
+def _with_threat(row: Row, alert: Alert) -> Alert:
     """Take `Name(31000)` apart. The templates for CEF differ in where they put it."""
+    if str(alert.time).startswith(("1969-", "1970-")):  # as Panorama fills in for older firewalls
+        alert.time = row.text("time_generated")
     for wanted in (*_THREAT.split(), "cat", "cef.id", "cef.name"):
         if numbered := _NUMBERED.fullmatch(row.text(wanted)):
             alert.signature = (
@@ -65,13 +67,13 @@ PRODUCT = Product(
         When(values={"cef.id": "THREAT", "cef.name": _NO_TRAFFIC} | _NOT_BENIGN),
         When(values={"cef.name": "THREAT", "cef.id": _NO_TRAFFIC, "cat": _NO_TRAFFIC} | _NOT_BENIGN),
     ),
-    time=f"high_res_timestamp time_generated GenerateTime {cef.TIME} receive_time TimeReceived time",
+    time=f"high_res_timestamp time_generated GenerateTime {cef.TIME} receive_time TimeReceived {TIME}",
     signature=f"{_THREAT} {_SUBTYPE} cef.name",
     source=f"{cef.SOURCE} source_ip src_ip",
     target=f"{cef.TARGET} dest_ip dst_ip destination_ip",
     blocked=stopped_by(f"{cef.ACTION} action"),
     priorities=(("VendorSeverity PanOSSeverity severity cef.severity", "5,4,3"),),
     count=f"{cef.COUNT} repeatcnt RepeatCount",
-    refine=_split_threat,
+    refine=_with_threat,
     columns=COLUMNS,
 )

@@ -4,7 +4,8 @@ import msgspec
 
 from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.declaration import Product, When
-from conjectural.alerts.logs.records.rows import Row, row_of
+from conjectural.alerts.logs.records.rows import DESTINATION, HOST, PRIORITY, SOURCE, TIME, Row, row_of
+from conjectural.alerts.logs.severity import GUESSED_RANK
 
 _NAME = "AlertName alertDisplayName DisplayName"
 
@@ -30,10 +31,12 @@ PRODUCT = Product(
         When(has=(_NAME, "AlertSeverity", "Entities")),
     ),
     time="TimeGenerated TimeGenerated[UTC] TimeGenerated[Local] TimeGenerated[LocalTime] "
-    "StartTime StartTime[UTC] time",
+    f"{TIME} StartTime StartTime[UTC]",
     signature=_NAME,
-    host="CompromisedEntity",
+    host=f"CompromisedEntity {HOST}",
+    source=SOURCE,
+    target=DESTINATION,
     rule="AlertType",
-    priorities=(("AlertSeverity severity", "4,3,2"),),
+    priorities=((PRIORITY, GUESSED_RANK),),
     refine=_among_entities,
 )
