@@ -24,14 +24,15 @@ _RELEASE = "29a0989"
 _SYSLOG = "Jan  1 00:00:00 gateway suricata[411]: "
 _ROUNDS = 5
 _COMPARED_BYTES = 5 * 10**7
-# It reads each file that it is told of, and answers with the processor's seconds, without start-up.
+# It reads each file that it is told of, and answers with the processor's seconds, the alerts and its peak kB.
 _READER = """
 import sys, time
 from conjectural import read_logs
 for path in sys.stdin:
     began = time.process_time()
     alerts = len(read_logs(path.strip()).seconds)
-    print(time.process_time() - began, alerts, flush=True)
+    took = time.process_time() - began
+    print(took, alerts, open("/proc/self/status").read().split("VmHWM:")[1].split()[0], flush=True)
 """
 
 
@@ -114,8 +115,8 @@ def _layers(folder):
         return
     subprocess.run(["tar", "x"], input=release.stdout, cwd=folder, check=True)
     headers = ["share of alerts", "form", "the release's plain", "now", "speed", "target", "peak memory"]
-    with _reader(folder / "src") as released, _reader(ROOT / "src") as present:
-        rows = (row for share in (0.1, 0.5) for row in _compare(folder, share, released, present))
+    with _reader(folder / "src") as released:
+        rows = (row for share in (0.1, 0.5) for row in _compare(folder, share, released))
         table("The records of 50 MB of eve.json, in several forms", headers, rows)
 
 
@@ -158,18 +159,19 @@ _FORMS = {
 }
 
 
-def _compare(folder, share, released, present):
+def _compare(folder, share, released):
     plain = folder / "eve.json"
     other = folder / "other"
     alerts = write_eve(plain, _COMPARED_BYTES, share)
     for form, (write, target) in _FORMS.items():
         with plain.open() as lines, other.open("w") as file:
             file.writelines(write(number, line) for number, line in enumerate(lines))
-        rounds = [(released(plain), present(other)) for _ in range(_ROUNDS)]
-        (before, _), (now, counted) = map(min, zip(*rounds, strict=True))
+        with _reader(ROOT / "src") as present:
+            rounds = [(released(plain), present(other)) for _ in range(_ROUNDS)]
+        (before, *_), (now, counted, peak) = map(min, zip(*rounds, strict=True))
         assert counted == alerts
         speed = [f"{before / now:.2f}×", verdict(f"{target}×", before / now >= target)]
-        yield [share, form, duration(before), duration(now), *speed, f"{_usage(other)[1] / 1e6:.0f} MB"]
+        yield [share, form, duration(before), duration(now), *speed, f"{peak / 1e3:.0f} MB"]
 
 
 def _refusals(path):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from functools import lru_cache
 from io import BytesIO
 from itertools import compress, repeat
@@ -9,7 +10,7 @@ from operator import not_
 from typing import Literal, NamedTuple
 
 import msgspec
-import polars as pl
+import numpy as np
 
 from conjectural.alerts.logs.collector import Carried, Collector, Origin
 from conjectural.alerts.logs.declaration import Decoded, Product
@@ -23,6 +24,8 @@ from conjectural.support.arrays import Floats
 _IRREGULAR = (msgspec.MsgspecError, UnicodeDecodeError, RecursionError)
 _BEGINS = b'{"timestamp"'
 _ALIKE_DIGITS = bytes.maketrans(b"023456789", b"1" * 9)
+_TIME = re.compile(rb"1111-11-11T11:11:11(?:\.1{1,9})?[+-]11:?11")
+_IN_UTC = datetime.strptime("+0000", "%z").timestamp()
 _LONGEST_HEADER = 400
 _QUICK_PRODUCTS = [product for product in PRODUCTS if product.decode]
 # A message without any of these is another program's. Each is a pattern of its own, since that is faster.
@@ -251,10 +254,19 @@ def _envelopes(header: bytes) -> _Envelopes:
 
 
 def _seconds(written: Sequence[str]) -> Floats | None:
-    times = pl.Series(written, dtype=pl.String).str.to_datetime(
-        "%Y-%m-%dT%H:%M:%S%.f%z", time_unit="us", strict=False, cache=False
-    )
-    seconds: Floats = times.to_physical().to_numpy() / 1e6
+    """The times, if all are ISO 8601 with an offset. Few shapes and offsets differ, and each is read once."""
+    if not written:
+        return np.empty(0)
+    shapes = "\n".join(written).encode(errors="replace").translate(_ALIKE_DIGITS).split(b"\n")
+    if len(shapes) != len(written) or not all(map(_TIME.fullmatch, set(shapes))):
+        return None
+    zones = [time[-6:] if time[-3] == ":" else time[-5:] for time in written]
+    try:
+        offsets = {zone: datetime.strptime(zone, "%z").timestamp() - _IN_UTC for zone in set(zones)}
+        local = np.array(list(map(str.removesuffix, written, zones)), dtype="datetime64[us]").astype(np.int64)
+    except ValueError:
+        return None
+    seconds: Floats = (local + np.array(list(map(offsets.__getitem__, zones))) * 1e6) / 1e6
     return seconds if ((seconds >= 0) & (seconds < 1e11)).all() else None
 
 
