@@ -1,6 +1,5 @@
 """Particles on a state that never changes: their error over 500 steps, and what late steps cost."""
 
-import gc
 from time import process_time
 
 import numpy as np
@@ -29,14 +28,11 @@ def _row(name, game, error):
     readings = [game.step(state, game.actions["me"], rng)[1][0] for _ in range(_STEPS)]
     beliefs = []
     seconds = []
-    # One collection takes as long as a whole window of steps.
-    gc.disable()
     for reading in readings:
         began = process_time()
         learner.observe(Feedback(0, reading))
         seconds.append(process_time() - began)
         beliefs.append(learner.knowledge.belief)
-    gc.enable()
     ratio = np.mean(seconds[-_WINDOW:]) / np.mean(seconds[_WINDOW // 2 :][:_WINDOW])
     return [name, error(game, readings, np.array(beliefs)), f"{ratio:.1f}"]
 
