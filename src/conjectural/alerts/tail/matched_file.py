@@ -52,6 +52,7 @@ class SavedFile(Struct, omit_defaults=True):
     is_begun_midway: bool = False
     is_succeeded: bool = False
     has_hosts: bool = False
+    is_loss_untold: bool = False  # it went with the log's name, and may come back with that
 
 
 class Siblings(Protocol):
@@ -66,6 +67,9 @@ class Siblings(Protocol):
 
     def earlier(self, file: "MatchedFile") -> Sequence["MatchedFile"]:
         """The files of the same series that came before `file`, the latest last."""
+
+    def keeps_open(self, file: "MatchedFile") -> bool:
+        """Whether a writer may still add to `file`, even after it has been moved out of sight."""
 
 
 class MatchedFile:
@@ -130,6 +134,7 @@ class MatchedFile:
         saved.path = printable(segment.path)
         saved.inode = inode_of(segment.status())
         saved.missing_since = 0.0
+        saved.is_loss_untold = False
         self.segment = segment
         self.is_behind = True
         saved.stamp = None
@@ -144,11 +149,13 @@ class MatchedFile:
         self.segment = None
         self.is_behind = False
 
-    def skip_to_end(self, segment: Segment) -> None:
+    def skip_to_end(self, segment: Segment, is_live: bool = False) -> None:
+        """Read only what is added from now on. A compressed file is taken to be final, unless `is_live`."""
         status = segment.status()
-        self.saved.cursor = Cursor(segment.head) if segment.packed else segment.at_end(HEAD_BYTES)
+        is_final = segment.packed and not is_live
+        self.saved.cursor = Cursor(segment.head) if is_final else segment.at_end(HEAD_BYTES)
         self.open(segment)
-        self.saved.is_passed_over = segment.packed
+        self.saved.is_passed_over = is_final
         self.saved.is_begun_midway = True
         self.saved.stamp = stamp_of(status)
         self.is_behind = False
@@ -249,7 +256,8 @@ class MatchedFile:
             self._warn(
                 f"{segment.path} is damaged. Its alerts after byte {self.saved.cursor.offset} are lost."
             )
-        self.rest()
+        if segment.packed or not self._siblings.keeps_open(self):
+            self.rest()
         is_final = self.saved.is_succeeded and not segment.damaged
         return [self._give_up(near)] if is_final and self.saved.cursor.partial else []
 

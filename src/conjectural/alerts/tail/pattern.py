@@ -139,10 +139,13 @@ class Pattern:
 
     def _note_loss(self, file: MatchedFile, present: Present) -> None:
         if any(printable(path) == file.saved.path for path, _ in present.values()):
-            self._warn(
-                f"{file.saved.path} was truncated or replaced, and no copy of it is found. What was "
-                "written to it after the last read is lost. If old files go elsewhere, give --rotated."
-            )
+            self._tell_of_loss(file.saved.path)
+
+    def _tell_of_loss(self, path: str) -> None:
+        self._warn(
+            f"{path} was truncated or replaced, and no copy of it is found. What was "
+            "written to it after the last read is lost. If old files go elsewhere, give --rotated."
+        )
 
     def _found(self) -> Present:
         """The pattern's files by inode, so that links to one file are one entry."""
@@ -165,17 +168,17 @@ class Pattern:
             elif not (place and self._trouble_with(place[0])):
                 file.lose()
                 lost.append(file)
-        # A file that is gone may come back, compressed or on a disk that was away.
-        kept = [
-            file
-            for file in self._files
-            if file.saved.inode or (file.head and now - (file.saved.missing_since or now) < DAY)
-        ]
-        self._keep(kept)
+        gone = [file for file in self._files if file.head and not file.saved.inode]
+        remembered = set(self._remembered(gone, now))
+        self._keep([file for file in self._files if file.saved.inode or file in remembered])
         self._copies = {
             inode: copy for inode, copy in self._copies.items() if inode in present and copy[1] not in lost
         }
         return lost
+
+    def _remembered(self, gone: list[MatchedFile], now: float) -> list[MatchedFile]:
+        """A file that is gone may come back, compressed or on a disk that was away."""
+        return [file for file in gone if now - (file.saved.missing_since or now) < DAY]
 
     def _forget_tentative(self, present: Present) -> None:
         """Forget changed files of which less than a line was read, since that does not identify them."""
@@ -219,10 +222,8 @@ class Pattern:
             if before and before[0] == stamp and not has_lost:
                 waiting[inode] = stamp, before[1]._replace(path=path)
             elif (segment := self._opened(path)) and not self._is_known(segment):
-                log = GrowingLog(Reading(), self._options)
-                lines = segment.first_lines(FIRST_LINES_BYTES)
                 self._look_for_sensor(segment)
-                waiting[inode] = stamp, Glance(path, segment.packed, stamp[1], log.first_time(lines, near))
+                waiting[inode] = stamp, self._glance(segment, near)
         # What was written to a file before the next one appeared is read first.
         series = {
             self._matches.series_of(glance.path)
@@ -232,6 +233,11 @@ class Pattern:
         for file in self._files:
             file.is_behind |= bool(file.segment) and file.saved.series in series
         self._waiting = waiting
+
+    def _glance(self, segment: Segment, near: float | None) -> Glance:
+        lines = segment.first_lines(FIRST_LINES_BYTES)
+        first_time = GrowingLog(Reading(), self._options).first_time(lines, near)
+        return Glance(segment.path, segment.packed, segment.status().st_mtime_ns, first_time)
 
     def _is_known(self, segment: Segment) -> bool:
         """Whether a file is empty, a copy, or a known one that has moved, which is then followed here."""
@@ -246,13 +252,18 @@ class Pattern:
                 continue
             if _only_begin_alike(segment, file, holder.head if holder else file.head, holder is None):
                 continue
+            if _only_share_a_stub(segment, file, holder):
+                continue
             if (holder is None or _is_fuller(segment, holder)) and file.is_in(segment):
                 if not (file.saved.is_passed_over and len(file.head) < len(head) and not segment.packed):
                     file.open(segment)
                     self.turns += 1
                     return True
-            elif holder is None and printable(segment.path) == file.saved.path and len(head) == HEAD_BYTES:
+            elif len(head) == HEAD_BYTES and self._replaces(segment, file, holder):
                 if head == file.head and not segment.packed:
+                    if holder and not holder.packed and file.saved.cursor.offset < holder.size():
+                        file.is_behind = True  # The rest of the old file comes first.
+                        return True
                     self._warn(
                         f"{segment.path} was changed before the place that had been reached. "
                         "Going on from its end."
@@ -266,6 +277,10 @@ class Pattern:
         if original or not head:
             self._copies[inode_of(status)] = stamp_of(status), original
         return bool(original or not head)
+
+    def _replaces(self, segment: Segment, file: MatchedFile, holder: Segment | None) -> bool:
+        """Whether `segment` stands where `file` was written, without all that was read of that."""
+        return holder is None and printable(segment.path) == file.saved.path
 
     def _begin_next(self) -> None:
         """Begin the next file of each series, once those before it have been read."""
@@ -328,6 +343,9 @@ class Pattern:
             if other.saved.series == file.saved.series
         ]
 
+    def keeps_open(self, file: MatchedFile) -> bool:
+        return False
+
     def _has_inode(self, inode: Inode) -> bool:
         return any(file.saved.inode == inode for file in self._files)
 
@@ -362,8 +380,22 @@ def _only_begin_alike(segment: Segment, file: MatchedFile, head: bytes, is_lost:
     return not (is_rotated and (segment.head == head or (is_lost and shared == head)))
 
 
+def _only_share_a_stub(segment: Segment, file: MatchedFile, holder: Segment | None) -> bool:
+    """Whether two files share only the first bytes of a line, with which most lines of a log begin."""
+    head = holder.head if holder else file.head
+    shared = min(segment.head, head, key=len)
+    if b"\n" in shared or len(shared) == HEAD_BYTES or segment.damaged:
+        return False
+    if len(segment.head) > len(head):
+        return file.saved.is_succeeded or bool(holder and not holder.packed)
+    if len(segment.head) == len(head):
+        return bool(holder and file.saved.is_succeeded and segment.packed == holder.packed)
+    # A copy that was made after the last write would be whole.
+    return holder is None or segment.status().st_mtime_ns >= holder.status().st_mtime_ns
+
+
 def _is_fuller(segment: Segment, other: Segment) -> bool:
-    """Whether `one` has more than `other`, which begins alike. A compressed file may not be whole yet."""
+    """Whether `segment` has more than `other`, which begins alike. A compressed file may not be whole yet."""
     if len(segment.head) != len(other.head):
         return len(segment.head) > len(other.head)
     return not segment.packed and (other.packed or segment.size() > other.size())

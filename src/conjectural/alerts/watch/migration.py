@@ -49,6 +49,9 @@ def _as_pattern(name: str, source: dict[str, Any]) -> dict[str, Any]:
         {"path": name, "cursor": position["cursor"], "reading": source["reading"] if has_begun else None},
     ]
     files = [file for file in files if file["cursor"] and file["cursor"]["head"]]
+    heads = [b64decode(file["cursor"]["head"]) for file in files]
+    if len(heads) == 2 and heads[1].startswith(heads[0]):
+        del files[0]  # It had only a header, and would be taken for any later file.
     for number, file in enumerate(files, 1):
         file |= {
             "number": number,
