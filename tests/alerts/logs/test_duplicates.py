@@ -160,3 +160,64 @@ def test_a_log_with_names_but_no_zone_or_year_is_kept_and_moved(zoned, hours, tm
     assert counted == by_minute(read_logs(tmp_path / "logs"))
     assert {kind.signature for _, kind in counted} == {"Rule 1", "Rule 2", "Rule 3"}
     assert counted.total() == len(alerts)
+
+
+def dense_alerts():
+    """Equal alerts come so fast that a late record lies nearer to the next one than to its own."""
+    rules = np.random.default_rng(1).integers(1, 3, 30).tolist()
+    return [
+        Made(BEGINS + 0.125 + 0.75 * at, f"Rule {rule}", "10.0.0.5", rule, port=4000 + at)
+        for at, rule in enumerate(rules)
+    ]
+
+
+def moved(write, seconds):
+    return lambda alert: write(alert._replace(seconds=alert.seconds + seconds))
+
+
+def text_of(write, alerts):
+    return "".join(write(alert) + "\n" for alert in alerts)
+
+
+BSD_SYSLOG = shipped(RECORDS["syslog form"], "BSD syslog")
+FIRST_AND_SECOND = {
+    "a late relay": (RECORDS["eve"], moved(relayed, -0.25)),
+    "a late relay first": (moved(relayed, -0.25), RECORDS["eve"]),
+    "two styles of syslog": (shipped(RECORDS["syslog form"], "rsyslog", 0.25), BSD_SYSLOG),
+    "no year first": (BSD_SYSLOG, RECORDS["eve"]),
+    "east first": (moved(RECORDS["fast"], 7200), RECORDS["eve"]),
+    "west first": (moved(RECORDS["fast"], -18000), RECORDS["eve"]),
+    "east before a relay": (moved(RECORDS["fast"], 7200), relayed),
+}
+
+
+@pytest.mark.parametrize("case", FIRST_AND_SECOND)
+def test_dense_alerts_count_once_though_one_log_is_always_first(case, tmp_path):
+    (tmp_path / "logs").mkdir()
+    alerts = dense_alerts()
+    writes = [
+        (name, text_of(write, alerts[start : start + 10]))
+        for start in (0, 10, 20)
+        for name, write in zip("ab", FIRST_AND_SECOND[case], strict=True)
+    ]
+    polls = ["look", "look", "restart", "look", "look", "look"]
+    assert watched(tmp_path, writes, polls, year=None).total() == len(alerts)
+    assert len(read_logs(tmp_path / "logs").seconds) == len(alerts)
+
+
+@pytest.mark.parametrize("delay", [0.5, 0.75, 1.75])
+def test_a_rotated_file_in_local_time_is_moved_though_a_relay_has_only_some_of_it(delay, tmp_path):
+    alerts = dense_alerts()
+    local = moved(RECORDS["fast"], -18000)
+    append(tmp_path / "fast.log.1", text_of(local, alerts[:12]))
+    append(tmp_path / "fast.log", text_of(local, alerts[12:20]))
+    append(tmp_path / "alerts.json", text_of(moved(relayed, delay - 1), alerts[5:]))
+    assert len(read_logs(tmp_path).seconds) == len(alerts)
+
+
+@pytest.mark.parametrize(("larger", "smaller"), [("fast", "full"), ("full", "fast")])
+def test_of_two_logs_without_a_zone_the_larger_is_moved(larger, smaller, tmp_path):
+    alerts = dense_alerts()
+    append(tmp_path / larger, text_of(moved(RECORDS[larger], -18000), alerts))
+    append(tmp_path / smaller, text_of(RECORDS[smaller], alerts[:20]))
+    assert sorted(read_logs(tmp_path).seconds) == [alert.seconds for alert in alerts]

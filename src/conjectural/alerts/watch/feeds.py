@@ -39,7 +39,9 @@ class Feeds:
         self._unreported: dict[str, tuple[int, str]] = {}
         self._said: set[str] = set()
         is_alone = len(logs) == 1 and all(log.is_one_stream for log in logs.values())
-        self._duplicates = None if is_alone else Duplicates(state.duplicates, intake.retract)
+        self._duplicates = (
+            None if is_alone else Duplicates(state.duplicates, intake.retract, lambda: state.clock.newest)
+        )
         silences.follow(logs, now)
 
     @property

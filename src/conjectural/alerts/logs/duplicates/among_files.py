@@ -34,10 +34,12 @@ class FileAlerts:
     assumed: int  # what its times lacked, and was guessed: `Lacks`
     has_shipping_times: bool
     kept: Bools = field(init=False)  # [alert]
+    style: Hashable = field(init=False)  # equal for files of one form
     moved: float = 0.0  # what has been added to its times
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.seconds), dtype=np.bool_)
+        self.style = self.forms, rules.is_bsd_style(self.has_shipping_times, self.assumed)
 
     def move(self, by: float, guide: "FileAlerts") -> str:
         """Shift the file's times by some seconds, and return a note that says so."""
@@ -50,8 +52,8 @@ class FileAlerts:
 def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]:
     """Clears `kept` for each alert that a better file has too. Returns notes on that."""
     forms = {file: _form_of(file, kinds) for file in files if len(file.seconds)}
-    ranked = sorted(forms, key=lambda file: (forms[file].worth(), len(file.kind)), reverse=True)
     hashes = np.array(list(map(rules.hashed, kinds)), dtype=np.int64)
+    ranked = _best_first(forms, hashes)
 
     def kept_alerts(file: FileAlerts) -> Alerts:
         form = forms[file]._replace(assumed=file.assumed)
@@ -73,6 +75,24 @@ def drop_copies(files: Sequence[FileAlerts], kinds: Sequence[Kind]) -> list[str]
     return notes + list(_move_older_files(ranked))
 
 
+def _best_first(forms: dict[FileAlerts, Form], hashes: Ints) -> list[FileAlerts]:
+    """Of forms that say as much, the larger file wins. If their records differ, a watcher's choice does."""
+    present = dict[tuple[bool, ...], set[int]]()
+    for file, form in forms.items():
+        present.setdefault(form.merit(), set()).update(np.flatnonzero(np.bincount(file.kind)).tolist())
+    differ = {
+        merit: len(np.unique(hashes[list(kinds), :2], axis=0)) < len(kinds)
+        for merit, kinds in present.items()
+    }
+
+    def rank(file: FileAlerts) -> tuple[object, ...]:
+        form = forms[file]
+        does_form_matter = differ[form.merit()] or form.has_shipping_times or form.record.is_relayed
+        return form.worth() if does_form_matter else form.merit(), len(file.kind)
+
+    return sorted(forms, key=rank, reverse=True)
+
+
 def _form_of(file: FileAlerts, kinds: Sequence[Kind]) -> Form:
     present = [kinds[kind] for kind in np.flatnonzero(np.bincount(file.kind)).tolist()]
     return Form(
@@ -91,7 +111,7 @@ def _near_each_other(ranked: Sequence[FileAlerts]) -> Iterator[tuple[FileAlerts,
     firsts = np.array([file.seconds.min() for file in ranked])
     lasts = np.array([file.seconds.max() for file in ranked])
     numbers = Numbering[Hashable]()
-    form = np.array([numbers[file.forms] for file in ranked])
+    form = np.array([numbers[file.style] for file in ranked])
     reach = np.array([_reach(file.assumed) for file in ranked])
     for at, file in enumerate(ranked):
         slack = np.where(form[:at] == form[at], 0, np.maximum(reach[:at], reach[at]))
@@ -126,15 +146,16 @@ def _drop(file: FileAlerts, own: Alerts, other: FileAlerts, theirs: Alerts, note
     if not (len(own.seconds) and len(theirs.seconds)):
         return False
     places = np.flatnonzero(file.kept)
-    if file.forms == other.forms:
+    if file.style == other.style:
         copies = _copies_in_one_form(own, theirs)
     else:
-        shift = _clock_difference(own, theirs)
+        shift = clock_difference(own, theirs)
         copies = _copies_in_two_forms(own, theirs, shift)
         if shift:
-            notes.append(
-                file.move(shift, other) if file.assumed > other.assumed else other.move(-shift, file)
-            )
+            # Of two clocks that are as doubtful, sizes decide which is moved, and not the forms' names.
+            is_larger = own.form.merit() == theirs.form.merit() and len(file.kind) > len(other.kind)
+            is_moved = file.assumed > other.assumed or (file.assumed == other.assumed and is_larger)
+            notes.append(file.move(shift, other) if is_moved else other.move(-shift, file))
     file.kept[places[copies]] = False
     return bool(len(copies))
 
@@ -181,7 +202,7 @@ def _merely_meet(own: Alerts, theirs: Alerts) -> bool:
     return bool(end == start and first < last and (first < end or start < last))
 
 
-def _clock_difference(own: Alerts, theirs: Alerts) -> float:
+def clock_difference(own: Alerts, theirs: Alerts) -> float:
     """What to add to the `own` times. It is not 0 where one log is in local time, or in a guessed year."""
     if not own.form.assumed | theirs.form.assumed:
         return 0
@@ -189,13 +210,25 @@ def _clock_difference(own: Alerts, theirs: Alerts) -> float:
     shift = min(votes, key=lambda shift: (-votes[shift], abs(shift)), default=0)
     if not shift:
         return 0
-    copies = len(rules.find_copies(own, theirs, shift).own)
+    copies = _with_partners(own, theirs, shift)
     # Two logs of one sensor share much of the shorter one. A periodic alert would agree with any shift.
     if rules.time_unit(own.form, theirs.form) == 1 and 2 * copies <= min(
         len(own.seconds), len(theirs.seconds)
     ):
         return 0
     return shift if _is_most(copies, own, theirs, shift) else 0
+
+
+def _with_partners(own: Alerts, theirs: Alerts, shift: float) -> int:
+    """How many alerts have a partner at some delay, even one that another alert has at another delay."""
+    unit = rules.time_unit(own.form, theirs.form)
+    own_key = rules.common_key(own, theirs.form)
+    their_key = rules.common_key(theirs, own.form)
+    paired = [
+        rules.pair_off(own.seconds + (shift - delay), own_key, theirs.seconds, their_key, unit).own
+        for delay in rules.delays(own.form, theirs.form)
+    ]
+    return max(len(np.unique(np.concatenate(paired))), len(rules.find_copies(own, theirs, shift).own))
 
 
 def _votes(own: Alerts, theirs: Alerts) -> Counter[float]:

@@ -37,9 +37,13 @@ class Form(NamedTuple):
 
     def worth(self) -> tuple[object, ...]:
         """A rank that is higher for the form that says more. Of two records, that form's is kept."""
+        return *self.merit(), self.name
+
+    def merit(self) -> tuple[bool, ...]:
+        """Its `worth`, before the name decides between forms that say as much."""
         says = self.is_named, self.is_graded, not self.assumed
         is_first_hand = not self.has_shipping_times, not self.record.is_relayed
-        return *says, *is_first_hand, self.record.is_foremost, self.has_fractions, self.name
+        return *says, *is_first_hand, self.record.is_foremost, self.has_fractions
 
     def may_be_later_than(self, other: "Form") -> bool:
         """Whether its times are those at which it was told of an alert."""
@@ -68,6 +72,11 @@ class Pairs(NamedTuple):
     theirs: Ints
 
 
+def is_bsd_style(has_shipping_times: bool, assumed: int) -> bool:
+    """Whether a shipper's times are incomplete. BSD syslog and RFC 5424 are two forms with one name."""
+    return has_shipping_times and bool(assumed)
+
+
 def has_names(kinds: Iterable[Kind]) -> bool:
     return any(not _RULE_NUMBER.fullmatch(kind.signature) for kind in kinds)
 
@@ -89,15 +98,18 @@ def find_copies(own: Alerts, theirs: Alerts, shift: float = 0) -> Pairs:
     theirs_left = np.arange(len(theirs.seconds))
     pairs = []
     unit = time_unit(own.form, theirs.form)
+    lags = delays(own.form, theirs.form)
     for own_key, their_key in _keys_in_turn(own, theirs):
-        for delay in delays(own.form, theirs.form):
-            own_seconds = own.seconds[own_left] + (shift - delay)
-            same = pair_off(
-                own_seconds, own_key[own_left], theirs.seconds[theirs_left], their_key[theirs_left], unit
-            )
-            pairs.append(Pairs(own_left[same.own], theirs_left[same.theirs]))
-            own_left = np.delete(own_left, same.own)
-            theirs_left = np.delete(theirs_left, same.theirs)
+        sides = (
+            own.seconds[own_left] + shift,
+            own_key[own_left],
+            theirs.seconds[theirs_left],
+            their_key[theirs_left],
+        )
+        same = _pair_in_order(*sides, lags) if len(lags) > 1 else pair_off(*sides, unit)
+        pairs.append(Pairs(own_left[same.own], theirs_left[same.theirs]))
+        own_left = np.delete(own_left, same.own)
+        theirs_left = np.delete(theirs_left, same.theirs)
     return Pairs(*map(np.concatenate, zip(*pairs, strict=True)))
 
 
@@ -147,6 +159,31 @@ def pair_off(
     owns = np.bincount(group, is_own)[group]
     others = np.bincount(group, ~is_own)[group]
     return Pairs(order[is_own & (place < others)], order[~is_own & (place - owns < owns)] - count)
+
+
+def _pair_in_order(
+    own_seconds: Floats, own_key: Ints, their_seconds: Floats, their_key: Ints, lags: list[int]
+) -> Pairs:
+    """Pair each alert with the earliest that is left within its `lags`. No other way gives more pairs."""
+    count = len(own_key)
+    time = np.floor(np.concatenate([own_seconds, their_seconds])).astype(np.int64)
+    key_number = np.unique(np.concatenate([own_key, their_key]), return_inverse=True)[1]
+    # One line for all alerts, on which those with different keys lie far apart.
+    position = (key_number << 40) + time
+    own_order = np.argsort(position[:count], kind="stable")
+    their_order = np.argsort(position[count:], kind="stable")
+    own_positions = position[:count][own_order]
+    their_positions = position[count:][their_order]
+    starts = np.searchsorted(their_positions, own_positions - max(lags))
+    ends = np.searchsorted(their_positions, own_positions - min(lags), side="right")
+    partners = []
+    free = 0
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        free = max(free, start)
+        partners.append(free if free < end else -1)
+        free += free < end
+    partner = np.array(partners, dtype=np.int64)
+    return Pairs(own_order[partner >= 0], their_order[partner[partner >= 0]])
 
 
 def _keys_in_turn(own: Alerts, theirs: Alerts) -> Iterator[tuple[Ints, Ints]]:
