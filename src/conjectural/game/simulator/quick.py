@@ -60,7 +60,7 @@ def quick_step(
 def log_likelihoods(
     game: SimulatedGame, seat: int, observations: Batch, which: Ints, actions: Ints, states: Batch
 ) -> Floats:
-    """`[row]`: `game.log_likelihood` of `observations[which[row]]`. Rows with one observation lie together."""
+    """`[row]`: `game.log_likelihood` of `observations[which[row]]`. Rows of one observation adjoin."""
     if (
         not game.is_batched
         and (logs := _plain_log_likelihoods(game, seat, observations[which], actions, states)) is not None

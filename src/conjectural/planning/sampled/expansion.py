@@ -123,7 +123,7 @@ class Expander(Generic[Handles]):
     def _by_readings(
         self, groups: Children, seen: Readings, count: int, rng: np.random.Generator
     ) -> Children:
-        """Split each group by a few of its observations, weighing all its worlds by each (as POMCPOW does)."""
+        """Split each group by a few of its observations, weighing all its worlds by each, as in POMCPOW."""
         size = len(groups.chance)
         members, first = _members_of(groups.child, groups.weight, np.arange(size), size)
         drawn = members[resample_each(groups.weight[members], first, count, rng.random(size))]
