@@ -22,7 +22,6 @@ PARTS = {
     "minimax": minimax.run,
     "safety": safety.run,
     "rocksample": rocks.run,
-    "pomcp": rocks.beside_pomcp,
     "poker": poker.run,
     "open_spiel": open_spiel.run,
     "liars_dice": open_spiel.liars_dice,

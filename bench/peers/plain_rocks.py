@@ -1,26 +1,21 @@
-"""RockSample in plain Python, one state at a time, with the catalog's base. Both planners play it."""
+"""RockSample in plain Python, one state at a time, for POMCP to play."""
 
 from math import exp
 
 MOVES = {"north": (0, 1), "south": (0, -1), "east": (1, 0), "west": (-1, 0)}
 _CERTAIN = 1e6
-_PER_UNIT = 4
-_EVEN = 24
 
 
 class PlainRocks:
-    """A state is `(x, y, a bit for each good rock)`, and a memory `(x, y, each rock's log odds, stage)`."""
+    """A state is `(x, y, a bit for each good rock)`, and a memory `(x, y, each rock's log odds)`."""
 
     discount = 0.95
 
-    def __init__(self, first, rock_at, evidence, rocks, actions, following):
-        *self.first, self.first_stage = first.tolist()
+    def __init__(self, first, rock_at, evidence):
+        self.first = first.tolist()
         self.size = len(rock_at)
         self.rock_at = rock_at.tolist()
         self.evidence = evidence.tolist()
-        self.rocks = rocks.tolist()
-        self.tour = actions.tolist()
-        self.following = following.tolist()
         self.checks = {f"check-{rock}": rock for rock in range(evidence.shape[2])}
         self.names = [*MOVES, "sample", *self.checks]
         self.actions = {"rover": self.names}
@@ -52,10 +47,10 @@ class PlainRocks:
         return state[0] == self.size
 
     def first_memory(self, seat):
-        return (*self.first, (0.0,) * len(self.checks), self.first_stage)
+        return (*self.first, (0.0,) * len(self.checks))
 
     def remember(self, seat, memory, action, observation):
-        x, y, odds, stage = memory
+        x, y, odds = memory
         if action in MOVES:
             x, y = self.moved(x, y, action)
         elif action in self.checks:
@@ -64,13 +59,4 @@ class PlainRocks:
             odds = (*odds[:rock], new, *odds[rock + 1 :])
         elif (rock := self.rock_at[x][y]) >= 0:
             odds = (*odds[:rock], -_CERTAIN, *odds[rock + 1 :])
-        while stage >= 0 and x < self.size and self.planned(x, y, odds, stage) < 0:
-            stage = self.following[stage][x][y]
-        return x, y, odds, stage
-
-    def planned(self, x, y, odds, stage):
-        level = odds[self.rocks[stage]] * _PER_UNIT + _EVEN + 0.5
-        return self.tour[stage][x][y][0 if level < 0 else int(level) if level < 2 * _EVEN else -1]
-
-    def base(self, seat, memory):
-        return "east" if memory[3] < 0 else self.names[self.planned(*memory)]
+        return x, y, odds

@@ -1,4 +1,4 @@
-"""Plays pomdp-py's POMCP on RockSample, with the base strategy in its rollouts, and records what it did.
+"""Plays pomdp-py's POMCP on RockSample, with `east` in its rollouts, and records what it did.
 
 It is spared the actions with a penalty and gets fresh particles from the exact belief. Only `plan` is timed.
 """
@@ -75,9 +75,7 @@ class Rewards(pomdp_py.RewardModel):
 
 class Policy(pomdp_py.RolloutPolicy):
     def rollout(self, world, history=None):
-        if world is OVER or game.ended(world.state):
-            return ACTIONS["east"]
-        return ACTIONS[game.base(0, world.memory) if request["base"] == "base" else request["base"]]
+        return ACTIONS["east"]
 
     def get_all_actions(self, state=None, history=None):
         if state is OVER or game.ended(state.state):
@@ -88,7 +86,7 @@ class Policy(pomdp_py.RolloutPolicy):
 
 
 def particles(memory):
-    x, y, odds, _ = memory
+    x, y, odds = memory
     chances = list(enumerate((1 + tanh(one / 2)) / 2 for one in odds))
     drawn = (sum((random.random() < good) << rock for rock, good in chances) for _ in range(2000))
     return pomdp_py.Particles([World((x, y, bits), memory) for bits in drawn])

@@ -90,6 +90,8 @@ class CriticOnly(LookaheadPlanner):
         return Purpose(game.players[self.seat], [model.name for model in self.models], names, numbers)
 
     def _warn_if_weak(self, trained: TrainedCritic) -> None:
+        if trained.best_habit is None:
+            return
         trial = trained.curve[trained.kept]
         name, (cost, error) = trained.best_habit
         margin = np.hypot(error, trial.error) + 0.01 * abs(cost)

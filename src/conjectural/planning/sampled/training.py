@@ -58,9 +58,9 @@ class TrainedCritic(NamedTuple):
     yardsticks: dict[str, Yardstick]  # what plain strategies cost
 
     @property
-    def best_habit(self) -> tuple[str, Yardstick]:
-        """The best action to repeat."""
-        return next(entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base"))
+    def best_habit(self) -> tuple[str, Yardstick] | None:
+        """The best action to repeat, unless the legal actions are hidden."""
+        return next((entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base")), None)
 
 
 def train(

@@ -12,6 +12,7 @@ from conjectural.support.arrays import Floats
 # Steps for all the plain strategies together, for a batch and for plain Python. A base gets as many again.
 _STEPS = (400_000, 40_000)
 _MOST_HABITS = 32
+_FIRST_STATES = 64
 
 
 class Yardstick(NamedTuple):
@@ -23,18 +24,31 @@ def plain_costs(
     problem: HiddenProblem, base: MemoryStrategy | None, rng: np.random.Generator
 ) -> dict[str, Yardstick]:
     """Of uniform play, of the best action to repeat, and of the base if there is one."""
-    names = problem.game.actions[problem.seat]
     episodes = _STEPS[not problem.game.is_batched] // problem.horizon
+    costs = {} if _hides_what_is_legal(problem) else _blind_costs(problem, episodes, rng)
+    return costs | ({"base": _cost(problem, base, episodes, rng)} if base else {})
+
+
+def _hides_what_is_legal(problem: HiddenProblem) -> bool:
+    """Whether it does at the start. A strategy that is kept to legal actions would then know the state."""
+    game = problem.game
+    if "first_observation" in game.has or "state" in game.sees[problem.seat]:
+        return False
+    legal = game.legal(problem.seat, game.start(_FIRST_STATES, np.random.default_rng(0)))
+    return bool((legal != legal[0]).any())
+
+
+def _blind_costs(problem: HiddenProblem, episodes: int, rng: np.random.Generator) -> dict[str, Yardstick]:
+    names = problem.game.actions[problem.seat]
     repeated = np.sort(rng.permutation(len(names))[:_MOST_HABITS]).tolist()
     few = max(episodes // len(repeated) // 2, 4)
     habits = {action: Constant(np.eye(len(names))[None, action]) for action in repeated}
     best = min(habits, key=lambda action: _cost(problem, habits[action], few, rng).cost)
     uniform = Constant(np.full((1, len(names)), 1 / len(names)))
-    costs = {
+    return {
         "uniform": _cost(problem, uniform, episodes // 4, rng),
         f"always {names[best]}": _cost(problem, habits[best], episodes // 4, rng),
     }
-    return costs | ({"base": _cost(problem, base, episodes, rng)} if base else {})
 
 
 def _cost(
