@@ -36,9 +36,11 @@ def read_line(line: str, origin: Origin, collector: Collector) -> None:
         _account_for(line, origin, collector)
 
 
-def read_object(record: dict[str, Any], origin: Origin, collector: Collector) -> None:
+def read_object(
+    record: dict[str, Any], origin: Origin, collector: Collector, is_innermost: bool = False
+) -> None:
     collector.last_record = record
-    if ENVELOPE_KEYS.isdisjoint(record) or not _read_envelope(record, origin, collector):
+    if is_innermost or ENVELOPE_KEYS.isdisjoint(record) or not _read_envelope(record, origin, collector):
         read_row(row_of(record, collector.home, origin.is_under_header), origin, collector)
 
 
@@ -153,7 +155,7 @@ def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, colle
         elif wrapped.loss:
             collector.skip(origin.line, wrapped.loss)
         elif isinstance(wrapped.content, dict):
-            read_object(wrapped.content, inner, collector)
+            read_object(wrapped.content, inner, collector, wrapped.is_innermost)
         else:
             _read_piece(wrapped.content, wrapped.is_partial, inner, collector)
 

@@ -25,11 +25,10 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
         return None
     pairs = (pair.partition("=") for pair in str(record.get("AdditionalExtensions") or "").split(";"))
     fields = {key: value for key, _, value in pairs if value}
-    fields |= {_CEF_NAMES.get(name, name): value for name, value in record.items()}
+    for column, key in _CEF_NAMES.items():
+        if column in record and (record[column] or key not in fields):
+            fields[key] = record[column]
     in_utc = record.get("TimeGenerated [UTC]")
-    return [
-        Wrapped(
-            fields,
-            f"{in_utc} UTC" if in_utc and ", " in str(in_utc) else in_utc or record.get("TimeGenerated"),
-        )
-    ]
+    time = f"{in_utc} UTC" if in_utc and ", " in str(in_utc) else in_utc or record.get("TimeGenerated")
+    # The columns keep their own names too, since those are what a user sees and chooses.
+    return [Wrapped(fields | record, time, is_innermost=True)]

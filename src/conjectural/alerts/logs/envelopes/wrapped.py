@@ -10,6 +10,7 @@ class Wrapped(Struct, gc=False):
     time: Any = None
     stream: str = ""  # who wrote it, where several programs share the log
     is_optional: bool = False  # if the text is no record, the envelope's own fields may be one
+    is_innermost: bool = False  # its fields are a record, even if they look like an envelope
     is_partial: bool = False  # a runtime has split a long line, and more of it follows
     loss: str = ""  # why the content is missing
     caveat: str = ""  # why the export may be partial

@@ -1,0 +1,58 @@
+"""Records that a product's export, or another product around it, makes easy to misread."""
+
+import json
+
+import pytest
+
+from conjectural import ConjecturalError, read_logs
+
+TIME = "2025-03-19T10:04:05Z"
+LATER = "2025-03-19T16:04:05Z"
+EVE = {
+    "timestamp": "2025-03-19T10:04:05.000000+0000",
+    "event_type": "alert",
+    "src_ip": "203.0.113.9",
+    "dest_ip": "10.1.0.4",
+    "alert": {"action": "allowed", "signature_id": 7, "signature": "A probe", "severity": 2},
+}
+WAZUH = {
+    "timestamp": "2025-03-19T10:04:05.000+0000",
+    "rule": {"level": 5, "description": "A change", "id": "9"},
+    "manager": {"name": "hub.site.example"},
+}
+
+
+@pytest.fixture
+def log_of(tmp_path):
+    def read_records(*records, **options):
+        path = tmp_path / "export.json"
+        path.write_text("".join(json.dumps(record) + "\n" for record in records))
+        return read_logs(path, **options)
+
+    return read_records
+
+
+def column(log, name):
+    return [record[name] for record in log.records()]
+
+
+SECURITY_LOG = {
+    "TimeGenerated": TIME,
+    "DeviceVendor": "Palo Alto Networks",
+    "DeviceProduct": "PAN-OS",
+    "DeviceEventClassID": "wildfire",
+    "Activity": "THREAT",
+    "LogSeverity": "3",
+    "SourceIP": "203.0.113.9",
+    "DestinationIP": "10.1.0.4",
+    "Message": '{"a": 1}',
+    "DeviceEventCategory": "",
+    "AdditionalExtensions": "cat=A file(12)",
+}
+
+
+@pytest.mark.parametrize("name", ["SourceIP", "src"])
+def test_a_column_of_the_security_log_is_chosen_by_either_name(log_of, name):
+    log = log_of(SECURITY_LOG, host_column=name)
+    assert column(log, "host") == ["203.0.113.9"]
+    assert column(log, "signature") == ["A file"]
