@@ -56,3 +56,19 @@ def test_a_column_of_the_security_log_is_chosen_by_either_name(log_of, name):
     log = log_of(SECURITY_LOG, host_column=name)
     assert column(log, "host") == ["203.0.113.9"]
     assert column(log, "signature") == ["A file"]
+
+
+def in_filebeat(eve, event_type="allowed"):
+    return {"@timestamp": TIME, "event": {"type": [event_type]}, "suricata": {"eve": eve}}
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        in_filebeat(EVE | {"timestamp": None}),
+        in_filebeat({"alert": EVE["alert"]}),
+        {"event": {"type": ["allowed"]}} | EVE,
+    ],
+)
+def test_elastics_type_of_event_hides_no_alert(log_of, record):
+    assert column(log_of(record), "signature") == ["A probe"]

@@ -51,10 +51,9 @@ class FieldNames(dict[str, tuple[int, ...]]):
         self.worked_out: dict[Hashable, Any] = {}  # what declarations have found that these names allow
 
     def __missing__(self, wanted: str) -> tuple[int, ...]:
-        # A shipper's `@timestamp` or `_time` comes after a time of the record's own.
         ranks = {plain(name): rank for rank, name in reversed(list(enumerate(wanted.split())))}
         places = sorted(
-            (self.written[at].strip().lower() in _SHIPPERS_OWN and self.has_own_time(), ranks[name], at)
+            (self._gives_way(at), ranks[name], at)
             for at, name in enumerate(self.plain)
             if name in ranks and (name != "eventtype" or self._is_event_type(at))
         )
@@ -67,6 +66,12 @@ class FieldNames(dict[str, tuple[int, ...]]):
     def says_utc(self, wanted: str) -> bool:
         """Whether the first of the wanted fields has its zone in its name, as in `Time [UTC]`."""
         return bool(positions := self[wanted]) and self.plain[positions[0]].endswith("utc")
+
+    def _gives_way(self, at: int) -> bool:
+        """Whether the field is a shipper's time or type, and so comes after one of the record's own."""
+        name = self.written[at].strip().lower()
+        is_shippers_type = _AROUND_NAME.sub("", name) == "event.type"
+        return is_shippers_type or (name in _SHIPPERS_OWN and self.has_own_time())
 
     def _is_event_type(self, at: int) -> bool:
         """Whether the field is a sensor's event type, and not the `eventtype` that an export adds."""

@@ -21,6 +21,13 @@ _NUMBER = f"{_in_any_form('alert.signature_id')} signature_id sid rule.id"
 _GENERATOR = _in_any_form("alert.gid")
 
 
+def _alerts_by(event_type: str) -> tuple[When, ...]:
+    return (
+        When(values={event_type: r"alert\W*"}),
+        When(values={event_type: "", f"{_SIGNATURE} alert.signature_id": ANY}),
+    )
+
+
 def _with_rule(row: Row, alert: Alert) -> Alert:
     if number := row.text(_NUMBER).removesuffix(".0"):
         rule = f"{row.text(_GENERATOR).removesuffix('.0') or 1}:{number}"
@@ -36,10 +43,7 @@ PRODUCT = Product(
         When(has=("alert.signature alert.signature_id",)),
         When(has=(_TYPE, "flow_id pcap_cnt in_iface alert.severity")),
     ),
-    alerts=(
-        When(values={_TYPE: r"alert\W*"}),
-        When(values={_TYPE: "", f"{_SIGNATURE} alert.signature_id": ANY}),
-    ),
+    alerts=_alerts_by(_TYPE),
     signature=_SIGNATURE,
     is_network=True,
     # A rule with the keyword `target` says which end is attacked, though the packet may be its answer.
@@ -61,6 +65,7 @@ IN_FILEBEAT = replace(
     PRODUCT,
     name=elastic.NAME,
     known_by=(When(has=("suricata.eve.event_type suricata.eve.alert.signature",)),),
+    alerts=_alerts_by("suricata.eve.event_type"),
     traits=elastic.PRODUCT.traits,
     also_sent_as="",
     decode=None,
