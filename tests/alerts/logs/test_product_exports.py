@@ -72,3 +72,16 @@ def in_filebeat(eve, event_type="allowed"):
 )
 def test_elastics_type_of_event_hides_no_alert(log_of, record):
     assert column(log_of(record), "signature") == ["A probe"]
+
+
+@pytest.mark.parametrize("agent", [{}, {"agent": {"name": "(check) root@10.1.0.8"}}])
+def test_an_agentless_alert_belongs_to_its_device(log_of, agent):
+    record = WAZUH | agent | {"agentless": {"host": "10.1.0.8"}, "location": "syscheck"}
+    assert column(log_of(record), "host") == ["10.1.0.8"]
+
+
+@pytest.mark.parametrize("options", [{}, {"time_column": "timestamp"}], ids=["quick", "slow"])
+def test_the_manager_keeps_its_full_name(log_of, options):
+    own = WAZUH | {"agent": {"id": "000", "name": "hub.site.example"}, "location": "/var/log/syslog"}
+    records = [own | {"predecoder": {"hostname": name}} for name in ("hub", "hub2", "hub.other.example")]
+    assert column(log_of(*records, **options), "host") == ["hub.site.example", "hub2", "hub.other.example"]

@@ -24,9 +24,10 @@ def _with_host(row: Row, alert: Alert) -> Alert:
     location = row.text("location")
     agent = row.text("agent.id")
     is_manager = agent in ("000", "0") if agent else alert.host == row.text("manager.name")
-    logged_host = row.text("agentless.host predecoder.hostname")
-    is_device = is_manager or (not agent and device_at(location, ""))
-    if is_device and (device := device_at(location, logged_host)):
+    device = row.text("agentless.host")
+    if not device and (is_manager or (not agent and device_at(location))):
+        device = device_at(location, row.text("predecoder.hostname"), alert.host)
+    if device:
         alert.host = device
         alert.agent_address = ""
     return alert

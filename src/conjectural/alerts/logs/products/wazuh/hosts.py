@@ -10,11 +10,19 @@ _AGENTLESS = re.compile(r"(?:[^\s(]*?->)?\([^)]*\) [^\s@]+@(\S+?)(?:->|$)")
 _PLACE = re.compile(r"(?:[^\s(]*?->)?\(([^)]*)\) ?(\S*?)(?:->|\s|$)|(.*?)->(\S*)")
 
 
-def device_at(location: str, logged_host: str) -> str:
+def device_at(location: str, logged_host: str = "", manager: str = "") -> str:
     """The device behind an alert that names the manager as its agent, or "" for the manager itself."""
     if agentless := _AGENTLESS.match(location):
         return agentless[1]
-    return logged_host or address_in(location)
+    if sender := address_in(location):
+        return logged_host or sender
+    return "" if _is_same_machine(logged_host, manager) else logged_host
+
+
+def _is_same_machine(name: str, other: str) -> bool:
+    """Whether two names agree, though one may lack the domain, as it does in syslog."""
+    short, full = sorted((name.lower(), other.lower()), key=len)
+    return short in (full, full.partition(".")[0])
 
 
 def put_at(alert: Alert, place: str, log: str) -> None:

@@ -105,8 +105,9 @@ def _alert(record: _Record, home: HomeNet) -> Alert | None:
         alert.source = alert.source or event.ip_address or event.source_ip
         alert.target = alert.target or event.destination_ip
     is_manager = agent.id in ("000", "0") if agent.id else agent.name == (record.manager or _NO_NAME).name
-    is_device = is_manager or (not agent.id and device_at(record.location, ""))
-    device = device_at(record.location, (record.predecoder or _NO_NAME).hostname) if is_device else ""
+    is_device = is_manager or (not agent.id and device_at(record.location))
+    logged_host = (record.predecoder or _NO_NAME).hostname
+    device = device_at(record.location, logged_host, alert.host) if is_device else ""
     alert.host = device or alert.host
     alert.agent_address = "" if device else agent.ip
     return alert
