@@ -85,3 +85,24 @@ def test_the_manager_keeps_its_full_name(log_of, options):
     own = WAZUH | {"agent": {"id": "000", "name": "hub.site.example"}, "location": "/var/log/syslog"}
     records = [own | {"predecoder": {"hostname": name}} for name in ("hub", "hub2", "hub.other.example")]
     assert column(log_of(*records, **options), "host") == ["hub.site.example", "hub2", "hub.other.example"]
+
+
+GATE = """version = 1
+name = "Gate"
+known_by = { maker = "gate" }
+alerts = { sort = "probe" }
+fields = { signature = "text", target = "inner", priority = "risk" }
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "noted"), [("sort", "'oops'"), ("inner", "'oops'"), ("risk", "'oops'"), ("maker", "[known_by]")]
+)
+def test_a_typo_in_a_products_file_is_noted(log_of, tmp_path, name, noted):
+    greeting = {"time": TIME, "maker": "gate", "sort": "hello"}
+    probe = greeting | {"sort": "probe", "text": "A probe", "inner": "10.1.0.4", "risk": "high"}
+    product = tmp_path / "gate.toml"
+    product.write_text(GATE)
+    assert log_of(probe, greeting, product=product).notes == []
+    product.write_text(GATE.replace(name, "oops"))
+    assert noted in log_of(probe, greeting, product=product).notes[0]

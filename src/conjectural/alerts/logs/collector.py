@@ -159,6 +159,7 @@ class Collector:
         self.last_record: dict[str, Any] | None = None  # the innermost JSON object
         self.on_alert: Callable[[int], None] | None = None  # is given the number of each before it is added
         self.sparse_names: dict[str, None] = {}  # of records that leave out what they lack
+        self.names_by_form: dict[str, set[str]] = {}  # as `plain` has them, if the user declared a product
         self._repeats = 0
         self._envelope_clock = TimeReader(None) if options.time_format else self.clock
         self._last_time: tuple[Any, float, int] = (object(), 0.0, 0)
@@ -206,6 +207,8 @@ class Collector:
         self, origin: Origin, form: str, alert: Alert | None, row: Row, is_sparse: bool = False
     ) -> None:
         """Add a row's alert, if it has one. Columns that the user named win over those of its product."""
+        if self.options.declared:
+            self.names_by_form.setdefault(form, set()).update(row.names.plain)
         if alert is None:
             self.other_events += 1
             return

@@ -69,7 +69,13 @@ def _product(file: _File) -> Product:
         priorities=((names["priority"], file.scale),),
         count=names["count"],
         columns=columns if file.columns else None,
+        expected_fields=_named_fields(file),
     )
+
+
+def _named_fields(file: _File) -> tuple[str, ...]:
+    with_roles = [name for given in file.fields.values() for name in _texts(given)]
+    return tuple(dict.fromkeys([*_dotted(file.alerts), *_dotted(file.blocked), *with_roles]))
 
 
 def _names_by_role(fields: Mapping[str, Any]) -> dict[str, str]:

@@ -17,11 +17,13 @@ from conjectural.alerts.logs.alert import KindKey
 from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering
 from conjectural.alerts.logs.containers import Member, files_in, members_of
 from conjectural.alerts.logs.containers.meter import PastLimitError
+from conjectural.alerts.logs.declaration import Product
 from conjectural.alerts.logs.duplicates.among_files import FileAlerts, drop_copies
 from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.kinds import NO_HOST, Kind, SpareEnds, kind_of
 from conjectural.alerts.logs.places import LogFile, located
 from conjectural.alerts.logs.products import CONTINUATIONS, PRODUCTS, table
+from conjectural.alerts.logs.records.rows import plain
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
 from conjectural.support.arrays import Bools, Floats, Ints
@@ -163,6 +165,7 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
     kept = np.concatenate([alert.kept for alert in alerts])
     counts = np.bincount(kind, minlength=len(named)).tolist()
     notes += _shortened(list(_partial_exports(files)))
+    notes += _unmet_declarations(files, settings.declared)
     notes += _doubts(files, list(compress(named, counts)))
     if homeless := sum(count for alike, count in zip(named, counts, strict=True) if not alike.host):
         notes.append(f"{homeless:,} of the {len(kind):,} alerts {NO_HOST}")
@@ -289,6 +292,19 @@ def _partial_exports(files: Sequence[_File]) -> Iterator[str]:
             yield (
                 f"{of_search[0].member.name}: It is partial, with {hits:,} hits of at least {matches:,}. "
                 "Export the other pages too, or search a shorter time."
+            )
+
+
+def _unmet_declarations(files: Sequence[_File], declared: Sequence[Product]) -> Iterator[str]:
+    """Notes on what a user's product names and no record has, which may be a typo."""
+    for product in declared:
+        names = {name for _, collector in files for name in collector.names_by_form.get(product.name, ())}
+        if not names:
+            yield f"No record was read as {quote(product.name)}. Check [known_by] in its file."
+        elif absent := [name for name in product.expected_fields if plain(name) not in names]:
+            yield (
+                f"No record of {quote(product.name)} has a field {' or '.join(map(quote, absent))}. "
+                "Check the spelling in its file."
             )
 
 
