@@ -106,3 +106,40 @@ def test_a_typo_in_a_products_file_is_noted(log_of, tmp_path, name, noted):
     assert log_of(probe, greeting, product=product).notes == []
     product.write_text(GATE.replace(name, "oops"))
     assert noted in log_of(probe, greeting, product=product).notes[0]
+
+
+HITS = {"took": 1, "hits": {"hits": [{"_source": EVE}]}}
+FAILURE = {"error": {"root_cause": [], "reason": "no such scroll"}, "status": 404}
+TABLES = {
+    "tables": [{"columns": ["TimeGenerated", "AlertName", "CompromisedEntity"], "rows": [[TIME, "A", "web"]]}]
+}
+PREVIEW = {"preview": True, "result": {"_raw": json.dumps(EVE)}}
+
+
+@pytest.mark.parametrize(
+    ("records", "alerts", "is_partial"),
+    [
+        ([TABLES], 1, False),
+        ([TABLES | {"error": {"code": "PartialError"}}], 1, True),
+        ([{"is_partial": False, "response": HITS}], 1, False),
+        ([{"is_partial": True, "response": HITS}], 1, True),
+        ([[{"is_partial": True, "response": HITS}]], 1, True),
+        ([{"isPartial": True, "rawResponse": HITS}], 1, True),
+        ([HITS | {"_clusters": {"skipped": 0}}], 1, False),
+        ([HITS | {"_clusters": {"skipped": 1}}], 1, True),
+        ([{"_clusters": {"skipped": 1}} | HITS], 1, True),
+        ([HITS, FAILURE], 1, True),
+        ([PREVIEW], 0, True),
+        ([PREVIEW, PREVIEW | {"preview": False}], 1, False),
+        ([{"preview": True, "results": [PREVIEW["result"]]}], 1, True),
+    ],
+)
+def test_a_partial_export_is_noted(log_of, records, alerts, is_partial):
+    log = log_of(*records)
+    assert len(log.seconds) == alerts
+    assert any("It is partial" in note for note in log.notes) == is_partial
+
+
+def test_a_search_that_only_failed_is_refused(log_of):
+    with pytest.raises(ConjecturalError, match="no such scroll"):
+        log_of(FAILURE)

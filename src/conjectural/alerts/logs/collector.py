@@ -155,6 +155,7 @@ class Collector:
         self.guesses: dict[str, None] = {}  # notes on what priorities were taken to mean
         self.matches = 0  # of a search, as its reply states them
         self.hits = 0  # those that the file holds
+        self.ends_in_preview = False  # no final results have followed it
         self.last_alert: Alert | None = None
         self.last_record: dict[str, Any] | None = None  # the innermost JSON object
         self.on_alert: Callable[[int], None] | None = None  # is given the number of each before it is added

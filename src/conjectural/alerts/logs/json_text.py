@@ -18,7 +18,10 @@ _WHOLE_LINE = msgspec.json.Decoder(Record)
 _DECODER = json.JSONDecoder(strict=False)
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 _HITS = re.compile(r'\{.{0,2000}?"hits"\s*:\s*\{.{0,400}?"hits"\s*:\s*\[', re.DOTALL)
-_NEXT_RESPONSE = re.compile(r'\{\s*"(?:took|_scroll_id|pit_id)"\s*:|^\{', re.MULTILINE)
+_NEXT_RESPONSE = re.compile(
+    r'\{\s*"(?:took|_scroll_id|pit_id|error"\s*:\s*\{\s*"root_cause)"\s*:|^\{', re.MULTILINE
+)
+_NO_HITS: Record = {"hits": {"hits": []}}
 _MISSING_VALUE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|:(?=\s*+[,}])|\{\s*+,')
 _ESCAPE = re.compile(r'(\\["\\/bfnrtu])|\\')
 _TIMES = ("timestamp", "@timestamp", "ts", "time", "seconds", "_source", "result", "__REALTIME_TIMESTAMP")
@@ -54,6 +57,8 @@ def records_in_document(text: str) -> Iterator[tuple[int, Record | str]]:
             following = _NEXT_RESPONSE.search(text, position)
             is_in_hits = False
             end = following.start() if following else len(text)
+            if rest := _after_hits(text[position + 1 : end]):
+                yield line, rest
         elif record is None:
             yield line, _why_unreadable(text[position : position + _LOOKED_AT])
             indent = text[text.rfind("\n", 0, position) + 1 : position]
@@ -71,9 +76,16 @@ def _without_hits(start: str) -> Record:
     """A response, from its text up to its first hit. It may stand within a few other objects."""
     closed = (_whole(start + "]}}" + "}" * depth) for depth in range(3))
     response = next(filter(None, closed), {})
+    is_partial = response.get("is_partial") or response.get("isPartial")
     while response and "hits" not in response:
         response = next((inner for inner in reversed(response.values()) if isinstance(inner, dict)), {})
-    return response or {"hits": {"hits": []}}
+    return (response or _NO_HITS) | ({"is_partial": True} if is_partial else {})
+
+
+def _after_hits(text: str) -> Record | None:
+    """A response with only the fields that follow its hits, if any do."""
+    fields, _ = _decode("{" + text.lstrip().removeprefix(","), 0)
+    return fields | _NO_HITS if fields else None
 
 
 def _mended(line: str) -> str:

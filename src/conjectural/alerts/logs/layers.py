@@ -150,6 +150,8 @@ def _read_contents(contents: Sequence[Wrapped], name: str, origin: Origin, colle
         collector.hits += wrapped.is_hit
         if wrapped.caveat:
             collector.note(wrapped.caveat)
+        if not origin.envelopes:
+            collector.ends_in_preview = wrapped.is_preview
         if wrapped.content is None:
             collector.other_events += 1
         elif wrapped.loss:

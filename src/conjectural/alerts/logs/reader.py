@@ -285,6 +285,8 @@ def _partial_exports(files: Sequence[_File]) -> Iterator[str]:
     pages = defaultdict(list)
     for member, collector in files:
         yield from (f"{member.name}: {note}" for note in collector.notes)
+        if collector.ends_in_preview:
+            yield f"{member.name}: It is partial, since it ends with a preview. Export the finished search."
         if collector.hits < collector.matches:
             pages[collector.matches].append(_File(member, collector))
     for matches, of_search in pages.items():

@@ -12,6 +12,7 @@ _OF_A_REPLY = frozenset(
     [*_LISTS, *_NEXT_PAGES, "Schema", "schema", "Stats", "ResponseMetadata", "@odata.context", "@odata.count"]
 )
 KEYS = frozenset([*_LISTS, "detail-type", "tables", "properties"])
+_FAILED = "It is partial, since the query reported an error. Run it again, or over a shorter time."
 _MORE_PAGES = "It is one page of a reply, and names a next one. Unless you give that too, alerts are missing."
 
 
@@ -21,7 +22,8 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     if isinstance(properties := record.get("properties"), dict) and _is_resource(record):
         return [Wrapped(properties, record.get("time"))]
     if isinstance(tables := record.get("tables"), list) and tables and all(map(_is_table, tables)):
-        return [row for table in tables for row in named_rows(table["columns"], table["rows"])]
+        rows = [row for table in tables for row in named_rows(table["columns"], table["rows"])]
+        return [Wrapped(None, caveat=_FAILED), *rows] if record.get("error") else rows
     entries = next((record[key] for key in _LISTS if isinstance(record.get(key), list)), None)
     if entries is None or not _OF_A_REPLY.issuperset(record):
         return None

@@ -25,7 +25,11 @@ def respell_header(names: list[str]) -> list[str]:
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     contents = _contents(record)
-    return contents if contents is None else _complaints(record) + contents
+    if contents is None:
+        return None
+    contents = _complaints(record) + (contents or [Wrapped(None)])
+    contents[-1].is_preview = record.get("preview") is True
+    return contents
 
 
 def _complaints(record: dict[str, Any]) -> list[Wrapped]:

@@ -14,6 +14,7 @@ class Wrapped(Struct, gc=False):
     is_partial: bool = False  # a runtime has split a long line, and more of it follows
     loss: str = ""  # why the content is missing
     caveat: str = ""  # why the export may be partial
+    is_preview: bool = False  # the search was still running
     matches: int = 0  # how many a search found, whether or not the export holds them
     is_hit: bool = False  # it is one of those
 
