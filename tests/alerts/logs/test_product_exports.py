@@ -143,3 +143,24 @@ def test_a_partial_export_is_noted(log_of, records, alerts, is_partial):
 def test_a_search_that_only_failed_is_refused(log_of):
     with pytest.raises(ConjecturalError, match="no such scroll"):
         log_of(FAILURE)
+
+
+def test_a_finding_of_guarddutys_counts_at_its_last_event(log_of, tmp_path):
+    def finding(name, time):
+        return {"id": name, "type": name, "service": {"serviceName": "guardduty", "eventLastSeen": time}}
+
+    log = log_of(EVE, finding("a", LATER), finding("a", TIME), finding("b", TIME))
+    assert column(log, "signature") == ["A probe", "b", "a"]
+    assert "counts once" in log.notes[0]
+    (tmp_path / "next.json").write_text(json.dumps(finding("b", LATER)))
+    assert column(read_logs(tmp_path), "time") == [TIME, LATER, LATER]
+
+
+@pytest.mark.parametrize(
+    ("activities", "times"), [((1, 2), [TIME]), ((2, 2), [TIME]), ((1, 1), [TIME, LATER])]
+)
+def test_an_update_in_ocsf_counts_only_for_a_new_finding(log_of, activities, times):
+    finding = {"class_uid": 2004, "finding_info": {"title": "A probe", "uid": "a"}}
+    first = finding | {"activity_id": activities[0], "time": TIME}
+    second = finding | {"activity_id": activities[1], "time": LATER}
+    assert column(log_of(second, first), "time") == times

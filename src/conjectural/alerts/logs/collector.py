@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from msgspec import Struct, field
 
-from conjectural.alerts.logs.alert import Alert, KindKey
+from conjectural.alerts.logs.alert import Alert, Finding, KindKey
 from conjectural.alerts.logs.declaration import Product
 from conjectural.alerts.logs.hosts import checked_networks, home_net_of
 from conjectural.alerts.logs.kinds import SpareEnds
@@ -137,6 +137,8 @@ class Collector:
         self.spare = spare
         self.ends = array("I")  # in `spare`, or 0
         self.details = array("q") if keeps_details else None  # hashed, to compare files
+        self.findings = Numbering[Finding | None]({None: 0})
+        self.finding: array[int] | None = None  # in `findings`, once an alert has one
         self.digest: Callable[[str], int] = hash
         self.forms: dict[tuple[tuple[str, ...], str], None] = {}  # the envelopes and record of its alerts
         self.other_events = 0  # records of a sensor that are no alerts
@@ -192,6 +194,10 @@ class Collector:
             number, ends = self._new_kind(key)
             if note := guess_note(alert.priority, alert.scale):
                 self.guesses[note] = None
+        if alert.finding and self.finding is None:
+            self.finding = array("I", [0]) * len(self.kind)
+        if self.finding is not None:
+            self.finding.append(self.findings[alert.finding])
         self.seconds.append(seconds)
         self.lacks.append(lacks & ~Lacks.ZONE if alert.is_in_utc else lacks)
         self.kind.append(number)
@@ -239,6 +245,8 @@ class Collector:
         self.line.fromlist(lines)
         self.seconds.frombytes(seconds.tobytes())
         self.lacks.frombytes(bytes(len(keys)))
+        if self.finding is not None:
+            self.finding.extend(repeat(0, len(keys)))
         if self.details is not None:
             self.details.extend(map(self.digest, details))
 
@@ -296,8 +304,8 @@ class Collector:
             self.problems.append((line, cause))
 
     def _columns(self) -> "list[array[Any]]":
-        details = [] if self.details is None else [self.details]
-        return [self.seconds, self.lacks, self.kind, self.line, self.ends, *details]
+        optional = [column for column in (self.details, self.finding) if column is not None]
+        return [self.seconds, self.lacks, self.kind, self.line, self.ends, *optional]
 
     def _new_kind(self, key: KindKey) -> tuple[int, int]:
         """A kind's number, and the place of its ends if there is no room for more peers among the kinds."""

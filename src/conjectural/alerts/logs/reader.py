@@ -19,6 +19,7 @@ from conjectural.alerts.logs.containers import Member, files_in, members_of
 from conjectural.alerts.logs.containers.meter import PastLimitError
 from conjectural.alerts.logs.declaration import Product
 from conjectural.alerts.logs.duplicates.among_files import FileAlerts, drop_copies
+from conjectural.alerts.logs.duplicates.updates import drop_updates
 from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.kinds import NO_HOST, Kind, SpareEnds, kind_of
 from conjectural.alerts.logs.places import LogFile, located
@@ -160,6 +161,7 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
         raise ConjecturalError(f"{', '.join(map(str, paths))}: no log can be read. {causes}")
     alerts, year = _settle_times(files, settings, zone)
     notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
+    notes += drop_updates(alerts, [collector for _, collector in files])
     seconds = np.concatenate([alert.seconds[alert.kept] for alert in alerts])
     kind = np.concatenate([alert.kind[alert.kept] for alert in alerts], dtype=np.int64)
     kept = np.concatenate([alert.kept for alert in alerts])

@@ -1,6 +1,6 @@
 """Amazon GuardDuty's findings. The title names addresses, so the signature is the type."""
 
-from conjectural.alerts.logs.alert import Alert
+from conjectural.alerts.logs.alert import Alert, Finding
 from conjectural.alerts.logs.declaration import Product, When
 from conjectural.alerts.logs.records.rows import TIME, Row
 
@@ -30,6 +30,12 @@ def _in_direction(row: Row, alert: Alert) -> Alert:
     return alert
 
 
+def _as_finding(row: Row, alert: Alert) -> Alert:
+    if finding_id := row.text("id arn"):
+        alert.finding = Finding(finding_id, replaces=True)
+    return _in_direction(row, alert)
+
+
 PRODUCT = Product(
     name="GuardDuty's findings",
     known_by=(
@@ -48,5 +54,5 @@ PRODUCT = Product(
         ),
     ),
     priorities=(("severity", "9,7,4"),),
-    refine=_in_direction,
+    refine=_as_finding,
 )

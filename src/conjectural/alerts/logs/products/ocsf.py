@@ -1,16 +1,26 @@
 """The Open Cybersecurity Schema Framework. Findings of an attack are alerts, until they are closed."""
 
+from conjectural.alerts.logs.alert import Alert, Finding
 from conjectural.alerts.logs.declaration import Product, When, stopped_by
-from conjectural.alerts.logs.records.rows import TIME
+from conjectural.alerts.logs.records.rows import TIME, Row
 
 _NOT_CLOSED = {"activity_id activity_name": "(?!(?:3|close)$).*"}
 _CLASS = "class_uid class_name"
 # Those of vulnerabilities and of compliance tell of a weakness, and not of its use.
 _FINDINGS = "200[1456]|(?:Security|Detection|Incident|Data Security) Finding"
+_IS_FINDING = When(values={_CLASS: _FINDINGS})
+_IS_UPDATE = When(values={"activity_id activity_name": "2|update"})
 
 
 def _of_end(end: str) -> str:
     return f"{end}_endpoint.ip evidences.{end}_endpoint.ip"
+
+
+def _as_finding(row: Row, alert: Alert) -> Alert:
+    """In other classes than findings, the activity 2 is no update."""
+    if (finding_id := row.text("finding_info.uid finding.uid")) and _IS_FINDING.values_hold(row):
+        alert.finding = Finding(finding_id, is_update=_IS_UPDATE.values_hold(row))
+    return alert
 
 
 PRODUCT = Product(
@@ -35,4 +45,5 @@ PRODUCT = Product(
         When(values={"disposition_id": "2|6"}),
     ),
     priorities=(("severity_id severity", "5,4,3,0=none,99=none"),),
+    refine=_as_finding,
 )
