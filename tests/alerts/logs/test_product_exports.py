@@ -164,3 +164,10 @@ def test_an_update_in_ocsf_counts_only_for_a_new_finding(log_of, activities, tim
     first = finding | {"activity_id": activities[0], "time": TIME}
     second = finding | {"activity_id": activities[1], "time": LATER}
     assert column(log_of(second, first), "time") == times
+
+
+def test_palo_altos_other_records_are_no_alerts(log_of):
+    visit = {"TimeGenerated": TIME, "LogType": "URL", "Subtype": "url", "DeviceSN": "7", "Rule": "web"}
+    assert column(log_of(visit), "signature") == []
+    verdicts = [SECURITY_LOG | {"DeviceCustomString2": verdict} for verdict in ("benign", "malicious")]
+    assert column(log_of(*verdicts), "signature") == ["A file"]

@@ -17,7 +17,12 @@ _EXTENSION = {
     "Message": "msg",
     "DeviceEventCategory": "cat",
 }
-_CEF_NAMES = dict(zip(_HEADER, HEADER_FIELDS, strict=True)) | _EXTENSION
+_CUSTOM_STRINGS = {
+    f"DeviceCustomString{number}{label}": f"cs{number}{label}"
+    for number in range(1, 7)
+    for label in ("", "Label")
+}
+_CEF_NAMES = dict(zip(_HEADER, HEADER_FIELDS, strict=True)) | _EXTENSION | _CUSTOM_STRINGS
 
 
 def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:

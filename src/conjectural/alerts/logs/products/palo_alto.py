@@ -15,7 +15,10 @@ _SUBTYPE = "subtype Threat/ContentType"
 _THREAT = "threat_name Threat/ContentName PanOSThreatID threat_id"
 _NO_TRAFFIC = "(?!(?:url|file|data)$).*"
 _NOT_BENIGN = {"category cs2 Verdict": "(?!benign$).*"}  # as WildFire calls most files
-_OTHER_TYPES = "TRAFFIC|SYSTEM|CONFIG|HIP-?MATCH|GLOBALPROTECT|USERID|DECRYPTION|AUTH.*|CORRELATION|IPTAG"
+_OTHER_TYPES = (
+    "TRAFFIC|URL|FILE|DATA|TUNNEL|SCTP|GTP|SYSTEM|CONFIG|HIP-?MATCH|GLOBALPROTECT|USERID|DECRYPTION|AUTH.*"
+    "|CORRELATION|IPTAG"
+)
 _NUMBERED = re.compile(r"(.*?) ?\((\d+)\)")
 _NAMES = {
     1: "receive_time",
