@@ -171,3 +171,28 @@ def test_palo_altos_other_records_are_no_alerts(log_of):
     assert column(log_of(visit), "signature") == []
     verdicts = [SECURITY_LOG | {"DeviceCustomString2": verdict} for verdict in ("benign", "malicious")]
     assert column(log_of(*verdicts), "signature") == ["A file"]
+
+
+DROPPED = EVE | {"verdict": {"action": "drop"}}
+ON_SENSOR = WAZUH | {"agent": {"id": "001", "name": "sensor"}}
+
+
+@pytest.mark.parametrize("options", [{}, {"time_column": "timestamp"}], ids=["quick", "slow"])
+def test_suricatas_verdict_holds_inside_wazuh(log_of, options):
+    records = [{"data": DROPPED}, {"full_log": json.dumps(DROPPED)}, {"data": EVE}]
+    log = log_of(*(ON_SENSOR | record for record in records), **options)
+    assert column(log, "blocked") == [True, True, False]
+
+
+def test_suricatas_verdict_holds_inside_filebeat(log_of):
+    eve = {"event_type": "alert", "alert": {"signature": "A probe"}}
+    log = log_of(
+        in_filebeat(eve | {"verdict": {"action": "drop"}}), in_filebeat(eve, "denied"), in_filebeat(eve)
+    )
+    assert column(log, "blocked") == [True, True, False]
+
+
+def test_ocsfs_dispositions_that_stop_are_blocked(log_of):
+    finding = {"class_uid": 2004, "time": TIME, "finding_info": {"title": "A probe"}}
+    log = log_of(*(finding | {"disposition_id": number} for number in (1, 3, 21, 25)))
+    assert column(log, "blocked") == [False, True, True, True]

@@ -42,7 +42,7 @@ PRODUCT = Product(
     blocked=(
         *stopped_by("disposition action"),
         When(values={"action_id": "2"}),
-        When(values={"disposition_id": "2|6"}),
+        When(values={"disposition_id": "2|3|6|21|25"}),  # blocked, quarantined, dropped, reset, rejected
     ),
     priorities=(("severity_id severity", "5,4,3,0=none,99=none"),),
     refine=_as_finding,

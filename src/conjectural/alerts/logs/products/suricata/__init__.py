@@ -49,7 +49,7 @@ PRODUCT = Product(
     # A rule with the keyword `target` says which end is attacked, though the packet may be its answer.
     source=f"{_in_any_form('alert.source.ip')} {SOURCE}",
     target=f"{_in_any_form('alert.target.ip')} {DESTINATION}",
-    blocked=stopped_by(f"verdict.action {_in_any_form('alert.action')} action"),
+    blocked=stopped_by(f"{_in_any_form('verdict.action')} {_in_any_form('alert.action')} action"),
     priorities=(
         (f"{_in_any_form('alert.severity')} event.severity priority severity", "rank"),
         ("level", "level"),
@@ -66,6 +66,7 @@ IN_FILEBEAT = replace(
     name=elastic.NAME,
     known_by=(When(has=("suricata.eve.event_type suricata.eve.alert.signature",)),),
     alerts=_alerts_by("suricata.eve.event_type"),
+    blocked=(*PRODUCT.blocked, *stopped_by("event.type")),
     traits=elastic.PRODUCT.traits,
     also_sent_as="",
     decode=None,

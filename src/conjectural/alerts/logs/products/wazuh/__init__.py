@@ -38,7 +38,7 @@ def _sensors_alert(row: Row) -> Alert | None:
     alert = Alert(None, "", "", row.text("data.alert.severity data.priority"))
     if number := row.text("data.alert.signature_id data.sid"):
         alert.rule = rule_id(f"{row.text('data.alert.gid data.gid') or 1}:{number}")
-    alert.blocked = is_blocked(row.text("data.alert.action data.action"))
+    alert.blocked = is_blocked(row.text("data.verdict.action data.alert.action data.action"))
     home = row.home
     if (
         row.text("data.note")

@@ -6,7 +6,7 @@ from conjectural.alerts.logs.alert import Alert
 from conjectural.alerts.logs.collector import Collector
 from conjectural.alerts.logs.declaration import Decoded
 from conjectural.alerts.logs.hosts import HomeNet
-from conjectural.alerts.logs.products.snort.rule_text import rule_id
+from conjectural.alerts.logs.products.snort.rule_text import is_blocked, rule_id
 from conjectural.alerts.logs.products.wazuh.hosts import device_at, pass_on
 from conjectural.alerts.logs.products.wazuh.quoted_alert import quoted_alert
 
@@ -32,6 +32,10 @@ class _SensorsAlert(msgspec.Struct, gc=False):
     target: None = None
 
 
+class _Verdict(msgspec.Struct, gc=False):
+    action: str = ""
+
+
 class _WindowsEvent(msgspec.Struct, gc=False, rename="camel"):
     ip_address: str = ""
     source_ip: str = ""
@@ -48,6 +52,7 @@ class _Data(msgspec.Struct, gc=False):
     src_ip: str = ""
     dest_ip: str = ""
     alert: _SensorsAlert | None = None
+    verdict: _Verdict | None = None
     win: _Windows | None = None
     # A field that is declared as None sends its block the slow way.
     dst_addr: None = None
@@ -119,5 +124,5 @@ def _sensors_alert(data: _Data, home: HomeNet) -> Alert:
     alert.source = data.src_ip
     alert.target = data.dest_ip
     alert.rule = rule_id(f"{fields.gid}:{fields.signature_id}") if fields.signature_id else ""
-    alert.blocked = fields.action == "blocked"
+    alert.blocked = is_blocked((data.verdict and data.verdict.action) or fields.action)
     return alert

@@ -30,6 +30,7 @@ _JSON_FORMS = (
     ("note", "id.orig_h", "id.resp_h", False),
 )
 _ATTACKED = re.compile(r'"source" ?: ?\{ ?"ip" ?: ?"([^"]*)"[^}]*\}, ?"target" ?: ?\{ ?"ip" ?: ?"([^"]*)"')
+_VERDICT = re.compile(r'"verdict" ?: ?\{ ?"action" ?: ?"([^"]*)"')
 # Wazuh joins the first lines of a record of Snort's full log, and leaves out its time.
 _FULL_LOG = re.compile(r"\[\*\*\] \[(\d+:\d+):\d+\] .{0,2000}?\[\*\*\]")
 _ENDS = re.compile(r"(?<![^\s\]])([\da-fA-F.:]{2,50}+) -> ([\da-fA-F.:]{2,50}+)")
@@ -91,7 +92,8 @@ def _in_json(line: str, home: HomeNet) -> Alert | None:
             number = _value_of("signature_id", line) or _value_of("sid", line)
             rule = f"{_value_of('gid', line) or 1}:{number}" if number else _value_of("rule", line)
             alert.rule = rule_text.rule_id(rule)
-            alert.blocked = rule_text.is_blocked(_value_of("action", line))
+            verdict = _VERDICT.search(line)
+            alert.blocked = rule_text.is_blocked(verdict[1] if verdict else _value_of("action", line))
             return with_victim(alert, _value_of("sub", line), home)
     return None
 
