@@ -196,3 +196,20 @@ def test_ocsfs_dispositions_that_stop_are_blocked(log_of):
     finding = {"class_uid": 2004, "time": TIME, "finding_info": {"title": "A probe"}}
     log = log_of(*(finding | {"disposition_id": number} for number in (1, 3, 21, 25)))
     assert column(log, "blocked") == [False, True, True, True]
+
+
+def test_defenders_host_has_only_its_own_address(log_of):
+    alert = {"title": "A move", "providerAlertId": "1", "createdDateTime": TIME}
+    web = {"deviceDnsName": "web", "lastIpAddress": None}
+    db = {"deviceDnsName": "db", "lastIpAddress": "10.1.0.7"}
+    devices = [[web, db], [web | {"ipInterfaces": ["10.1.0.4"]}, db], [db, web]]
+    log = log_of(*(alert | {"evidence": evidence} for evidence in devices))
+    assert column(log, "host") == ["web", "web", "db"]
+    assert column(log, "agent_address") == [None, "10.1.0.4", "10.1.0.7"]
+
+
+@pytest.mark.parametrize(("compromised", "host"), [("SITE\\ann", "web"), ("ann", "web"), ("db", "db")])
+def test_sentinels_account_is_no_host(log_of, compromised, host):
+    entities = json.dumps([{"Type": "account", "Name": "ann"}, {"Type": "host", "HostName": "web"}])
+    alert = {"TimeGenerated": TIME, "AlertName": "A", "CompromisedEntity": compromised, "Entities": entities}
+    assert column(log_of(alert), "host") == [host]

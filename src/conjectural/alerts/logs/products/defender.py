@@ -11,10 +11,21 @@ _ASSETS = "ImpactedAssets ImpactedEntities"
 _DEVICE = re.compile(r"Devices?: ?([^,;\s]+)|^([\w.-]+)(?:[,;]|$)")
 
 
-def _among_assets(row: Row, alert: Alert) -> Alert:
+def _with_device(row: Row, alert: Alert) -> Alert:
     if not alert.host and (device := _DEVICE.search(row.text(_ASSETS))):
         alert.host = device[1] or device[2]
+    if evidence := row.entries("evidence"):
+        alert.agent_address = _address_of(alert.host, evidence)
     return alert
+
+
+def _address_of(host: str, evidence: list[Row]) -> str:
+    """The address that the host's own evidence gives. An alert may name several devices."""
+    for entry in evidence:
+        names = (entry.text("deviceDnsName").lower(), entry.text("hostName").lower())
+        if host and host.lower() in names and (address := entry.text("lastIpAddress ipInterfaces")):
+            return address
+    return ""
 
 
 PRODUCT = Product(
@@ -37,5 +48,5 @@ PRODUCT = Product(
     rule="detectorId",
     blocked=stopped_by("evidence.detectionStatus"),
     priorities=((f"severity {PRIORITY}", GUESSED_RANK),),
-    refine=_among_assets,
+    refine=_with_device,
 )

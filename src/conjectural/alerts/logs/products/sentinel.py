@@ -10,6 +10,15 @@ from conjectural.alerts.logs.severity import GUESSED_RANK
 _NAME = "AlertName alertDisplayName DisplayName"
 
 
+def _is_account(name: str, entities: Row) -> bool:
+    types = {
+        entity.text("Type").lower()
+        for entity in entities.entries("entities")
+        if entity.text("HostName Name").lower() == name.lower()
+    }
+    return "@" in name or "\\" in name or types == {"account"}
+
+
 def _among_entities(row: Row, alert: Alert) -> Alert:
     """The host among the entities, which a table holds as JSON. The compromised one may be an account."""
     try:
@@ -19,7 +28,7 @@ def _among_entities(row: Row, alert: Alert) -> Alert:
     named = entities.text("entities.HostName entities.NetBiosName")
     alert.source = alert.source or entities.text("entities.SourceAddress.Address")
     alert.target = alert.target or entities.text("entities.DestinationAddress.Address")
-    if not alert.host or "@" in alert.host or alert.host.startswith("/"):
+    if not alert.host or alert.host.startswith("/") or _is_account(alert.host, entities):
         alert.host = named or row.home.own_end(alert.source, alert.target)
     return alert
 

@@ -84,12 +84,24 @@ def names_of(written: tuple[str, ...], is_header: bool = False) -> FieldNames:
 
 
 class Row:
-    __slots__ = ("home", "names", "values")
+    __slots__ = ("_nested", "home", "names", "values")
 
-    def __init__(self, names: FieldNames, values: Sequence[Any], home: HomeNet) -> None:
+    def __init__(
+        self, names: FieldNames, values: Sequence[Any], home: HomeNet, nested: dict[str, Any] | None = None
+    ) -> None:
         self.names = names
         self.values = values
         self.home = home
+        self._nested = nested  # the record before it was flattened
+
+    def entries(self, name: str) -> list["Row"]:
+        """A row for each object in a list at the top of the record, whose fields belong together."""
+        for key, value in (self._nested or {}).items():
+            if type(value) is list and plain(key) == plain(name):
+                return [
+                    row_of(entry, self.home) for entry in value[:_FLATTENED_ENTRIES] if type(entry) is dict
+                ]
+        return []
 
     def text(self, wanted: str, most: int | None = None) -> str:
         """The first of the wanted fields that has a value, among the `most` best. A list gives its first."""
@@ -137,9 +149,9 @@ class Row:
 
 def row_of(record: dict[str, Any], home: HomeNet, is_header: bool = False) -> Row:
     """A record's fields, with nested names joined by dots. In a list of objects, the first value counts."""
-    if not _NESTED.isdisjoint(map(type, record.values())):
-        record = dict(_flattened(record, "", _FLATTENED_DEPTH))
-    return Row(names_of(tuple(record), is_header), list(record.values()), home)
+    is_flat = _NESTED.isdisjoint(map(type, record.values()))
+    fields = record if is_flat else dict(_flattened(record, "", _FLATTENED_DEPTH))
+    return Row(names_of(tuple(fields), is_header), list(fields.values()), home, record)
 
 
 def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
