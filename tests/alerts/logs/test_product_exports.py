@@ -213,3 +213,7 @@ def test_sentinels_account_is_no_host(log_of, compromised, host):
     entities = json.dumps([{"Type": "account", "Name": "ann"}, {"Type": "host", "HostName": "web"}])
     alert = {"TimeGenerated": TIME, "AlertName": "A", "CompromisedEntity": compromised, "Entities": entities}
     assert column(log_of(alert), "host") == [host]
+
+
+def test_a_failed_search_of_splunks_gets_one_note(log_of):
+    assert len(log_of({"messages": [{"type": "FATAL", "text": "No disk"}]}).notes) == 1

@@ -140,7 +140,7 @@ class Product:
         has_messages: Whether its records may have a `message` that is their own, and no shipped line.
         relayed_prefix: What a manager puts before the signature of an alert that it passes on.
         also_sent_as: The name of a form in which it may send each alert a second time.
-        expected_fields: The names in a user's declaration, as written. One that no record has gets a note.
+        expected_fields: A user's fields, each with its names as written. One that no record has gets a note.
         decode: The quick way through many JSON lines that begin with a timestamp. None if they are irregular.
     """
 
@@ -169,7 +169,7 @@ class Product:
     text_forms: tuple[TextForm, ...] = ()
     columns: Columns | None = None
     pairs_sign: str = ""  # a regular expression for what its lines of `key=value` have
-    expected_fields: tuple[str, ...] = ()
+    expected_fields: tuple[tuple[str, ...], ...] = ()
     decode: Callable[[bytes, "Collector"], Decoded | None] | None = None
 
     def alert(self, row: Row) -> Alert | None:

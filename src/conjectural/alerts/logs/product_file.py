@@ -73,9 +73,10 @@ def _product(file: _File) -> Product:
     )
 
 
-def _named_fields(file: _File) -> tuple[str, ...]:
-    with_roles = [name for given in file.fields.values() for name in _texts(given)]
-    return tuple(dict.fromkeys([*_dotted(file.alerts), *_dotted(file.blocked), *with_roles]))
+def _named_fields(file: _File) -> tuple[tuple[str, ...], ...]:
+    tested = [(name,) for name in _dotted(file.alerts) | _dotted(file.blocked)]
+    with_roles = [tuple(_texts(given)) for given in file.fields.values()]
+    return tuple(dict.fromkeys(tested + with_roles))
 
 
 def _names_by_role(fields: Mapping[str, Any]) -> dict[str, str]:

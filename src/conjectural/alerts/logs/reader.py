@@ -303,9 +303,15 @@ def _unmet_declarations(files: Sequence[_File], declared: Sequence[Product]) -> 
     """Notes on what a user's product names and no record has, which may be a typo."""
     for product in declared:
         names = {name for _, collector in files for name in collector.names_by_form.get(product.name, ())}
+        absent = [
+            name
+            for alternatives in product.expected_fields
+            if names.isdisjoint(map(plain, alternatives))
+            for name in alternatives
+        ]
         if not names:
             yield f"No record was read as {quote(product.name)}. Check [known_by] in its file."
-        elif absent := [name for name in product.expected_fields if plain(name) not in names]:
+        elif absent:
             yield (
                 f"No record of {quote(product.name)} has a field {' or '.join(map(quote, absent))}. "
                 "Check the spelling in its file."

@@ -27,7 +27,7 @@ def unwrap(record: dict[str, Any], carried: Carried) -> list[Wrapped] | None:
     contents = _contents(record)
     if contents is None:
         return None
-    contents = _complaints(record) + (contents or [Wrapped(None)])
+    contents = (_complaints(record) + contents) or [Wrapped(None)]
     contents[-1].is_preview = record.get("preview") is True
     return contents
 
