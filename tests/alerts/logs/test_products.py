@@ -132,7 +132,8 @@ def test_a_user_s_product_is_read_in_each_syntax(read, tmp_path, syntax):
         "source": "8.8.4.4",
         "target": "10.0.0.5",
     }
-    assert (shown(log), log.notes) == (expected([{"alert": alert | {"blocked": True, "count": 2}}]), [])
+    assert shown(log) == expected([{"alert": alert | {"blocked": True, "count": 2}}])
+    assert log.notes == ["No record of 'Doorman' has a field 'what.code'. Check the spelling in its file."]
 
 
 @pytest.mark.parametrize(
