@@ -69,7 +69,14 @@ def _product(file: _File) -> Product:
         priorities=((names["priority"], file.scale),),
         count=names["count"],
         columns=columns if file.columns else None,
+        expected_fields=_named_fields(file),
     )
+
+
+def _named_fields(file: _File) -> tuple[tuple[str, ...], ...]:
+    tested = [(name,) for name in _dotted(file.alerts) | _dotted(file.blocked)]
+    with_roles = [tuple(_texts(given)) for given in file.fields.values()]
+    return tuple(dict.fromkeys(tested + with_roles))
 
 
 def _names_by_role(fields: Mapping[str, Any]) -> dict[str, str]:
