@@ -14,6 +14,7 @@ from conjectural.planning.sampled.problem import Worlds
 from conjectural.planning.sampled.sampler import BeliefBatch
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.collector import collector_paused
+from conjectural.support.threads import one_thread
 
 _READINGS = 16
 # To weigh a world by one reading counts as this much of a step.
@@ -36,6 +37,7 @@ class Search(NamedTuple):
         return int(np.clip(budget / cost, 1, _MOST_WORLDS))
 
     @collector_paused()
+    @one_thread()
     def q_values(
         self, beliefs: BeliefBatch[Worlds], tried: Bools, depth: int, budget: float, rng: np.random.Generator
     ) -> Floats:

@@ -17,6 +17,7 @@ from conjectural.planning.sampled.stepping import Stepping
 from conjectural.planning.sampled.survey import Survey, survey
 from conjectural.planning.sampled.yardsticks import Yardstick, plain_costs
 from conjectural.support.arrays import Floats
+from conjectural.support.threads import one_thread
 
 # The most work at `training = 1`. A unit is about a microsecond.
 FULL_WORK = 1.5e8
@@ -63,6 +64,7 @@ class TrainedCritic(NamedTuple):
         return next((entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base")), None)
 
 
+@one_thread()
 def train(
     problem: HiddenProblem, base: MemoryStrategy | None, amount: float, rng: np.random.Generator
 ) -> TrainedCritic:
