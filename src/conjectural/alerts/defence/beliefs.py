@@ -78,6 +78,14 @@ class HostLearner:
         joints[is_over] = self._resting_joint
         return joints
 
+    def exposed(self, joints: Floats, chances: Floats) -> Floats:
+        """`[host, joint]`, where each host that was quiet has been attacked with this further chance."""
+        joints = joints.reshape(len(joints), -1, len(STATES)).copy()
+        attacked = joints[:, :, QUIET] * chances[:, None]
+        joints[:, :, QUIET] -= attacked
+        joints[:, :, COMPROMISED] += attacked
+        return joints.reshape(len(joints), -1)
+
     def is_handled(self, joints: Floats) -> Bools:
         return self.population.beliefs(joints)[:, HANDLED] > 0.5
 

@@ -45,6 +45,7 @@ class Case(Struct):
     since: list[Step] = field(default_factory=list)  # all that the host has shown since
     carried_out: bool = True
     benign: bool = False
+    incident: str = ""  # its id. Empty for a response that an earlier release advised.
 
 
 def size_of(hosts: Mapping[str, Host]) -> int:

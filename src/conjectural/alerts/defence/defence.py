@@ -1,14 +1,20 @@
 """The learner at a site: one window in, and a response for each host that needs one."""
 
 from collections.abc import Mapping
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from conjectural.alerts.defence.beliefs import COMPROMISED, QUIET, SETTLING_SECONDS, Belief, HostLearner
 from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered, size_of
+from conjectural.alerts.defence.ends import TARGETED
 from conjectural.alerts.defence.eviction import within
-from conjectural.alerts.defence.evidence import Evidence, Finding, examine, severities
+from conjectural.alerts.defence.evidence import Evidence, Finding, Leads, severities
+from conjectural.alerts.defence.examiner import Examiner
+from conjectural.alerts.defence.incidents.explanations import Explainer, shared_explainer
+from conjectural.alerts.defence.incidents.linking import Linker
 from conjectural.alerts.defence.memory import OCCASION_SECONDS, SiteMemory, capacity_for, remembered
 from conjectural.alerts.defence.saving import Reader, SavedDefence, Writer
 from conjectural.alerts.defence.site import Site, score_level
@@ -26,6 +32,9 @@ _KEPT_CASES = 1000
 _CAPACITY = 250_000
 _KEPT_SHARE = 0.7
 _LEAST_ACQUAINTANCE = 0.01
+# So much evidence that a response did not know of puts in doubt that the host was handled.
+_REOPENING_SCORE = 2.0
+_CHANCE_OF_RELAPSE = 0.001
 
 
 class Decisions(NamedTuple):
@@ -43,6 +52,8 @@ class Defence:
     Args:
         saved: What `saved` returned, to go on from there.
         learner: One that was made for this site, whatever the response cost. Sharing it saves its tables.
+        home_net: The networks that the log was read with. By default the site's.
+        explainer: One with only some of the explanations.
         capacity: The room for hosts under suspicion. A host takes four places, and each of its clues one.
     """
 
@@ -52,10 +63,15 @@ class Defence:
         saved: SavedDefence | None = None,
         *,
         learner: HostLearner | None = None,
+        home_net: tuple[str, ...] = (),
+        explainer: Explainer | None = None,
         capacity: int = _CAPACITY,
     ) -> None:
-        saved = saved or SavedDefence(remembered(site.seen))
+        saved = saved or SavedDefence(remembered(site))
         self.memory = SiteMemory(saved.memory, capacity_for(site.seen))
+        self.incidents = saved.incidents
+        self._linker = Linker(saved.incidents, explainer or shared_explainer(), site.window_seconds)
+        self._examiner = Examiner(self.memory, self._linker, home_net or site.home_net)
         self._capacity = capacity
         self.use(site, learner)
         reader = Reader(self._learner, saved.learner)
@@ -81,16 +97,32 @@ class Defence:
         others = None if self._others is None else writer.belief(self._others)
         self._texts = writer.texts
         return SavedDefence(
-            self.memory.saved(), writer.learner(), hosts, cases, others, self._due, self._suspects, self.end
+            self.memory.saved(),
+            writer.learner(),
+            hosts,
+            cases,
+            others,
+            self._due,
+            self._suspects,
+            self.end,
+            self.incidents,
         )
 
     def inherit(self, earlier: SavedDefence) -> None:
         """Take over the operator's word and the past responses from a defence under another model."""
         self.memory.benign.update(earlier.memory.benign)
         self.end = earlier.end
+        self.incidents.take_over(earlier.incidents)
+        self.memory.directory.take_over(earlier.memory.directory)
         self.cases = {
             (case.host, case.end): Case(
-                case.host, case.end, None, case.clues, carried_out=case.carried_out, benign=case.benign
+                case.host,
+                case.end,
+                None,
+                case.clues,
+                carried_out=case.carried_out,
+                benign=case.benign,
+                incident=case.incident,
             )
             for case in earlier.cases
         }
@@ -103,8 +135,15 @@ class Defence:
         """The responses of `judge`, without the work of ranking the other hosts."""
         return self.decide(window.end, self.examine(window).findings).responses
 
-    def examine(self, window: Window) -> Evidence:
-        return examine(window, self.memory, self._severity, self.site.usual_load)
+    def examine(self, window: Window, usual_load: float | None = None) -> Evidence:
+        evidence = self._examiner.examine(window, self._severity, usual_load or self.site.usual_load)
+        for address, name in self._examiner.renamed.items():
+            self._rename(address, name)
+        return evidence
+
+    def leads(self, window: Window) -> Leads:
+        """In place of `examine`, for a defender that knows nothing of incidents."""
+        return self._examiner.leads(window, self._severity, self.site.usual_load)
 
     def decide(self, end: int, findings: Mapping[str, Finding]) -> Decisions:
         """Update the hosts that showed something. Windows without findings may be left out."""
@@ -120,10 +159,15 @@ class Defence:
         findings = dict.fromkeys(self._due, Finding(0.0)) | dict(findings)
         self._due = []
         names = sorted(findings)
+        exposures = np.array([findings[name].exposure for name in names])
+        for index, name in enumerate(names):
+            if self._is_reopened(name, findings[name], end):
+                self._put(name, replace(self.hosts[name], belief=learner.resting(end)))
+                exposures[index] = max(exposures[index], _CHANCE_OF_RELAPSE)
         beliefs = [self._belief(name, end) for name in names]
         levels = [score_level(findings[name].score) for name in names]
         before = learner.wait(beliefs, end - self.site.window_seconds)
-        joints = learner.observe(beliefs, before, end, np.array(levels))
+        joints = learner.observe(beliefs, learner.exposed(before, exposures), end, np.array(levels))
         was_calm = 1 - learner.population.beliefs(before)[:, QUIET] < _SUSPECT * (
             1 - learner.resting_belief[QUIET]
         )
@@ -149,7 +193,21 @@ class Defence:
             conjecture = learner.leading(joints[index])[0]
             compromised = float(states[index, COMPROMISED])
             score = findings[case.host].score
-            decisions.responses.append(Response(case.host, compromised, conjecture, score, case.clues))
+            incident = self._linker.respond(case.host, end, case.clues)
+            case.incident = incident.id
+            address = self.memory.directory.address(case.host)
+            decisions.responses.append(
+                Response(
+                    case.host,
+                    compromised,
+                    conjecture,
+                    score,
+                    case.clues,
+                    address,
+                    incident.id,
+                    incident.in_words(),
+                )
+            )
             decisions.answered.append((case.host, case.steps))
         decisions.responses.sort(key=lambda response: -response.compromised)
         leaders = np.argsort(-states[:, COMPROMISED], kind="stable")[:_FOLLOWED_SUSPECTS].tolist()
@@ -249,7 +307,37 @@ class Defence:
         case.benign = True
         case.belief = None
         case.since = []
+        alike = [other for other in self.cases.values() if other.incident == case.incident]
+        if (incident := self.incidents.get(case.incident)) and all(other.benign for other in alike):
+            incident.status = "benign"
         return steps
+
+    def _is_reopened(self, name: str, finding: Finding, end: int) -> bool:
+        """Whether a host that is taken to be handled shows something grave that its response did not know."""
+        if finding.score < _REOPENING_SCORE or name not in self.hosts:
+            return False
+        case = self._last_case(name)
+        if case is None or not case.carried_out or end - case.end <= OCCASION_SECONDS:
+            return False
+        known = {clue.name for clue in case.clues}
+        fresh = [clue for clue in finding.clues if clue.name not in known and clue.role not in TARGETED]
+        if fsum(clue.evidence for clue in fresh if not clue.is_flood) < _REOPENING_SCORE:
+            return False
+        return bool(self._learner.is_handled(self._learner.wait([self.hosts[name].belief], end))[0])
+
+    def _rename(self, address: str, name: str) -> None:
+        """One belief for a machine that had two. The more suspect is kept, with the clues of both."""
+        if (old := self.hosts.pop(address, None)) is None:
+            return
+        self._size -= old.size(address)
+        rivals = [old, *([self.hosts[name]] if name in self.hosts else [])]
+        joints = self._learner.wait([host.belief for host in rivals], self.end or 0)
+        kept = rivals[int(self._learner.population.beliefs(joints)[:, QUIET].argmin())]
+        self._put(name, replace(kept, clues=gathered(clue for host in rivals for clue in host.clues)))
+        self._due = [name if due == address else due for due in self._due]
+        if kept is old and old.answered and (case := self.cases.get((address, old.answered))):
+            case.host = name
+            self.cases[name, case.end] = self.cases.pop((address, case.end))
 
     def _belief(self, name: str, end: int) -> Belief:
         if host := self.hosts.get(name):

@@ -86,6 +86,9 @@ def fit_site(
         "home_net": log.home_net,
         "history_windows": history.windows,
         "hosts": max(len({pair.host for pair in seen}), 1),
+        "names": history.memory.directory.names,
+        "rules": history.memory.directory.rules,
+        "has_senders": True,
         "incident_levels": history.incident_levels,
         "seen": [
             {

@@ -3,7 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from conjectural.alerts.defence.evidence import Finding, examine, severities
+from conjectural.alerts.defence.evidence import Finding, severities
+from conjectural.alerts.defence.examiner import Examiner
+from conjectural.alerts.defence.incidents.explanations import shared_explainer
+from conjectural.alerts.defence.incidents.linking import Linker
+from conjectural.alerts.defence.incidents.register import Register
 from conjectural.alerts.defence.memory import SavedSiteMemory, SiteMemory
 from conjectural.alerts.defence.site import count_level, score_level
 from conjectural.alerts.defence.survey import HOUR, Hour, Survey
@@ -47,10 +51,11 @@ class SiteHistory:
         self._findings: Findings = []
         self._unmet = dict.fromkeys(incidents)
         severity = severities(weights)
+        examiner = Examiner(self.memory, Linker(Register(), shared_explainer(), length), log.home_net)
         for window in windows_of(log, length, weights):
             self.windows += 1
             self.survey.note_silence(window.end, not window.kinds)
-            evidence = examine(window, self.memory, severity, self.survey.flood_scale)
+            evidence = examiner.examine(window, severity, self.survey.flood_scale)
             if during := [
                 incident
                 for incident in incidents
@@ -64,7 +69,7 @@ class SiteHistory:
                 continue
             self.survey.add(window.end, evidence)
             if evidence.findings:
-                scores = {host: Finding(finding.score) for host, finding in evidence.findings.items()}
+                scores = {host: finding._replace(clues=()) for host, finding in evidence.findings.items()}
                 self._findings.append((window.end, scores))
 
     def notes(self) -> list[str]:

@@ -4,14 +4,15 @@ A *pair* is a signature with a host. An *occasion* is a pair's alerts within ten
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import exp, expm1
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 
-from conjectural.alerts.defence.site import SeenPair
+from conjectural.alerts.defence.directory import Directory
+from conjectural.alerts.defence.site import SeenPair, Site
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.windows import Pair
 
@@ -22,12 +23,13 @@ _FAMILIAR_OCCASIONS = 9
 OCCASIONS_TO_KNOW_A_HOST = 30
 # Evidence lasts about so long. A signature that comes again sooner only tops up what has faded.
 _FADING_SECONDS = 7200
-# What reaches several hosts within about this time is news about the site, and they share its evidence.
+# A *wave* is a signature's spread from host to host. It ends with so long a pause, or after a day.
 _NEWS_SECONDS = 6 * 3600
 _HOSTS_OF_NO_NEWS = 1.5
-# Until it is news, a host that got a response for it counts so much, and only for an occasion. So an
-# intruder who moves on is no news, while a sweep of the site still is.
-_NEWS_OF_A_RESPONSE = 0.25
+# A signature is new if the site had fewer occasions of it than this before its wave.
+_NEW_OCCASIONS = 3
+# To send a signature to another of our hosts is remembered apart from being its target.
+SENT = "Sent: "
 # More new hosts than this in one window are news about the site too.
 _USUAL_ARRIVALS = 10
 # What a response answered is still going on, until it pauses for so long.
@@ -51,17 +53,20 @@ class Seen(Struct, array_like=True, gc=False):
 
 
 class News(Struct, array_like=True, gc=False):
-    """How many hosts a signature has lately reached, as of a time."""
+    """A signature's wave: how many hosts it has lately reached, as of a time."""
 
     time: int
     hosts: float = 0.0
-    answered: float = 0.0
+    began: int = 0
+    before: int = 0  # the site's ordinary occasions of it when the wave began
 
-    def move_to(self, time: int) -> None:
+    def move_to(self, time: int, on_site: int) -> None:
         passed = abs(time - self.time)
+        if passed >= _NEWS_SECONDS or abs(time - self.began) >= DAY:
+            self.began = time
+            self.before = on_site
         self.time = time
         self.hosts *= exp(-passed / _NEWS_SECONDS)
-        self.answered *= exp(-passed / OCCASION_SECONDS)
 
 
 class SavedSiteMemory(Struct):
@@ -69,12 +74,17 @@ class SavedSiteMemory(Struct):
     arrivals: dict[str, int] = field(default_factory=dict)  # when each host came that no history knew
     news: dict[str, News] = field(default_factory=dict)  # by signature
     benign: list[str] = field(default_factory=list)
+    directory: Directory = field(default_factory=Directory)
+    has_senders: bool = True  # False if it began when an alert counted on one end only
 
 
 class Novelty(NamedTuple):
     pair: Pair
     seen_before: int
-    amount: float  # 1 for a signature that the site has never seen
+    alone: float  # 1 for a signature that the site had never seen before its wave
+    shared: float  # the same, if all hosts of the wave share one piece of evidence
+    is_new: bool
+    persists: bool  # it is new, and has gone on since its last occasion
 
 
 def rarity(occasions: float) -> float:
@@ -82,15 +92,23 @@ def rarity(occasions: float) -> float:
     return 1 / (1 + occasions) if occasions < _FAMILIAR_OCCASIONS else 0.0
 
 
+def _blended(on_site: float, on_host: float, acquaintance: float) -> float:
+    """Half of the weight is the site's rarity and half the host's, once the host is known."""
+    return on_site + acquaintance * (on_host - on_site) / 2
+
+
 def places(*names: str) -> int:
     """The room that a record takes. Long names take more, so that a capacity bounds the bytes."""
     return 1 + sum(map(len, names)) // _CHARACTERS_A_PLACE
 
 
-def remembered(history: Iterable[SeenPair]) -> SavedSiteMemory:
-    return SavedSiteMemory(
-        [Seen(pair.signature, pair.host, pair.occasions, pair.latest, pair.occasions) for pair in history]
-    )
+def remembered(site: Site) -> SavedSiteMemory:
+    seen = [
+        Seen(pair.signature, pair.host, pair.occasions, pair.latest, pair.occasions) for pair in site.seen
+    ]
+    addresses = {name: address for address, name in site.names.items()}
+    directory = Directory(dict(site.names), addresses, dict(site.rules))
+    return SavedSiteMemory(seen, directory=directory, has_senders=site.has_senders)
 
 
 def capacity_for(history: Iterable[SeenPair]) -> int:
@@ -110,10 +128,14 @@ class SiteMemory:
         self.benign = set(saved.benign)
         self._arrivals = saved.arrivals
         self._news = saved.news
+        self.directory = saved.directory
+        self._has_senders = saved.has_senders
         self._keep(saved.seen)
 
     def saved(self) -> SavedSiteMemory:
-        return SavedSiteMemory(list(self.seen.values()), self._arrivals, self._news, sorted(self.benign))
+        seen = list(self.seen.values())
+        benign = sorted(self.benign)
+        return SavedSiteMemory(seen, self._arrivals, self._news, benign, self.directory, self._has_senders)
 
     def add(self, end: int, pairs: Iterable[Pair]) -> list[Novelty]:
         """Remember a window. Returns its pairs that begin an occasion, and are not familiar."""
@@ -144,12 +166,32 @@ class SiteMemory:
             self._forget()
         return novelties
 
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Give what was seen on these addresses to the hosts that have turned out to have them."""
+        if not (names := {address: name for address, name in names.items() if address in self._hosts}):
+            return
+        for pair in [pair for pair in self.seen if pair[1] in names]:
+            old = self.seen.pop(pair)
+            renamed = old.signature, names[old.host]
+            seen = self.seen.setdefault(renamed, Seen(*renamed, 0, old.latest, 0, old.is_answered))
+            self._size += places(*renamed) * (not seen.occasions) - places(*pair)
+            seen.occasions += old.occasions
+            seen.ordinary += old.ordinary
+            seen.latest = max(seen.latest, old.latest)
+        for address, name in names.items():
+            arrival = self._arrivals.pop(address, None)
+            if arrival is None:
+                self._arrivals.pop(name, None)
+            elif name not in self._hosts:
+                self._arrivals[name] = arrival
+            self._hosts[name] = self._hosts.get(name, 0) + self._hosts.pop(address)
+
     def hosts_since(self, time: float) -> int:
         """How many hosts have had an alert since then."""
         return len({pair.host for pair in self.seen.values() if pair.latest >= time})
 
     def knows(self, host: str) -> bool:
-        return host in self._hosts
+        return self.directory.host(host) in self._hosts
 
     def acquaintance(self, host: str, end: int) -> float:
         """How well the host is known: 0 when it is first seen, and 1 after a day."""
@@ -162,10 +204,6 @@ class SiteMemory:
         if (seen := self.seen.get(pair)) and not seen.is_answered:
             seen.is_answered = True
             self._count_as_ordinary(seen, -min(max(seen.occasions - seen_before, 0), seen.ordinary))
-            if (news := self._news.get(seen.signature)) and news.hosts <= _HOSTS_OF_NO_NEWS:
-                share = min(exp(-abs(news.time - seen.latest) / _NEWS_SECONDS), news.hosts)
-                news.hosts = news.hosts - share
-                news.answered = news.answered + _NEWS_OF_A_RESPONSE * share
 
     def pardon(self, pair: Pair) -> None:
         """Mark a signature as harmless, on the operator's word."""
@@ -194,17 +232,23 @@ class SiteMemory:
         for pair, seen in rare:
             signature, host = pair
             own_occasions = 0.0
-            anywhere = float(self._on_site.get(signature, 0))
+            anywhere = float(self._occasions_on_site(signature))
             fresh = 1.0
             if seen:
                 anywhere += (own_occasions := self._on_host(seen)) - seen.ordinary
                 fresh = -expm1(-abs(end - seen.latest) / _FADING_SECONDS)
-            # Half of the weight is the site's rarity and half the host's, once the host is known.
-            on_site = rarity(anywhere + (further := further_hosts[signature]))
-            amount = on_site + seen_before[host] * (rarity(own_occasions) - on_site) / 2
-            amount *= fresh / (1 + further) / (crowding if host in arriving else 1)
-            amount *= _BENIGN_SHARE if signature in self.benign else 1
-            novelties.append(Novelty(pair, seen.occasions if seen else 0, amount))
+            is_benign = signature in self.benign
+            fresh *= _BENIGN_SHARE if is_benign else 1
+            before = self._news[signature].before
+            further = further_hosts[signature]
+            on_host = rarity(own_occasions)
+            alone = _blended(rarity(min(anywhere, before + own_occasions)), on_host, seen_before[host])
+            shared = _blended(rarity(anywhere + further), on_host, seen_before[host])
+            shared /= (1 + further) * (crowding if host in arriving else 1)
+            is_new = before < _NEW_OCCASIONS and not is_benign
+            persists = is_new and seen is not None and abs(end - seen.latest) < PAUSE_SECONDS
+            occasions = seen.occasions if seen else 0
+            novelties.append(Novelty(pair, occasions, fresh * alone, fresh * shared, is_new, persists))
         return novelties
 
     def _spread_news(self, end: int, rare: list[tuple[Pair, Seen | None]]) -> dict[str, float]:
@@ -213,14 +257,20 @@ class SiteMemory:
             pair[0] for pair, seen in rare if seen is None or end - seen.latest >= _NEWS_SECONDS
         )
         further = {}
-        for signature in {pair[0] for pair, _ in rare}:
-            if news := self._news.get(signature):
-                news.move_to(end)
-            else:
-                news = self._news[signature] = News(end)
+        for signature in sorted({pair[0] for pair, _ in rare}):
+            on_site = self._occasions_on_site(signature)
+            news = self._news.setdefault(signature, News(end, 0.0, end, on_site))
+            news.move_to(end, on_site)
             news.hosts += (hosts := reached.get(signature, 0)) - (hosts > 1)  # a connection has two ends
-            further[signature] = max(news.hosts + news.answered - _HOSTS_OF_NO_NEWS, 0)
+            further[signature] = max(news.hosts - _HOSTS_OF_NO_NEWS, 0)
         return further
+
+    def _occasions_on_site(self, signature: str) -> int:
+        """Where the senders were not kept, what the targets saw stands in for them."""
+        occasions = self._on_site.get(signature, 0)
+        if self._has_senders:
+            return occasions
+        return max(occasions, self._on_site.get(signature.replace(SENT, "", 1), 0))
 
     def _on_host(self, seen: Seen) -> float:
         return seen.ordinary + self.answered_share * (seen.occasions - seen.ordinary)

@@ -8,6 +8,7 @@ from msgspec import Meta, Raw, Struct, field
 from conjectural.alerts.defence.beliefs import Belief, HostLearner
 from conjectural.alerts.defence.cases import Case, Host, Step
 from conjectural.alerts.defence.evidence import Clue
+from conjectural.alerts.defence.incidents.register import Register
 from conjectural.alerts.defence.memory import SavedSiteMemory
 from conjectural.learning.saving.format import STATE
 from conjectural.learning.saving.tables import SavedState
@@ -35,6 +36,7 @@ class SavedCase(Struct):
     since: list[Step] = field(default_factory=list)
     carried_out: bool = True
     benign: bool = False
+    incident: str = ""
 
 
 class SavedLearner(Struct):
@@ -54,6 +56,7 @@ class SavedDefence(Struct):
     due: list[str] = field(default_factory=list)  # hosts to decide on next, even if they show nothing
     suspects: list[str] = field(default_factory=list)
     end: int | None = None  # of the last window
+    incidents: Register = field(default_factory=Register)
 
 
 class Writer:
@@ -83,7 +86,15 @@ class Writer:
     def case(self, case: Case) -> SavedCase:
         belief = None if case.belief is None else self.belief(case.belief)
         return SavedCase(
-            case.host, case.end, belief, case.clues, case.steps, case.since, case.carried_out, case.benign
+            case.host,
+            case.end,
+            belief,
+            case.clues,
+            case.steps,
+            case.since,
+            case.carried_out,
+            case.benign,
+            case.incident,
         )
 
     def learner(self) -> SavedLearner:
@@ -125,4 +136,5 @@ class Reader:
             saved.since,
             saved.carried_out,
             saved.benign,
+            saved.incident,
         )

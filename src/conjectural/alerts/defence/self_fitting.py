@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from conjectural.alerts.defence.cases import Case, Step
 from conjectural.alerts.defence.defence import Defence
-from conjectural.alerts.defence.evidence import examine, flood_score
+from conjectural.alerts.defence.evidence import flood_score
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WAITING_COST
 from conjectural.alerts.defence.history import ENOUGH_HISTORY, SiteHistory
 from conjectural.alerts.defence.memory import SavedSiteMemory
@@ -43,18 +43,24 @@ class SelfFittingDefence(Defence):
         note: Is told of each fit.
     """
 
-    def __init__(self, fitting: Fitting, saved: SavedDefence | None, note: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        fitting: Fitting,
+        saved: SavedDefence | None,
+        note: Callable[[str], None],
+        home_net: tuple[str, ...] = (),
+    ) -> None:
         self.fitting = fitting
         self._survey = fitting.survey
         self._tell = note
-        super().__init__(self._model(), saved or SavedDefence(SavedSiteMemory([])))
+        super().__init__(self._model(), saved or SavedDefence(SavedSiteMemory([])), home_net=home_net)
         self.memory.answered_share = _ANSWERED_SHARE
 
     @classmethod
     def after(cls, log: Log, length: int, note: Callable[[str], None]) -> "SelfFittingDefence":
         """A defence that has learned from past logs. If they are long enough, it advises at once."""
         history = SiteHistory(log, length, DEFAULT_WEIGHTS)
-        defence = cls(Fitting(history.survey), SavedDefence(history.memory.saved()), note)
+        defence = cls(Fitting(history.survey), SavedDefence(history.memory.saved()), note, log.home_net)
         if history.survey.seconds >= ENOUGH_HISTORY:
             defence._refit("from the logs that are there")
         return defence
@@ -69,7 +75,7 @@ class SelfFittingDefence(Defence):
         estimates = self.fitting.estimates
         survey.note_silence(window.end, not window.kinds)
         scale = self.site.usual_load if estimates else survey.flood_scale
-        evidence = examine(window, self.memory, self._severity, scale)
+        evidence = self.examine(window, scale)
         responses, answered = self.decide(window.end, evidence.findings if estimates else {})
         is_answered_flood = flood_score(evidence.load, scale) and self.is_answering(evidence.loudest)
         survey.add(window.end, evidence, counts_load=not is_answered_flood)

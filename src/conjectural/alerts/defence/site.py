@@ -23,7 +23,7 @@ from conjectural.support.nesting import parse_json
 from conjectural.support.stored import StoredFormat
 from conjectural.support.validation import validate
 
-SITE = StoredFormat("the site model", 2, "Make one with `alerts fit`.")
+SITE = StoredFormat("the site model", 3, "Make one with `alerts fit`.")
 COUNT_LEVELS = 22
 SCORE_LEVELS = 26
 SCORE_STEP = 0.5
@@ -109,6 +109,9 @@ class Site(_EveryFormat):
     busy_findings_per_day: Annotated[float, Field(ge=1e-6, lt=1e12)] = LEAST_BUSY
     usual_load: Annotated[float, Field(ge=1, lt=1e12)]
     home_net: tuple[str, ...] = ()
+    names: dict[str, str] = {}  # by address
+    rules: dict[str, str] = {}  # by id: the signature under which `seen` has the rule
+    has_senders: bool = False  # whether `seen` has both ends of alerts between the site's hosts
     migration: tuple[str, str] | None = None  # its digest in format 1, and what that became
 
     def notes(self) -> list[str]:
@@ -136,7 +139,7 @@ class Site(_EveryFormat):
     def unknown_hosts(self, alerts: Mapping[str, int]) -> list[str]:
         """A note to refit, if the model's hosts hardly occur. `alerts` counts those of each host."""
         fitted_hosts = {pair.host for pair in self.seen}
-        matching = [count for host, count in alerts.items() if host in fitted_hosts]
+        matching = [count for host, count in alerts.items() if self.names.get(host, host) in fitted_hosts]
         if (
             not fitted_hosts
             or sum(matching) >= _KNOWN_SHARE * sum(alerts.values())
@@ -164,7 +167,8 @@ def load_site(path: str | PathLike[str]) -> Site:
         site = _from_format_1(validate(_Format1, data)) if version == 1 else validate(Site, data)
         if set(site.weights) != set(GRADES):
             raise ConjecturalError(f"weights: needs the keys {', '.join(GRADES)}.")
-        return site.model_copy(update={"home_net": checked_networks(site.home_net)})
+        # Format 2 lacks only what has defaults, so it keeps its digest, and a watcher its state.
+        return site.model_copy(update={"format": SITE.version, "home_net": checked_networks(site.home_net)})
 
 
 def _digest(fields: Mapping[str, object]) -> str:

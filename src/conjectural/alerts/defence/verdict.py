@@ -20,10 +20,16 @@ class Response(NamedTuple):
     conjecture: str
     unusualness: float  # the host's score in this window
     clues: Sequence[Clue]
+    address: str | None
+    incident: str  # its id
+    explanation: str  # of the incident, at this time
 
     def as_json(self) -> dict[str, Any]:
         return {
             "host": self.host,
+            "address": self.address,
+            "incident": self.incident,
+            "explanation": self.explanation,
             "unusualness": self.unusualness,
             "compromised": self.compromised,
             "action": "stop",

@@ -96,6 +96,13 @@ class HomeNet:
 
     def __init__(self, networks: Iterable[str]) -> None:
         self._networks = [ip_network(network) for network in networks]
+        blocks = [*self._networks, *(block for block, rank in _BLOCKS if rank == _PRIVATE)]
+        self._first_numbers = {
+            str(number)
+            for block in blocks
+            if block.version == 4
+            for number in range(block[0].packed[0], block[-1].packed[0] + 1)
+        }
         self._end = lru_cache(maxsize=_REMEMBERED_ENDS)(self._ranked)
 
     def own_end(self, source: str, destination: str, have_ports: bool = False) -> str:
@@ -111,6 +118,13 @@ class HomeNet:
     def is_stranger(self, end: str) -> bool:
         """Whether an end is a public address outside the named networks."""
         return self._end(end, False)[0] == _PUBLIC and is_address(end)
+
+    def is_ours(self, end: str) -> bool:
+        """Whether an end is one of the site's machines. One that has a name is."""
+        # Most strangers are told at a glance, which matters when there are many.
+        if _SHORTEST_IPV4.fullmatch(end) and end.partition(".")[0] not in self._first_numbers:
+            return False
+        return self._end(end, False)[0] >= _PRIVATE or not is_address(end)
 
     def _ranked(self, text: str, has_port: bool) -> tuple[int, str]:
         if (address := _parsed(text, has_port)) is None:

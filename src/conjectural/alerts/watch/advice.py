@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
+from conjectural.alerts.defence.cases import Case
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.self_fitting import Fitting, SelfFittingDefence
@@ -40,6 +41,7 @@ class Adviser:
     Args:
         site: None to learn what is usual, from `past` if it finds any logs and then from the windows.
         note: Is told what is being learned.
+        home_net: The networks that the logs are read with.
     """
 
     def __init__(
@@ -49,14 +51,15 @@ class Adviser:
         window_seconds: int,
         past: Callable[[], Log | None],
         note: Callable[[str], None],
+        home_net: tuple[str, ...] = (),
     ) -> None:
         self._saved = saved
         self._digest = site.digest() if site else ""
         if site:
-            self.defence = Defence(site, saved.defence)
+            self.defence = Defence(site, saved.defence, home_net=home_net)
         elif saved.fitting or (log := past()) is None:
             saved.fitting = saved.fitting or Fitting(Survey(window_seconds))
-            self.defence = SelfFittingDefence(saved.fitting, saved.defence, note)
+            self.defence = SelfFittingDefence(saved.fitting, saved.defence, note, home_net)
         else:
             self.defence = learned = SelfFittingDefence.after(log, window_seconds, note)
             saved.fitting = learned.fitting
@@ -88,7 +91,7 @@ class Adviser:
             saved.ids[response["id"]] = response["host"], window.end
         if line["responses"]:
             line["id"] = line["responses"][0]["id"]
-            saved.ids = {name: case for name, case in saved.ids.items() if case in self.defence.cases}
+            saved.ids = {name: case for name, case in saved.ids.items() if self._case(*case)}
         return line if saved.fitting is None else line | {"learning": is_learning}
 
     def follow(self, word: Confirmation) -> bool:
@@ -99,9 +102,9 @@ class Adviser:
             word.response = next((name for name, (_, end) in ids.items() if end == word.end), None)
         if word.response is None:
             if word.carried_out:
-                defence.take_as_responded(word.host)
+                defence.take_as_responded(word.host and defence.memory.directory.host(word.host))
             return word.carried_out
-        if word.response not in ids or (case := defence.cases.get(ids[word.response])) is None:
+        if word.response not in ids or (case := self._case(*ids[word.response])) is None:
             return False
         if word.benign:
             defence.pardon(case)
@@ -109,6 +112,11 @@ class Adviser:
 
     def save(self) -> None:
         self._saved.defence = self.defence.saved()
+
+    def _case(self, host: str, end: int) -> Case | None:
+        """A response's case. One that was advised on an address may since have got its host's name."""
+        cases = self.defence.cases
+        return cases.get((host, end)) or cases.get((self.defence.memory.directory.host(host), end))
 
     def _id(self, end: int, host: str) -> str:
         tag = sha256(f"{self._digest} {host}".encode()).hexdigest()[:12]

@@ -27,7 +27,7 @@ def confirm_response(
         state: The watcher's state file.
         response: The response's id. Leave it out for one of your own, made just now.
         carried_out: Whether the response was made.
-        host: Where your own response was. By default on all hosts.
+        host: Where your own response was, by name or address. By default on all hosts.
         benign: The cause was harmless, so the same pattern should count for much less.
     """
     path = Path(state).resolve()
@@ -38,17 +38,21 @@ def confirm_response(
     advised = saved.advice.ids
     if defence is None or defence.end is None:
         raise ConjecturalError(f"{state}: no window has been judged yet.")
+    directory = defence.memory.directory
+    host = host and directory.host(host)
     if response is None:
         if benign or not carried_out:
             raise ConjecturalError(
                 f"give the id of the response that was {'benign' if benign else 'not carried out'}."
             )
-        hosts = dict.fromkeys([*(pair.host for pair in defence.memory.seen), *defence.hosts])
+        hosts = dict.fromkeys(
+            [*(pair.host for pair in defence.memory.seen), *defence.hosts, *directory.addresses]
+        )
         if host is not None and host not in hosts:
             raise ConjecturalError(f"{state}: {unknown('host', host, hosts)}")
     elif response not in advised:
         raise ConjecturalError(f"{state}: {unknown('recent response', response, [*reversed(advised)])}")
-    elif host not in (None, advised[response][0]):
+    elif host not in (None, directory.host(advised[response][0])):
         raise ConjecturalError(
             f"response {response} is about another host. Give an id or --host, and not both."
         )

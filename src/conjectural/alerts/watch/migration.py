@@ -28,9 +28,15 @@ def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 kept a named log's place apart from the patterns', and less of each counted alert."""
+    """Format 2 kept a named log's place apart from the patterns', and less of each alert."""
     named = {name: _as_pattern(name, source) for name, source in state.pop("sources").items()}
     state["logs"] = state.pop("patterns", {}) | named
+    if defence := state.get("advice", {}).get("defence"):
+        memory = defence["memory"]
+        memory["has_senders"] = False
+        # The hosts that got a response were counted apart.
+        news = memory.get("news", {})
+        memory["news"] = {name: [time, hosts + answered] for name, (time, hosts, answered) in news.items()}
     state["duplicates"] = {"forms": list(map(_form, state.pop("ledger", {}).get("forms", [])))}
     return state
 

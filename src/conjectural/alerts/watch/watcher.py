@@ -121,7 +121,7 @@ class Watcher:
             judged = saved.clock.last_judged
             until = (-inf if chosen.from_start else inf) if judged is None else (judged + 1) * length
             past = partial(read_past, requests, rotated, self._path, reading, until, warn)
-            self._adviser = Adviser(saved.advice, site, length, past, self._note)
+            self._adviser = Adviser(saved.advice, site, length, past, self._note, options.home_net)
             self._adviser.inherit(earlier)
             self._defence = self._adviser.defence
             self._intake = Intake(
