@@ -158,6 +158,10 @@ def fit(
         Path | None,
         typer.Option(metavar="FILE", help="A CSV file of known incidents, with `start` and `end`."),
     ] = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A watcher's state. What was called benign there counts as usual."),
+    ] = None,
     false_per_day: Annotated[
         float | None,
         typer.Option(metavar="X", help="False responses a day that you accept. Sets the response cost."),
@@ -176,8 +180,9 @@ def fit(
     from conjectural.alerts.defence.fitting import fit_site
     from conjectural.alerts.incidents import read_incidents
     from conjectural.alerts.logs.collector import LogOptions
+    from conjectural.alerts.watch.confirmations import called_benign
 
-    if out.resolve() in (path.resolve() for path in [*logs, *filter(None, [incidents])]):
+    if out.resolve() in (path.resolve() for path in [*logs, *filter(None, [incidents, state])]):
         raise ConjecturalError(f"{out}: this is one of the inputs. Choose another name for the site model.")
     if false_per_day is not None and response_cost is not None:
         raise ConjecturalError(
@@ -189,10 +194,16 @@ def fit(
         "false_per_day": false_per_day,
     }
     labelled = read_incidents(incidents, LogOptions(**reading)) if incidents else []
+    benign = called_benign(state) if state else []
     chosen = _weights(weights)
     given = {key: cost for key, cost in costs.items() if cost is not None}
     fitted = fit_site(
-        log := read_aloud(logs, reading), window=length, incidents=labelled, weights=chosen, **given
+        log := read_aloud(logs, reading),
+        window=length,
+        incidents=labelled,
+        weights=chosen,
+        benign=benign,
+        **given,
     )
     fitted.site.save(out)
     print_notes(fitted.notes)
@@ -234,6 +245,8 @@ def replay(
         say(f"{len(report['responses'])} response(s) in {report['windows']:,} windows.")
         for response in report["responses"]:
             _print_response(response)
+        for incident in report["incidents"]:
+            _print_incident(incident)
     if out:
         from conjectural.report.timeline import save_timeline
 
@@ -241,12 +254,20 @@ def replay(
 
 
 def _print_response(response: dict[str, Any]) -> None:
+    address = "" if response["address"] in (None, response["host"]) else f" ({response['address']})"
     say(
-        f"{response['time']}: respond on {response['host']}. The belief in an intruder is "
-        f"{response['compromised']:.2g} ({response['conjecture']})."
+        f"{response['time']}: respond on {response['host']}{address}. The belief in an intruder is "
+        f"{response['compromised']:.2g} ({response['explanation']})."
     )
     keys = {"signature": "signature", "alerts": "alerts", "seen before": "seen_before", "since": "time"}
     print_table(list(keys), [[str(reason[key]) for key in keys.values()] for reason in response["why"]])
+
+
+def _print_incident(incident: dict[str, Any]) -> None:
+    say(
+        f"{incident['id']}: {incident['explanation']}. It has {len(incident['hosts']):,} host(s) and "
+        f"{len(incident['responses']):,} response(s), and lasted until {incident['end']}."
+    )
 
 
 app.command()(rehearse)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.defence import Defence
-from conjectural.alerts.defence.evidence import Clue
+from conjectural.alerts.defence.evidence import Clue, unexplained_findings
 from conjectural.alerts.defence.site import Site
 from conjectural.alerts.windows import Window
 from conjectural.rehearsal.twin.episode import Defender, Outcome, Reasons, TwinEpisode
@@ -48,11 +48,12 @@ class Col:
 
 @dataclass(frozen=True, order=True)
 class FadingSum:
-    """The baseline defender: each host's scores, as we find them, add up and fade until a threshold."""
+    """The baseline defender: each host's scores, from both ends, add up and fade until a threshold."""
 
     threshold: float
     fading_hours: float
     most_a_window: float = inf
+    shares: bool = True  # whether hosts that show the same share its evidence
 
     def start(self, post: Post) -> Defender:
         return _Sums(self, Defence(post.site, learner=post.learner), post.delay_seconds)
@@ -99,7 +100,7 @@ class _Sum:
 
 
 class _Sums:
-    """A `FadingSum` in play. It has all that helps our defence, except the learner.
+    """A `FadingSum` in play. It has all that helps our defence, except the learner and incidents.
 
     What led to a response does not become usual. It also knows the delay, and does not respond again on a
     host that is still being cleaned.
@@ -119,7 +120,8 @@ class _Sums:
         setting = self._setting
         end = window.end
         hosts = {}
-        for host, finding in sorted(self._scorer.examine(window).findings.items()):
+        findings = unexplained_findings(self._scorer.leads(window), setting.shares)
+        for host, finding in sorted(findings.items()):
             running = self._sums.setdefault(host, _Sum(0.0, end, []))
             faded = running.total * exp((running.end - end) / (3600 * setting.fading_hours))
             running.total = faded + min(finding.score, setting.most_a_window)

@@ -38,14 +38,18 @@ def score(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     attacks = [attack for outcome in outcomes for attack in outcome.attacks]
     hosts = [intrusion for attack in attacks for intrusion in attack.intrusions]
     minutes = [(host.answered - host.taken) / 60 for host in hosts if host.answered is not None]
-    noticed = [any(intrusion.answered is not None for intrusion in attack.intrusions) for attack in attacks]
+    noticed = [
+        any(intrusion.answered is not None for intrusion in attack.intrusions)
+        for attack in attacks
+        if attack.intrusions
+    ]
     return {
         "cost_per_day": estimate(daily_costs(twin, outcomes)),
         "cost_per_attack": float(np.mean([attack.cost for attack in attacks])),
         "attacks": len(attacks),
-        "noticed": float(np.mean(noticed)),
+        "noticed": float(np.mean(noticed)) if noticed else None,
         "hosts_taken": len(hosts),
-        "caught": len(minutes) / len(hosts),
+        "caught": len(minutes) / len(hosts) if hosts else None,
         "minutes_to_respond": float(np.median(minutes)) if minutes else None,
         "false_per_day": float(np.mean([outcome.false for outcome in outcomes])) / twin.days,
         "misled_per_attack": float(np.mean([attack.misled for attack in attacks])),

@@ -47,6 +47,11 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
     page = Page(f"{len(summary['responses'])} response(s) in {summary['windows']:,} windows")
     for note in replayed.notes:
         page.text("p", note)
+    if summary["incidents"]:
+        page.text("h2", "Incidents")
+        page.table(
+            ["incident", "explanation", "until", "hosts", "peers"], list(map(_row, summary["incidents"]))
+        )
     suspects = _most_suspect(replayed)
     if replayed.verdicts:
         _draw(replayed, suspects, folder / "timeline.png")
@@ -70,6 +75,21 @@ def save_timeline(replayed: Replay, folder: str | PathLike[str]) -> Path:
     page.table(headers, rows)
     page.save(folder / "timeline.html")
     return folder / "timeline.html"
+
+
+def _row(incident: dict[str, Any]) -> list[str]:
+    return [
+        incident["id"],
+        incident["explanation"],
+        incident["end"],
+        _some(incident["hosts"]),
+        _some(incident["peers"]),
+    ]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _LISTED_HOSTS
+    return ", ".join(names[:_LISTED_HOSTS]) + f" and {more:,} more" * (more > 0)
 
 
 def _most_suspect(replayed: Replay) -> Beliefs:

@@ -11,6 +11,7 @@ from math import fsum, log2, sqrt
 from typing import Any, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from conjectural.alerts.defence.directory import Directory
 from conjectural.alerts.defence.ends import TARGETED, Role, ends_of
@@ -135,6 +136,15 @@ def evidence_of(leads: Leads, findings: Mapping[str, Finding]) -> Evidence:
     highest = max((finding.score for finding in findings.values()), default=0.0)
     telling = {host: finding for host, finding in findings.items() if score_level(finding.score)}
     return Evidence(telling, highest, leads.loudest, leads.load)
+
+
+def unexplained_findings(leads: Leads, shares: bool) -> Mapping[str, Finding]:
+    """The findings of a plain rule, by which hosts that show the same always share its evidence, or never."""
+    findings = {}
+    for host, on_host in leads.by_host.items():
+        clues = [replace(lead.clue, evidence=lead.shared) if shares else lead.clue for lead in on_host]
+        findings[host] = Finding(fsum([clue.evidence for clue in clues]), clues)
+    return evidence_of(leads, findings).findings
 
 
 def find_leads(

@@ -1,6 +1,6 @@
 """Estimate a site model from a history, which needs no labels and may hold an incident."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -47,6 +47,7 @@ def fit_site(
     response_cost: float = DEFAULT_RESPONSE_COST,
     waiting_cost: float = DEFAULT_WAITING_COST,
     false_per_day: float | None = None,
+    benign: Collection[str] = (),
 ) -> Fit:
     """Learn what is usual at a site from a few days of its alerts, which need no labels.
 
@@ -60,6 +61,7 @@ def fit_site(
         response_cost: The cost of one response.
         waiting_cost: The cost of a minute of intrusion.
         false_per_day: The false responses a day that you accept. If given, it sets the response cost.
+        benign: Signatures that were called harmless. What else leads to a response does not count as usual.
     """
     if not len(log.seconds):
         raise ConjecturalError(
@@ -73,36 +75,25 @@ def fit_site(
             f"the false responses a day must be from {_FEWEST_FALSE:g} to {_MOST_FALSE:,g}, "
             f"not {false_per_day:g}."
         )
-    history = SiteHistory(log, window, weights, incidents)
+    history = SiteHistory(log, window, weights, incidents, benign=benign)
     if not history.survey.hours:
         raise ConjecturalError(
             "the incidents cover the whole history, so nothing can be said of what is usual."
         )
-    seen = [pair for _, pair in sorted(history.memory.seen.items()) if pair.ordinary]
-    fields = history.survey.estimates() | {
+    given = {
         "weights": weights,
         "response_cost": response_cost,
         "waiting_cost": waiting_cost,
         "home_net": log.home_net,
-        "history_windows": history.windows,
-        "hosts": max(len({pair.host for pair in seen}), 1),
-        "names": history.memory.directory.names,
-        "rules": history.memory.directory.rules,
-        "has_senders": True,
-        "incident_levels": history.incident_levels,
-        "seen": [
-            {
-                "signature": pair.signature,
-                "host": pair.host,
-                "occasions": pair.ordinary,
-                "latest": pair.latest,
-            }
-            for pair in seen
-        ],
     }
-    site = validate(Site, fields)
+    site = _site_of(history, given)
+    sample = history.later_half()
+    trial = Trial(site, sample)
+    if trial.would_respond(history.after_the_first_day()):
+        history = SiteHistory(log, window, weights, incidents, site.model_copy(update={"seen": []}), benign)
+        site = _site_of(history, given)
+        trial = Trial(site, sample)
     notes = silences(log) + history.notes()
-    trial = Trial(site, history.later_half())
     if false_per_day is not None:
         site = site.model_copy(update={"response_cost": _rounded_up(trial.cost_for(false_per_day))})
     forecast = trial.forecast(site.response_cost)
@@ -128,6 +119,29 @@ def fit_site(
             "or they are still growing rarer."
         )
     return Fit(site, forecast, notes)
+
+
+def _site_of(history: SiteHistory, given: Mapping[str, object]) -> Site:
+    seen = [pair for _, pair in sorted(history.memory.seen.items()) if pair.ordinary]
+    directory = history.memory.directory
+    learned = {
+        "history_windows": history.windows,
+        "hosts": max(len({pair.host for pair in seen}), 1),
+        "names": directory.names,
+        "rules": directory.rules,
+        "has_senders": True,
+        "incident_levels": history.incident_levels,
+        "seen": [
+            {
+                "signature": pair.signature,
+                "host": pair.host,
+                "occasions": pair.ordinary,
+                "latest": pair.latest,
+            }
+            for pair in seen
+        ],
+    }
+    return validate(Site, {**history.survey.estimates(), **given, **learned})
 
 
 def _rounded_up(cost: float) -> float:

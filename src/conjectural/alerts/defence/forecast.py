@@ -8,7 +8,7 @@ from scipy.special import gammaincinv, pdtrik
 from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.defence.game import ATTACKS_A_DAY, cost_of_ignoring
-from conjectural.alerts.defence.history import Sample
+from conjectural.alerts.defence.history import Findings, Sample
 from conjectural.alerts.defence.site import Site
 from conjectural.alerts.logs.times import DAY
 
@@ -53,6 +53,11 @@ class Trial:
         tried = max(days, self._site.window_seconds / DAY)
         bound = gammaincinv(responses + 1, _CONFIDENCE) / (tried + tried * by_model / (tried + by_model))
         return Forecast(float(bound), True, responses, days)
+
+    def would_respond(self, findings: Findings) -> bool:
+        """Whether these findings lead to any response, at the site's cost."""
+        defence = Defence(self._site, learner=self._learner)
+        return any(defence.decide(end, on_hosts).responses for end, on_hosts in findings)
 
     def days_needed(self, false_per_day: float) -> float:
         """How many days it must be tried on, to know the cost for this rate."""

@@ -3,13 +3,15 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from conjectural.alerts.defence.evidence import Finding, severities
+from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.evidence import Evidence, Finding, severities
 from conjectural.alerts.defence.examiner import Examiner
 from conjectural.alerts.defence.incidents.explanations import shared_explainer
 from conjectural.alerts.defence.incidents.linking import Linker
 from conjectural.alerts.defence.incidents.register import Register
 from conjectural.alerts.defence.memory import SavedSiteMemory, SiteMemory
-from conjectural.alerts.defence.site import count_level, score_level
+from conjectural.alerts.defence.saving import SavedDefence
+from conjectural.alerts.defence.site import Site, count_level, score_level
 from conjectural.alerts.defence.survey import HOUR, Hour, Survey
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY, iso
@@ -35,6 +37,8 @@ class SiteHistory:
 
     Args:
         incidents: Starts and ends in epoch seconds. What happened in them is not taken to be usual.
+        model: One to defend the history with, from its second day. Nor is what leads to a response.
+        benign: The signatures that the operator called harmless.
     """
 
     def __init__(
@@ -43,9 +47,14 @@ class SiteHistory:
         length: int,
         weights: Mapping[str, float],
         incidents: Sequence[tuple[float, float]] = (),
+        model: Site | None = None,
+        benign: Collection[str] = (),
     ) -> None:
         self.survey = Survey(length)
-        self.memory = SiteMemory(SavedSiteMemory([]))
+        blank = SavedSiteMemory([], benign=sorted(benign))
+        self._defence = Defence(model, SavedDefence(blank)) if model else None
+        self.memory = self._defence.memory if self._defence else SiteMemory(blank)
+        self.responses: list[tuple[int, str]] = []  # the time and host of each
         self.windows = 0
         self.incident_levels: list[tuple[int, int]] = []
         self._findings: Findings = []
@@ -55,7 +64,10 @@ class SiteHistory:
         for window in windows_of(log, length, weights):
             self.windows += 1
             self.survey.note_silence(window.end, not window.kinds)
-            evidence = examiner.examine(window, severity, self.survey.flood_scale)
+            if self._defence:
+                evidence = self._defence.examine(window, self.survey.flood_scale)
+            else:
+                evidence = examiner.examine(window, severity, self.survey.flood_scale)
             if during := [
                 incident
                 for incident in incidents
@@ -68,15 +80,33 @@ class SiteHistory:
                         self.memory.answer((clue.name, host), clue.seen_before)
                 continue
             self.survey.add(window.end, evidence)
+            self._leave_out_the_answered(window.end, evidence)
             if evidence.findings:
                 scores = {host: finding._replace(clues=()) for host, finding in evidence.findings.items()}
                 self._findings.append((window.end, scores))
+
+    def _leave_out_the_answered(self, end: int, evidence: Evidence) -> None:
+        if self._defence and self.windows * self.survey.window_seconds > ENOUGH_HISTORY:
+            responses, answered = self._defence.decide(end, evidence.findings)
+            self.responses += [(end, response.host) for response in responses]
+            for host, steps in answered:
+                self.survey.count(host, steps, -1)
+
+    def after_the_first_day(self) -> Findings:
+        begin = self.survey.end - self.windows * self.survey.window_seconds + ENOUGH_HISTORY
+        return [finding for finding in self._findings if finding[0] > begin]
 
     def notes(self) -> list[str]:
         notes = [
             f"The incident from {iso(unmet[0])} lies outside the history, and is not used."
             for unmet in self._unmet
         ]
+        if self.responses:
+            end, host = self.responses[0]
+            notes.append(
+                f"What led to {len(self.responses):,} response(s) in the history is not taken to be usual. "
+                f"The first is on {host} at {iso(end)}. If that was harmless, call it benign and give --state."
+            )
         if self.survey.seconds < ENOUGH_HISTORY:
             notes.append(
                 f"The history is too short: {self.survey.seconds / HOUR:.1f} hours. Give at least a day, and "

@@ -60,6 +60,13 @@ def confirm_response(
     write_json(msgspec.to_builtins(message), _inbox(path) / f"{time.time_ns()}.json")
 
 
+def called_benign(state: Path) -> list[str]:
+    """The signatures that a watcher has been told are harmless, as its memory names them."""
+    if (saved := load_state(state)) is None:
+        raise ConjecturalError(f"{state}: there is no such state. Give the watcher's --state.")
+    return saved.advice.defence.memory.benign if saved.advice.defence else []
+
+
 def waiting_confirmations(state: Path) -> dict[Path, Confirmation | None]:
     """The waiting messages by file, oldest first. None stands for one that cannot be read."""
     messages: dict[Path, Confirmation | None] = {}

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
 
-from conjectural.rehearsal.attackers.plan import Act, AttackPlan
+from msgspec.structs import replace
+
+from conjectural.rehearsal.attackers.plan import STRANGER, Act, AttackPlan
 
 # The paper's cost of s compromised servers is s ** (5/4).
 _GROWTH = 1.25
@@ -47,7 +49,13 @@ class Intruder:
             if act.source is not None and act.source not in self.intrusions:
                 self.intrusions[act.source] = Intrusion(act.source, time, self.plan.end)
             if act.source is None or time < self.intrusions[act.source].until:
-                yield act
+                yield self._with_ends(act, time) if act.is_entry else act
+
+    def _with_ends(self, act: Act, time: float) -> Act:
+        """It comes from the last host that it took and still holds, or else from outside."""
+        host = act.kind.host
+        held = (other for other in reversed(self.intrusions) if other != host and self.holds(other, time))
+        return act._replace(kind=replace(act.kind, source=next(held, STRANGER), target=host))
 
     def holds(self, host: str, time: float) -> bool:
         return (

@@ -8,6 +8,8 @@ import numpy as np
 from conjectural.alerts.logs.kinds import Kind
 
 HOSTS_AN_ATTACK = 4
+# Where an attacker comes from when it holds no host. The address is one that is kept for examples.
+STRANGER = "198.51.100.66"
 
 
 class Act(NamedTuple):
@@ -17,6 +19,7 @@ class Act(NamedTuple):
     source: str | None  # the host that it must hold for this. None for a decoy, which needs none.
     kind: Kind
     alerts: int = 1
+    is_entry: bool = False  # whether it comes over the network, from another host or from outside
 
 
 class Ground(NamedTuple):

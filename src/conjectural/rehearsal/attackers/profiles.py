@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from conjectural.alerts.logs.kinds import Kind
+from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
 from conjectural.rehearsal.attackers.plan import Act, Ground, Profile
 
 _STEPS_A_HOST = 8
@@ -19,6 +20,9 @@ _SCAN_ALERTS_A_MINUTE = 200
 _DECOY_SIGNATURES = 6
 _DECOY_MINUTES_AHEAD = 60
 _DECOY_ALERTS_A_MINUTE = 100
+_HOSTS_OF_A_WAVE = 16
+_SIGNATURES_OF_A_WAVE = 6
+_SECONDS_BETWEEN_SIGNATURES = 20
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,14 @@ class Stated:
         for host in ground.targets:
             on_host = [replace(tools[index], host=host) for index in rng.permutation(len(tools))]
             if self.scans:
-                acts += _flood(on_host[:_SCAN_SIGNATURES], host, second, _SCAN_MINUTES, _SCAN_ALERTS_A_MINUTE)
+                scan = _flood(on_host[:_SCAN_SIGNATURES], host, second, _SCAN_MINUTES, _SCAN_ALERTS_A_MINUTE)
+                acts += [act._replace(is_entry=True) for act in scan]
                 second = second + 60 * _SCAN_MINUTES
                 on_host = on_host[_SCAN_SIGNATURES:]
             used = 0
             for signatures in rng.integers(1, self.most_signatures_a_step + 1, _STEPS_A_HOST).tolist():
                 acts += [
-                    Act(second, host, on_host[index % len(on_host)])
+                    Act(second, host, on_host[index % len(on_host)], is_entry=not used)
                     for index in range(used, used + signatures)
                 ]
                 second = second + _about(self.minutes_between_steps, rng)
@@ -60,12 +65,42 @@ class Stated:
         return acts
 
 
+@dataclass(frozen=True)
+class Wave:
+    """The same new signatures on host after host: an outbreak, or an update that takes no host.
+
+    An outbreak has the gravest of the site's grades, and an update the mildest.
+    """
+
+    minutes_between_hosts: float
+    is_hostile: bool
+    slowing: float = 1.0
+
+    def acts(self, ground: Ground, rng: np.random.Generator) -> list[Act]:
+        graded = sorted(ground.kinds, key=lambda kind: DEFAULT_WEIGHTS[kind.grade])
+        like = graded[-1 if self.is_hostile else 0]
+        name = "Rehearsed outbreak" if self.is_hostile else "Rehearsed update"
+        acts = []
+        second = 0.0
+        for host in [*ground.targets, *ground.others][:_HOSTS_OF_A_WAVE]:
+            for step in range(_SIGNATURES_OF_A_WAVE):
+                kind = replace(like, signature=f"{name} {step + 1}", host=host)
+                time = second + _SECONDS_BETWEEN_SIGNATURES * step
+                acts.append(
+                    Act(time, host, kind, is_entry=not step) if self.is_hostile else Act(time, None, kind)
+                )
+            second += _about(self.minutes_between_hosts, rng)
+        return acts
+
+
 PROFILES: dict[str, Profile] = {
     "loud": Stated(2, 3, scans=True),
     "quiet": Stated(5, 2),
     "slow": Stated(20, 1),
     "masked": Stated(5, 2, decoy=True),
     "adaptive": Stated(5, 2, slowing=2.0),
+    "outbreak": Wave(2, is_hostile=True),
+    "update": Wave(5, is_hostile=False),
 }
 
 

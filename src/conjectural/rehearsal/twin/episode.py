@@ -9,6 +9,7 @@ from conjectural.alerts.defence.evidence import Clue
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.windows import Window, window_of
 from conjectural.rehearsal.attackers.intruder import Intruder, Intrusion
+from conjectural.rehearsal.attackers.plan import STRANGER
 from conjectural.rehearsal.twin.names import original
 from conjectural.rehearsal.twin.twin import Draw, Twin
 
@@ -77,8 +78,10 @@ class TwinEpisode:
         while self.next_attack_window() <= index:
             for act in self.intruders[self._acting].act_until(self.time):
                 hostile[act.kind] += act.alerts
-                self._touched[act.kind.host] = self.time, self._acting
-        for host in () if whole else dict.fromkeys(kind.host for kind in hostile):
+                for host in filter(None, (act.kind.host, act.kind.source)):
+                    self._touched[host] = self.time, self._acting
+        ends = dict.fromkeys(host for kind in hostile for host in (kind.host, kind.source))
+        for host in () if whole else [host for host in ends if host not in ("", STRANGER)]:
             counts = counts | self._background.on_host(host, index)
         return window_of(self.time, counts | hostile if hostile else counts, self._twin.site.weights)
 

@@ -26,7 +26,7 @@ from conjectural.alerts.defence.incidents.incident import (
     Incident,
 )
 from conjectural.alerts.defence.incidents.register import Register
-from conjectural.alerts.defence.incidents.signs import sign_of
+from conjectural.alerts.defence.incidents.signs import VARIED, is_grave, sign_of
 from conjectural.alerts.defence.site import score_level
 
 
@@ -173,7 +173,9 @@ class Linker:
             if evidence != lead.shared and (
                 incident := register.find(register.signatures, lead.clue.name, end)
             ):
-                evidence += _chance_of_one_cause(incident, lead.clue) * (lead.shared - evidence)
+                # A host keeps its share only as far as it may have been the one that it all began on.
+                explained = lead.shared * min(lead.shared / evidence, 1)
+                evidence += _chance_of_one_cause(incident, lead.clue) * (explained - evidence)
             clues.append(
                 lead.clue if evidence == lead.clue.evidence else replace(lead.clue, evidence=evidence)
             )
@@ -204,7 +206,11 @@ def _exposure(incident: Incident, host: str, leads: list[Lead]) -> float:
     new = [lead for lead in leads if lead.is_new]
     deeds = [lead.clue for lead in new if lead.clue.role not in TARGETED]
     is_touched = host in incident.touched
-    is_echoing = any(clue.name in incident.echoes for clue in deeds)
+    # A signature or two in common is everyday life, unless they are grave.
+    is_echoing = any(
+        clue.name in incident.echoes and (len(incident.echoes) >= VARIED or clue.grade in GRAVE)
+        for clue in deeds
+    )
     is_singled_out = any(lead.shared == lead.clue.evidence for lead in new)
     is_confirmed = incident.status != "benign" and any(other != host for other, _ in incident.responses[:2])
     is_next = is_confirmed and (is_echoing or (is_touched and (bool(deeds) or is_singled_out)))
@@ -212,7 +218,7 @@ def _exposure(incident: Incident, host: str, leads: list[Lead]) -> float:
     shares = {
         LONE_INTRUDER: sum(clue.grade in GRAVE and not clue.seen_before for clue in deeds) > 1,
         MOVING_INTRUDER: is_next / (hosts if deeds else hosts**2),
-        OUTBREAK: is_echoing,
+        OUTBREAK: is_echoing and is_grave(incident, deeds),
         SWEEP: is_touched and bool(deeds),
     }
     return fsum(

@@ -7,7 +7,7 @@ from conjectural.alerts.defence.incidents.explanations import Sign
 from conjectural.alerts.defence.incidents.incident import Incident
 
 # Fewer signatures than this are one new rule or program, whatever hosts they reach.
-_VARIED = 3
+VARIED = 3
 _GRAVE_SHARE = 1 / 3
 # People take longer than this over a host, and a rollout does not.
 _QUICK_SECONDS = 600
@@ -25,25 +25,26 @@ def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool)
     was_sent_something = incident.touched.get(host) in incident.hosts
     if "sent" in roles and (was_sent_something or not is_echo):
         return Sign.MOVE
-    if is_echo and _is_grave(incident, clues):
+    if is_echo and is_grave(incident, clues):
         return Sign.GRAVE_ECHO
     if was_sent_something:
         return Sign.SEQUEL
     return _lesser_echo(incident, host, clues[0].end) if is_echo else Sign.ALONE
 
 
-def _is_grave(incident: Incident, clues: Sequence[Clue]) -> bool:
+def is_grave(incident: Incident, clues: Sequence[Clue]) -> bool:
+    """Whether what the incident's hosts have in common is grave, going by one host's clues."""
     grades = list(incident.echoes.values())
     grave = sum(grade in GRAVE for grade in grades)
     # Hosts that call the same stranger need less to be taken for one botnet.
     if any(clue.role == "outbound" and clue.peer in incident.peers for clue in clues):
-        return grave > 0 or len(grades) - grades.count("low") >= _VARIED
-    return grave >= _VARIED or (grave > 1 and grave >= _GRAVE_SHARE * len(grades))
+        return grave > 0 or len(grades) - grades.count("low") >= VARIED
+    return grave >= VARIED or (grave > 1 and grave >= _GRAVE_SHARE * len(grades))
 
 
 def _lesser_echo(incident: Incident, host: str, end: int) -> Sign | None:
     grades = list(incident.echoes.values())
-    if len(grades) < _VARIED or 2 * grades.count("low") >= len(grades):
+    if len(grades) < VARIED or 2 * grades.count("low") >= len(grades):
         return Sign.MILD_ECHO
     if host in incident.hosts:
         return None
