@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from bench.alerts import hosts, logs, sites, small_sites, watch
+from bench.alerts import hosts, incidents, logs, sites, small_sites, watch
 from bench.learning import findings, growth, learned, recommended, safety, speed, teams
 from bench.planning import convergence, large, minimax, network, poker, quality, rocks, tiger
 from bench.rehearsal import twin
@@ -30,6 +30,7 @@ PARTS = {
     "logs": logs.run,
     "watch": watch.run,
     "hosts": hosts.run,
+    "incidents": incidents.run,
     "twin": twin.run,
 }
 

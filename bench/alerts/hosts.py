@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
+from zlib import crc32
 
 import numpy as np
 
@@ -35,7 +36,7 @@ _FLOOD_SECONDS = 180
 _EVE = (
     '{{"timestamp":"{}.000000+0000","flow_id":{},"event_type":"alert","src_ip":"198.51.100.7",'
     '"src_port":4444,"dest_ip":"{}","dest_port":443,"proto":"TCP","alert":{{"action":"allowed","gid":1,'
-    '"signature_id":1,"rev":1,"signature":"{}","category":"Misc activity","severity":3}}}}\n'
+    '"signature_id":{},"rev":1,"signature":"{}","category":"Misc activity","severity":3}}}}\n'
 )
 
 
@@ -85,7 +86,7 @@ _FLOODS = {
 def _write(path, alert_of):
     def write(second, number, host, signature):
         moment = datetime.fromtimestamp(_LIVE + second, UTC).isoformat()[:19]
-        file.write(_EVE.format(moment, number, _address(host), signature))
+        file.write(_EVE.format(moment, number, _address(host), crc32(signature.encode()), signature))
 
     def step(index):
         for part in range(2):

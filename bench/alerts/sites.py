@@ -16,7 +16,9 @@ from bench.tools import SHARED, reference, table
 from conjectural import fit_site, read_logs
 from conjectural.alerts.defence.beliefs import HostLearner
 from conjectural.alerts.defence.defence import Defence
+from conjectural.alerts.defence.evidence import unexplained_findings
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST
+from conjectural.alerts.defence.game import cost_of_ignoring
 from conjectural.alerts.logs.kinds import kind_of
 from conjectural.alerts.logs.times import DAY
 from conjectural.alerts.windows import window_of
@@ -33,6 +35,7 @@ _FALSE_IN_ALL = 1
 
 @dataclass
 class PublicSite:
+    name: str
     model: object
     forecast: float
     windows: dict  # by the attack's form
@@ -77,6 +80,7 @@ def load_site(folder):
     forms = loud, quiet, [one for one in quiet if one not in labelled] + slow, quiet + decoy + flood
     fitted = fit_site(read_logs(folder / "history.csv.gz"))
     return PublicSite(
+        folder.name,
         fitted.site,
         fitted.false_per_day,
         {form: windows_of_alerts(alerts, fitted.site) for form, alerts in zip(FORMS, forms, strict=True)},
@@ -108,12 +112,27 @@ def learner(site, form, cost=DEFAULT_RESPONSE_COST, only=()):
     return [(window.end, one.host) for window in site.windows[form] for one in defence.respond(window)]
 
 
+def margin(site, form):
+    """About the factor by which the response cost could rise before the attack is missed."""
+    start, end = site.attacks[form]
+    highest = cost_of_ignoring(site.model)
+    defence = Defence(site.model.model_copy(update={"response_cost": 2 * highest}))
+    verdicts = [defence.judge(window) for window in site.windows[form] if window.end <= end]
+    beliefs = [
+        suspect.compromised
+        for verdict in verdicts
+        for suspect in verdict.suspects
+        if verdict.end >= start and suspect.host == site.victim
+    ]
+    return max(beliefs, default=0) * highest / DEFAULT_RESPONSE_COST
+
+
 def findings_of(defence, windows):
-    """The time, host and score of each finding that the learner would be given."""
+    """The time, host and score of each finding by the plain rule that hosts share what they have in common."""
     return [
         (window.end, host, finding.score)
         for window in windows
-        for host, finding in defence.examine(window).findings.items()
+        for host, finding in unexplained_findings(defence.leads(window), shares=True).items()
     ]
 
 
@@ -187,6 +206,11 @@ def run():
         f"Attacks caught on {len(sites)} sites (median minutes to the response), and false responses",
         ["defender", *FORMS, f"false in {days:.0f} days"],
         [[name, *map(_caught, minutes.T), false.sum()] for name, (minutes, false) in rows.items()],
+    )
+    table(
+        "The margin of each catch: the highest belief in the attacked host, over that which calls for a response",
+        ["site", *FORMS],
+        [[site.name, *(f"{margin(site, form):.1f}" for form in FORMS)] for site in sites],
     )
     print("\n`fit` bounds the false responses a day at", ", ".join(f"{site.forecast:.2g}" for site in sites))
 

@@ -39,7 +39,8 @@ def rehearse(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="The attacker: loud, quiet, slow, masked or adaptive. Repeat it for more. [default: all]",
+            help="The attacker: loud, quiet, slow, masked, adaptive, outbreak, or a harmless update. "
+            "Repeat it for more. [default: all]",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a page, and its numbers.")] = None,

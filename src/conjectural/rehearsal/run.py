@@ -65,5 +65,7 @@ def run_rehearsal(runner: Runner) -> Rehearsal:
     return Rehearsal(summary, played[tuned.col][0])
 
 
-def _fields(setting: Any) -> dict[str, float | None]:
-    return {key: finite(number) for key, number in asdict(setting).items()}
+def _fields(setting: Any) -> dict[str, float | bool | None]:
+    return {
+        key: number if isinstance(number, bool) else finite(number) for key, number in asdict(setting).items()
+    }

@@ -46,7 +46,7 @@ def score(twin: Twin, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return {
         "cost_per_day": estimate(daily_costs(twin, outcomes)),
         "cost_per_attack": float(np.mean([attack.cost for attack in attacks])),
-        "attacks": len(attacks),
+        "attacks": len(noticed),
         "noticed": float(np.mean(noticed)) if noticed else None,
         "hosts_taken": len(hosts),
         "caught": len(minutes) / len(hosts) if hosts else None,

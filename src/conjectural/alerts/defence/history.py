@@ -12,7 +12,7 @@ from conjectural.alerts.defence.incidents.register import Register
 from conjectural.alerts.defence.memory import SavedSiteMemory, SiteMemory
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.defence.site import Site, count_level, score_level
-from conjectural.alerts.defence.survey import HOUR, Hour, Survey
+from conjectural.alerts.defence.survey import HIGH_LEVEL, HOUR, Hour, Survey
 from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import DAY, iso
 from conjectural.alerts.windows import windows_of
@@ -90,7 +90,8 @@ class SiteHistory:
             responses, answered = self._defence.decide(end, evidence.findings)
             self.responses += [(end, response.host) for response in responses]
             for host, steps in answered:
-                self.survey.count(host, steps, -1)
+                # Small findings stay. False responses are made of them, and would then breed more.
+                self.survey.count(host, [step for step in steps if step[1] >= HIGH_LEVEL], -1)
 
     def after_the_first_day(self) -> Findings:
         begin = self.survey.end - self.windows * self.survey.window_seconds + ENOUGH_HISTORY

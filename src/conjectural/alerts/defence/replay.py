@@ -19,7 +19,7 @@ class Replay:
     incidents: Sequence[Incident] = ()  # those that had a response
 
     def summary(self) -> dict[str, Any]:
-        """The number of windows, the responses, their incidents and the notes, as `alerts replay --json` prints them."""
+        """The number of windows, the responses, incidents and notes, as `replay --json` prints them."""
         responses = [
             response
             for verdict in self.verdicts
@@ -37,7 +37,7 @@ class Replay:
 def replay(log: Log, site: Site) -> Replay:
     """Go through a log as if live, and decide on each window without hindsight.
 
-    The result has `verdicts`, one for each window, `incidents`, `notes`, and a `summary()` that lists the responses.
+    The result has `verdicts`, one for each window, `incidents`, `notes`, and a `summary()`.
     """
     defence = Defence(site, home_net=log.home_net)
     notes = site.notes() + silences(log) + site.misfits(log)

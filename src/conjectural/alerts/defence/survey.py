@@ -28,7 +28,7 @@ _LONGEST_WARM_UP = 7 * DAY
 # A longer silence is a gap in the log, and tells nothing of what is usual.
 _LONGEST_CALM = 18 * HOUR
 # The tail is fitted by the share of findings from this level up, which takes several signatures at once.
-_HIGH_LEVEL = 5
+HIGH_LEVEL = 5
 # High findings come from a site's events, and not from its churn of single signatures. So the prior is so
 # many of them among the findings of ten days, or among the fewest or the most findings that it may count for.
 _PRIOR_HIGH = 2
@@ -93,7 +93,7 @@ class Survey(Struct):
         for end, level in steps:
             if hour := self.hours.get(end // HOUR):
                 hour.findings = hour.findings + sign
-                hour.high = hour.high + sign * (level >= _HIGH_LEVEL)
+                hour.high = hour.high + sign * (level >= HIGH_LEVEL)
                 if key in hour.by_host or len(hour.by_host) < _SAMPLED_HOSTS:
                     hour.by_host[key] = hour.by_host.get(key, 0) + sign
 
@@ -137,4 +137,4 @@ def _busy_rate(hours: Iterable[Hour]) -> float:
 
 
 def _high_share(tail: float) -> float:
-    return float(level_chances(tail)[_HIGH_LEVEL:].sum())
+    return float(level_chances(tail)[HIGH_LEVEL:].sum())

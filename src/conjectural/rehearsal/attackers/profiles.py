@@ -10,6 +10,7 @@ from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.severity import DEFAULT_WEIGHTS
 from conjectural.rehearsal.attackers.plan import Act, Ground, Profile
 
+UPDATE = "update"
 _STEPS_A_HOST = 8
 # An attack's alerts come from so many signatures that the site has never seen, and as many of its own.
 _TOOLS = 12
@@ -100,7 +101,7 @@ PROFILES: dict[str, Profile] = {
     "masked": Stated(5, 2, decoy=True),
     "adaptive": Stated(5, 2, slowing=2.0),
     "outbreak": Wave(2, is_hostile=True),
-    "update": Wave(5, is_hostile=False),
+    UPDATE: Wave(5, is_hostile=False),
 }
 
 

@@ -43,7 +43,8 @@ def draw_hosts(twin: Twin, outcome: Outcome, path: Path) -> None:
     answers = [answer for answer in outcome.answers if hour(answer.time) <= hours]
     attacked = {intrusion.host for _, taken in paths for intrusion in taken}
     answered = Counter(a.host for a in answers)
-    shown = set(sorted(twin.hosts, key=lambda host: (host not in attacked, -answered[host]))[:_SHOWN_HOSTS])
+    ranked = sorted(twin.hosts, key=lambda host: (host not in attacked, -answered[host]))
+    shown = set(ranked[: max(_SHOWN_HOSTS, len(attacked))])
     rows = {host: row for row, host in enumerate(host for host in twin.hosts if host in shown)}
     with figure_at(12, 2 + 0.125 * max(len(rows), 12), path) as figure:
         axes = figure.subplots()

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from conjectural.alerts.logs.times import iso
+from conjectural.rehearsal.attackers.profiles import UPDATE
 from conjectural.rehearsal.jobs import Runner
 from conjectural.rehearsal.report import wording
 from conjectural.rehearsal.report.figures import draw_curves, draw_hosts
@@ -48,6 +49,10 @@ def rehearse(
         raise ConjecturalError(f"`seeds` must be 1 or more and `seed` 0 or more, not {seeds} and {seed}.")
     if not twin.profiles:
         raise ConjecturalError("the list of profiles is empty, so there is no attack to rehearse.")
+    if list(twin.profiles) == [UPDATE]:
+        raise ConjecturalError(
+            "an update takes no host, so there is no attack to rehearse. Add another profile."
+        )
     check_limit("SEEDS", seeds, "the seeds of a rehearsal")
     if out is not None:
         make_folder(Path(out))

@@ -14,6 +14,8 @@ _ATTACKERS = {
     "slow": "takes a small step every 20 minutes",
     "masked": "is quiet, behind a decoy and a flood on another host",
     "adaptive": "is quiet, and halves its pace after each host that it loses",
+    "outbreak": "leaves the same grave signatures on a further host every two minutes",
+    "update": "is harmless, and leaves the same mild signatures on host after host",
     "recorded": "repeats your recorded incident on each host",
 }
 _DEFENDERS = {
@@ -136,7 +138,8 @@ def profile_table(summary: Summary) -> Table:
 
 def _described(name: str, setting: Summary) -> str:
     most = setting.get("most_a_window")
-    return _DEFENDERS[name].format(**setting) + (f", with at most {most:g} a window" if most else "")
+    bound = f", with at most {most:g} a window" if most else ""
+    return _DEFENDERS[name].format(**setting) + bound + ", unshared" * (setting.get("shares") is False)
 
 
 def _result(defender: Summary, days: float) -> str:
@@ -156,6 +159,8 @@ def _result(defender: Summary, days: float) -> str:
 
 
 def _catches(defender: Summary) -> list[str]:
+    if defender["caught"] is None:
+        return ["-", "-"]
     minutes = defender["minutes_to_respond"]
     # Rounded down, so that 100% means all.
     return [f"{int(100 * defender['caught'] + 1e-9)}%", "-" if minutes is None else f"{minutes:.1f}"]

@@ -26,7 +26,7 @@ from conjectural.alerts.defence.incidents.incident import (
     Incident,
 )
 from conjectural.alerts.defence.incidents.register import Register
-from conjectural.alerts.defence.incidents.signs import VARIED, is_grave, sign_of
+from conjectural.alerts.defence.incidents.signs import VARIED, is_grave, is_reply, sign_of
 from conjectural.alerts.defence.site import score_level
 
 
@@ -46,7 +46,7 @@ class Linker:
         # Senders come first, so that their targets find their incidents.
         for host in sorted(leads, key=lambda host: (not _sends(leads[host]), host)):
             leads[host].sort(key=lambda lead: (-lead.clue.evidence, lead.clue.name))
-            if score_level(fsum([_unexplained(lead) for lead in leads[host]])):
+            if _is_worth_linking(leads[host]):
                 signs += self._link(host, leads[host], end)
         self._explain(signs)
         return {host: self._finding(host, on_host, end) for host, on_host in leads.items()}
@@ -92,10 +92,10 @@ class Linker:
             else:
                 others.append(lead)
         signs = []
-        if echoed:
-            signs += self._join(self._with_host(echoed, host, end), host, echoes, is_echo=True)
-        if score_level(fsum([_unexplained(lead) for lead in others])):
+        if _is_worth_linking(others):
             signs += self._join(self._home(host, others, end), host, others, is_echo=False)
+        if echoed := echoed and register.get(echoed.id):
+            signs += self._join(self._with_host(echoed, host, end), host, echoes, is_echo=True)
         return signs
 
     def _with_host(self, incident: Incident, host: str, end: int) -> Incident:
@@ -132,13 +132,16 @@ class Linker:
         link = incident.id, end
         if is_echo and len(incident.echoes) < MOST_ECHOES:
             incident.echoes |= {clue.name: clue.grade for clue in clues[:MOST_ECHOES]}
+        for lead in leads:
+            if lead.is_new and lead.clue.role in TARGETED and len(incident.touched) < MOST_HOSTS:
+                incident.touched.setdefault(host, lead.clue.peer)
         # A host that merely does what is usual on others tells nothing of the incident's kind.
         telling = [lead.clue for lead in leads if lead.is_new or lead.clue.role == "inbound"]
         sign = sign_of(incident, host, telling, is_echo)
         if len(incident.hosts) < MOST_HOSTS:
             incident.hosts.setdefault(host, end)
         earlier = register.find(register.hosts, host, end)
-        if not (is_echo and earlier and earlier is not incident and not earlier.is_harmless):
+        if earlier is None or earlier is incident or earlier.is_harmless:
             register.hosts[host] = link
         for lead in leads:
             clue = lead.clue
@@ -147,8 +150,6 @@ class Linker:
             if clue.role in ("inbound", "outbound") and len(incident.peers) < MOST_PEERS:
                 incident.peers.setdefault(clue.peer, end)
                 register.peers[clue.peer] = link
-            if lead.is_new and clue.role in TARGETED and host in incident.hosts:
-                incident.touched.setdefault(host, clue.peer)
             if lead.is_new and clue.role == "sent":
                 incident.origin = incident.origin or host
         return [] if sign is None else [(incident.id, sign)]
@@ -175,13 +176,19 @@ class Linker:
             ):
                 # A host keeps its share only as far as it may have been the one that it all began on.
                 explained = lead.shared * min(lead.shared / evidence, 1)
-                evidence += _chance_of_one_cause(incident, lead.clue) * (explained - evidence)
+                evidence += _chance_of_one_cause(incident, host, lead.clue) * (explained - evidence)
             clues.append(
                 lead.clue if evidence == lead.clue.evidence else replace(lead.clue, evidence=evidence)
             )
         incident = register.find(register.hosts, host, end)
         exposure = _exposure(incident, host, leads) if incident else 0.0
         return Finding(fsum([clue.evidence for clue in clues]), clues, exposure)
+
+
+def _is_worth_linking(leads: list[Lead]) -> bool:
+    """Whether they may be a finding. Whom a host has sent something new matters however many they are."""
+    is_touched = any(lead.is_new and lead.clue.role == "received" for lead in leads)
+    return is_touched or score_level(fsum([_unexplained(lead) for lead in leads])) > 0
 
 
 def _unexplained(lead: Lead) -> float:
@@ -195,16 +202,21 @@ def _unexplained(lead: Lead) -> float:
     return clue.evidence if clue.role != "received" and (lead.is_new or is_own_and_grave) else lead.shared
 
 
-def _chance_of_one_cause(incident: Incident, clue: Clue) -> float:
+def _chance_of_one_cause(incident: Incident, host: str, clue: Clue) -> float:
     """The chance that the clue has one cause on all its hosts, which holds none of them."""
     posterior = incident.explanations
-    return posterior.get(OWN_CHANGE, 0.0) + posterior.get(SWEEP, 0.0) * (clue.role == "inbound")
+    is_probe = clue.role == "inbound" or is_reply(incident, host, clue)
+    return posterior.get(OWN_CHANGE, 0.0) + posterior.get(SWEEP, 0.0) * is_probe
 
 
 def _exposure(incident: Incident, host: str, leads: list[Lead]) -> float:
-    """The chance that the incident has reached the host. An attacker takes few of the many that it touches."""
+    """The chance that the incident has reached the host. An attacker takes few of those it touches."""
     new = [lead for lead in leads if lead.is_new]
-    deeds = [lead.clue for lead in new if lead.clue.role not in TARGETED]
+    deeds = [
+        lead.clue
+        for lead in new
+        if lead.clue.role not in TARGETED and not is_reply(incident, host, lead.clue)
+    ]
     is_touched = host in incident.touched
     # A signature or two in common is everyday life, unless they are grave.
     is_echoing = any(
@@ -214,10 +226,13 @@ def _exposure(incident: Incident, host: str, leads: list[Lead]) -> float:
     is_singled_out = any(lead.shared == lead.clue.evidence for lead in new)
     is_confirmed = incident.status != "benign" and any(other != host for other, _ in incident.responses[:2])
     is_next = is_confirmed and (is_echoing or (is_touched and (bool(deeds) or is_singled_out)))
+    # To answer the host that tries it shows only that it is being tried.
+    acts_itself = any(clue.role != "sent" or clue.peer != incident.touched.get(host) for clue in deeds)
+    calls_back = any(clue.role == "outbound" and clue.peer == incident.touched.get(host) for clue in deeds)
     hosts = max(len(incident.hosts), 1)
     shares = {
-        LONE_INTRUDER: sum(clue.grade in GRAVE and not clue.seen_before for clue in deeds) > 1,
-        MOVING_INTRUDER: is_next / (hosts if deeds else hosts**2),
+        LONE_INTRUDER: calls_back or sum(clue.grade in GRAVE and not clue.seen_before for clue in deeds) > 1,
+        MOVING_INTRUDER: is_next / (hosts if acts_itself else hosts**2),
         OUTBREAK: is_echoing and is_grave(incident, deeds),
         SWEEP: is_touched and bool(deeds),
     }

@@ -44,7 +44,7 @@ class Register(Struct):
         return incident
 
     def merge(self, first: Incident, second: Incident) -> Incident:
-        """Make one incident of two, and return it. Two that have had responses keep their ids, and stay two."""
+        """Make one incident of two, and return it. Two that have had responses stay two."""
         if first is second or (first.responses and second.responses):
             return first
         absorbed, kept = sorted((second, first), key=lambda rival: (bool(rival.responses), len(rival.hosts)))

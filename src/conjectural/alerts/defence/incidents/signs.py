@@ -14,8 +14,8 @@ _QUICK_SECONDS = 600
 
 
 def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool) -> Sign | None:
-    """The sign of these clues, before they join the incident. What a host received is its sender's sign."""
-    roles = {clue.role for clue in clues} - {"received"}
+    """The sign of these clues, before their host joins. What it received is its sender's sign."""
+    roles = {"inbound" if is_reply(incident, host, clue) else clue.role for clue in clues} - {"received"}
     if not roles:
         return None
     if roles == {"inbound"}:
@@ -27,9 +27,18 @@ def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool)
         return Sign.MOVE
     if is_echo and is_grave(incident, clues):
         return Sign.GRAVE_ECHO
-    if was_sent_something:
+    # A rollout may also reach its hosts over the network, but is mild.
+    if is_echo and _is_mostly_low(incident):
+        return Sign.MILD_ECHO
+    if was_sent_something or (is_echo and host in incident.touched):
         return Sign.SEQUEL
     return _lesser_echo(incident, host, clues[0].end) if is_echo else Sign.ALONE
+
+
+def is_reply(incident: Incident, host: str, clue: Clue) -> bool:
+    """Whether it is a mild answer, such as an error, that several hosts give to one stranger."""
+    is_to_the_prober = clue.role == "outbound" and incident.touched.get(host) == clue.peer
+    return is_to_the_prober and clue.name in incident.echoes and clue.grade not in GRAVE
 
 
 def is_grave(incident: Incident, clues: Sequence[Clue]) -> bool:
@@ -42,9 +51,13 @@ def is_grave(incident: Incident, clues: Sequence[Clue]) -> bool:
     return grave >= VARIED or (grave > 1 and grave >= _GRAVE_SHARE * len(grades))
 
 
-def _lesser_echo(incident: Incident, host: str, end: int) -> Sign | None:
+def _is_mostly_low(incident: Incident) -> bool:
     grades = list(incident.echoes.values())
-    if len(grades) < VARIED or 2 * grades.count("low") >= len(grades):
+    return 2 * grades.count("low") >= len(grades)
+
+
+def _lesser_echo(incident: Incident, host: str, end: int) -> Sign | None:
+    if len(incident.echoes) < VARIED:
         return Sign.MILD_ECHO
     if host in incident.hosts:
         return None
