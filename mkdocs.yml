@@ -46,6 +46,7 @@ nav:
       - alerts.md
       - rehearse.md
       - watch.md
+      - upgrading.md
   - Look up:
       - commands.md
       - input.md

@@ -9,6 +9,7 @@ import sys
 import time
 from datetime import UTC, datetime
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def record(form, seconds, signature="SAMPLE Failed login", host="10.0.0.10"):
     moment = datetime.fromtimestamp(seconds, UTC)
     stamp, snort = f"{moment:%Y-%m-%dT%H:%M:%S.%f%z}", f"{moment:%m/%d-%H:%M:%S.%f}"
     ends = f"203.0.113.5:4000 -> {host}:443"
-    fast = f"  [**] [1:7:1] {signature} [**] [Priority: 2] {{TCP}} {ends}"
+    rule = crc32(signature.encode()) % 1_000_000 + 1
+    fast = f"  [**] [1:{rule}:1] {signature} [**] [Priority: 2] {{TCP}} {ends}"
     eve = {"timestamp": stamp, "event_type": "alert", "src_ip": "203.0.113.5", "dest_ip": host}
     wazuh = {"timestamp": stamp, "rule": {"level": 9, "description": signature}, "agent": {"name": host}}
     return {
@@ -32,8 +34,8 @@ def record(form, seconds, signature="SAMPLE Failed login", host="10.0.0.10"):
         "wazuh": json.dumps(wazuh),
         "fast": f"{moment:%m/%d/%Y-%H:%M:%S.%f}{fast}",
         "snort-fast": snort + fast,
-        "full": f"[**] [1:7:1] {signature} [**]\n[Priority: 2]\n{snort} {ends}\nTCP TTL:64 TOS:0x0\n",
-        "snort-csv": f'{snort} ,1,7,1,"{signature}",TCP,203.0.113.5,4000,{host},443',
+        "full": f"[**] [1:{rule}:1] {signature} [**]\n[Priority: 2]\n{snort} {ends}\nTCP TTL:64 TOS:0x0\n",
+        "snort-csv": f'{snort} ,1,{rule},1,"{signature}",TCP,203.0.113.5,4000,{host},443',
         "csv": f'{stamp},"{signature},\non two lines",{host},2',
         "zeek": f"{seconds:.6f}\t{signature}\t{host}",
     }[form] + "\n"  # fmt: skip

@@ -202,7 +202,7 @@ def test_a_hosts_saved_belief_is_a_state_that_the_learner_itself_loads():
 
 
 @pytest.mark.parametrize(
-    "change", [{"learner_state": 2}, {"conjectures": ["other"]}, {"states": []}, {"states": [{"t": 1}]}]
+    "change", [{"learner_state": 99}, {"conjectures": ["other"]}, {"states": []}, {"states": [{"t": 1}]}]
 )
 def test_saved_beliefs_that_do_not_fit_the_learner_are_refused(change):
     saved = saved_after(intrusion(AT, ONE, kinds=2))[1]

@@ -24,12 +24,13 @@ class Response(NamedTuple):
     incident: str  # its id
     explanation: str  # of the incident, at this time
 
+    def whereabouts(self) -> dict[str, str | None]:
+        return {"address": self.address, "incident": self.incident, "explanation": self.explanation}
+
     def as_json(self) -> dict[str, Any]:
         return {
             "host": self.host,
-            "address": self.address,
-            "incident": self.incident,
-            "explanation": self.explanation,
+            **self.whereabouts(),
             "unusualness": self.unusualness,
             "compromised": self.compromised,
             "action": "stop",
@@ -69,6 +70,7 @@ class Verdict:
             "action": self.action,
             "conjecture": self.conjecture,
             "why": self.why,
+            **(self.responses[0].whereabouts() if self.responses else {}),
             "responses": [window | response.as_json() for response in self.responses],
             "suspects": [
                 {"host": suspect.host, "compromised": suspect.compromised} for suspect in self.suspects

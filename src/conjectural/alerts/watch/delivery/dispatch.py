@@ -10,7 +10,17 @@ from conjectural.alerts.watch.delivery import notify
 from conjectural.alerts.watch.delivery.outbox import Courier, Outbox, Recipient, find_program
 
 _COOLING_HOSTS = 10_000
-_OWN_KEYS = ("id", "host", "why", "compromised", "conjecture", "unusualness")
+_OWN_KEYS = (
+    "id",
+    "host",
+    "address",
+    "incident",
+    "explanation",
+    "why",
+    "compromised",
+    "conjecture",
+    "unusualness",
+)
 
 
 class SavedDispatch(Struct):
@@ -79,7 +89,7 @@ class Dispatch:
             if len(handed_on) > _COOLING_HOSTS:
                 del handed_on[next(iter(handed_on))]
             for courier in self._couriers:
-                courier.queue({key: response[key] for key in _OWN_KEYS}, line)
+                courier.queue({key: response[key] for key in _OWN_KEYS if key in response}, line)
 
     def poll(self, now: float) -> bool:
         """Move each delivery on, and return whether a queue changed."""
