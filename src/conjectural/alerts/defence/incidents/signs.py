@@ -11,6 +11,7 @@ VARIED = 3
 _GRAVE_SHARE = 1 / 3
 # People take longer than this over a host, and a rollout does not.
 _QUICK_SECONDS = 600
+_FEW_TARGETS = 3
 
 
 def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool) -> Sign | None:
@@ -19,9 +20,10 @@ def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool)
     if not roles:
         return None
     if roles == {"inbound"}:
-        return (
-            Sign.FURTHER_PROBE if is_echo or (incident.hosts and host not in incident.hosts) else Sign.PROBE
-        )
+        # Two or three targets that are far apart, or are tried in different ways, may have been chosen.
+        is_wide = len(incident.hosts) >= _FEW_TARGETS and (is_echo or host not in incident.hosts)
+        is_routine = is_echo and _is_quick(incident, clues[0].end)
+        return Sign.FURTHER_PROBE if is_wide or is_routine else Sign.PROBE
     was_sent_something = incident.touched.get(host) in incident.hosts
     if "sent" in roles and (was_sent_something or not is_echo):
         return Sign.MOVE
@@ -61,6 +63,8 @@ def _lesser_echo(incident: Incident, host: str, end: int) -> Sign | None:
         return Sign.MILD_ECHO
     if host in incident.hosts:
         return None
-    return (
-        Sign.QUICK_ECHO if end - max(incident.hosts.values(), default=0) < _QUICK_SECONDS else Sign.SLOW_ECHO
-    )
+    return Sign.QUICK_ECHO if _is_quick(incident, end) else Sign.SLOW_ECHO
+
+
+def _is_quick(incident: Incident, end: int) -> bool:
+    return end - max(incident.hosts.values(), default=0) < _QUICK_SECONDS
