@@ -128,7 +128,7 @@ def margin(site, form):
 
 
 def findings_of(defence, windows):
-    """The time, host and score of each finding by the plain rule that hosts share what they have in common."""
+    """The time, host and score of each finding if hosts share what they have in common."""
     return [
         (window.end, host, finding.score)
         for window in windows
@@ -208,7 +208,7 @@ def run():
         [[name, *map(_caught, minutes.T), false.sum()] for name, (minutes, false) in rows.items()],
     )
     table(
-        "The margin of each catch: the highest belief in the attacked host, over that which calls for a response",
+        "The margin of each catch: the highest belief in the victim, over that which calls for a response",
         ["site", *FORMS],
         [[site.name, *(f"{margin(site, form):.1f}" for form in FORMS)] for site in sites],
     )

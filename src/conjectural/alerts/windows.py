@@ -42,15 +42,6 @@ def named_part(window: Window) -> Window:
     return window._replace(kinds={kind: n for kind, n in window.kinds.items() if kind not in _UNNAMED_KINDS})
 
 
-def without_ends(window: Window) -> Window:
-    """The window with `Kind.bare` kinds."""
-    counts: dict[Kind, int] = {}
-    for kind, count in window.kinds.items():
-        bare = kind.bare()
-        counts[bare] = counts.get(bare, 0) + count
-    return window._replace(kinds=counts)
-
-
 def windows_of(log: Log, length: int, weights: Mapping[str, float]) -> Iterator[Window]:
     """A log's windows, from the first alert's to the last's, the empty ones too."""
     numbers = (log.seconds // length).astype(np.int64)

@@ -121,6 +121,11 @@ DAYS = {
         set(HOSTS[:12]),
         (),
     ),
+    "the same slow steps on a second host": (
+        on_each(HOSTS[:2], 7200, lambda time, host: steps(time, "slow", host, ("none",) * 8, gap=900)),
+        set(HOSTS[:2]),
+        (),
+    ),
     "a host sweeps the others": (
         on_each(HOSTS[1:], 60, lambda time, host: probes(time, "pc-0", host)),
         {"pc-0"},

@@ -32,6 +32,8 @@ _NEW_OCCASIONS = 3
 SENT = "Sent: "
 # More new hosts than this in one window are news about the site too.
 _USUAL_ARRIVALS = 10
+# Past this many they share their evidence whatever explains it, since anyone can make up names.
+_MOST_ARRIVALS = 100
 # What a response answered is still going on, until it pauses for so long.
 PAUSE_SECONDS = 1800
 _BENIGN_SHARE = 0.1
@@ -243,6 +245,7 @@ class SiteMemory:
             further = further_hosts[signature]
             on_host = rarity(own_occasions)
             alone = _blended(rarity(min(anywhere, before + own_occasions)), on_host, seen_before[host])
+            alone /= max(len(arriving) / _MOST_ARRIVALS, 1) if host in arriving else 1
             shared = _blended(rarity(anywhere + further), on_host, seen_before[host])
             shared /= (1 + further) * (crowding if host in arriving else 1)
             is_new = before < _NEW_OCCASIONS and not is_benign

@@ -29,6 +29,9 @@ from conjectural.alerts.defence.incidents.register import Register
 from conjectural.alerts.defence.incidents.signs import VARIED, is_grave, is_reply, sign_of
 from conjectural.alerts.defence.site import score_level
 
+# Only a host's strongest leads are linked, so that a flood of new signatures takes no more room.
+_LINKED_LEADS = 32
+
 
 class Linker:
     """Keeps a `Register` current. The order of a window's alerts bears on nothing."""
@@ -47,7 +50,7 @@ class Linker:
         for host in sorted(leads, key=lambda host: (not _sends(leads[host]), host)):
             leads[host].sort(key=lambda lead: (-lead.clue.evidence, lead.clue.name))
             if _is_worth_linking(leads[host]):
-                signs += self._link(host, leads[host], end)
+                signs += self._link(host, leads[host][:_LINKED_LEADS], end)
         self._explain(signs)
         return {host: self._finding(host, on_host, end) for host, on_host in leads.items()}
 

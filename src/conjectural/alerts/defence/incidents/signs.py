@@ -34,7 +34,7 @@ def sign_of(incident: Incident, host: str, clues: Sequence[Clue], is_echo: bool)
         return Sign.MILD_ECHO
     if was_sent_something or (is_echo and host in incident.touched):
         return Sign.SEQUEL
-    return _lesser_echo(incident, host, clues[0].end) if is_echo else Sign.ALONE
+    return _lesser_echo(incident, host, clues) if is_echo else Sign.ALONE
 
 
 def is_reply(incident: Incident, host: str, clue: Clue) -> bool:
@@ -58,11 +58,13 @@ def _is_mostly_low(incident: Incident) -> bool:
     return 2 * grades.count("low") >= len(grades)
 
 
-def _lesser_echo(incident: Incident, host: str, end: int) -> Sign | None:
+def _lesser_echo(incident: Incident, host: str, clues: Sequence[Clue]) -> Sign | None:
+    end = clues[0].end
     if len(incident.echoes) < VARIED:
         return Sign.MILD_ECHO
     if host in incident.hosts:
-        return None
+        is_further_step = any(not clue.seen_before for clue in clues)
+        return Sign.SLOW_ECHO if is_further_step and end - incident.hosts[host] >= _QUICK_SECONDS else None
     return Sign.QUICK_ECHO if _is_quick(incident, end) else Sign.SLOW_ECHO
 
 
