@@ -91,6 +91,9 @@ def ransomware(time, host):
 
 UPDATE = on_each(HOSTS, 300, lambda time, host: steps(time, "update", host, ("low", "medium") * 4, gap=20))
 SWEEP = on_each(HOSTS, 60, lambda time, host: probes(time, STRANGER, host))
+WORM = on_each(HOSTS[:12], 120, lambda time, host: steps(time + 1, "worm", host, ("none",) * 6)) + [
+    traffic(AT + 120 * place, "entry", *HOSTS[place - 1 : place + 1], "none") for place in range(1, 12)
+]
 MOVE = [*probes(AT, "pc-0", "pc-1")[:1], *steps(AT, "tool", "pc-0"), agent(AT + 1200, "odd", "pc-1")]
 
 # By name: the alerts, the hosts that must be named, and the further ones that may be.
@@ -112,16 +115,9 @@ DAYS = {
         set(HOSTS[:8]),
         (),
     ),
-    "a worm without grades": (
-        on_each(HOSTS[:12], 120, lambda time, host: steps(time + 1, "worm", host, ("none",) * 6))
-        + [
-            traffic(AT + 120 * place, "entry", *HOSTS[place - 1 : place + 1], "none")
-            for place in range(1, 12)
-        ],
-        set(HOSTS[:12]),
-        (),
-    ),
-    "the same slow steps on a second host": (
+    "a worm without grades": (WORM, set(HOSTS[:12]), ()),
+    "a worm crosses an earlier incident": (steps(AT - 2400, "tool", "pc-3") + WORM, set(HOSTS[:12]), ()),
+    "the same slow    "the same slow steps on a second host": (
         on_each(HOSTS[:2], 7200, lambda time, host: steps(time, "slow", host, ("none",) * 8, gap=900)),
         set(HOSTS[:2]),
         (),

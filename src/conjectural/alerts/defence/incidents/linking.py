@@ -144,7 +144,9 @@ class Linker:
         if len(incident.hosts) < MOST_HOSTS:
             incident.hosts.setdefault(host, end)
         earlier = register.find(register.hosts, host, end)
-        if earlier is None or earlier is incident or earlier.is_harmless:
+        # Of two intrusions, a host belongs to the later, so that those whom it touches join that one.
+        is_intrusion = incident.responses and not incident.is_harmless
+        if earlier is None or earlier is incident or earlier.is_harmless or is_intrusion:
             register.hosts[host] = link
         for lead in leads:
             clue = lead.clue
