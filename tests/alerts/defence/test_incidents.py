@@ -117,7 +117,7 @@ DAYS = {
     ),
     "a worm without grades": (WORM, set(HOSTS[:12]), ()),
     "a worm crosses an earlier incident": (steps(AT - 2400, "tool", "pc-3") + WORM, set(HOSTS[:12]), ()),
-    "the same slow    "the same slow steps on a second host": (
+    "the same slow steps on a second host": (
         on_each(HOSTS[:2], 7200, lambda time, host: steps(time, "slow", host, ("none",) * 8, gap=900)),
         set(HOSTS[:2]),
         (),

@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from conjectural.alerts.defence.beliefs import COMPROMISED, QUIET, SETTLING_SECONDS, Belief, HostLearner
+from conjectural.alerts.defence.beliefs import (
+    COMPROMISED,
+    HANDLED,
+    QUIET,
+    SETTLING_SECONDS,
+    Belief,
+    HostLearner,
+)
 from conjectural.alerts.defence.cases import LONGEST_TRAIL, Case, Host, Step, gathered, size_of
 from conjectural.alerts.defence.ends import TARGETED
 from conjectural.alerts.defence.eviction import within
@@ -15,6 +22,7 @@ from conjectural.alerts.defence.evidence import Evidence, Finding, Leads, severi
 from conjectural.alerts.defence.examiner import Examiner
 from conjectural.alerts.defence.incidents.explanations import Explainer, shared_explainer
 from conjectural.alerts.defence.incidents.linking import Linker
+from conjectural.alerts.defence.incidents.register import LINK_SECONDS
 from conjectural.alerts.defence.memory import OCCASION_SECONDS, SiteMemory, capacity_for, remembered
 from conjectural.alerts.defence.saving import Reader, SavedDefence, Writer
 from conjectural.alerts.defence.site import Site, score_level
@@ -313,7 +321,7 @@ class Defence:
         return steps
 
     def _is_reopened(self, name: str, finding: Finding, end: int) -> bool:
-        """Whether a host that is taken to be handled shows something grave that its response did not know."""
+        """Whether a host that had a response shows something grave that this did not know."""
         if finding.score < _REOPENING_SCORE or name not in self.hosts:
             return False
         case = self._last_case(name)
@@ -323,7 +331,10 @@ class Defence:
         fresh = [clue for clue in finding.clues if clue.name not in known and clue.role not in TARGETED]
         if fsum(clue.evidence for clue in fresh if not clue.is_flood) < _REOPENING_SCORE:
             return False
-        return bool(self._learner.is_handled(self._learner.wait([self.hosts[name].belief], end))[0])
+        # Even a small chance that it is still being handled would explain the finding away.
+        belief = self._learner.population.beliefs(self._learner.wait([self.hosts[name].belief], end))[0]
+        is_recent = end - case.end <= LINK_SECONDS
+        return bool(belief[HANDLED] > 0.5 or (is_recent and belief[COMPROMISED] < _CHANCE_OF_RELAPSE))
 
     def _rename(self, address: str, name: str) -> None:
         """One belief for a machine that had two. The more suspect is kept, with the clues of both."""

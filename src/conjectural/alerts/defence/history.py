@@ -90,7 +90,7 @@ class SiteHistory:
             responses, answered = self._defence.decide(end, evidence.findings)
             self.responses += [(end, response.host) for response in responses]
             for host, steps in answered:
-                # Small findings stay. Without them, false responses would breed more.
+                # Small findings stay, or false responses would breed more.
                 self.survey.count(host, [step for step in steps if step[1] >= HIGH_LEVEL], -1)
 
     def after_the_first_day(self) -> Findings:
