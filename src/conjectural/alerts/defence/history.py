@@ -106,7 +106,7 @@ class SiteHistory:
             end, host = self.responses[0]
             notes.append(
                 f"What led to {len(self.responses):,} response(s) in the history is not taken to be usual. "
-                f"The first is on {host} at {iso(end)}. If that was harmless, call it benign and give --state."
+                f"The first is on {host} at {iso(end)}. If it was harmless, call it benign and give --state."
             )
         if self.survey.seconds < ENOUGH_HISTORY:
             notes.append(
