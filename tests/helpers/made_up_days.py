@@ -39,6 +39,13 @@ def log_of(alerts):
     return Log(seconds, np.array(kind), [kind_of(*key, "rank") for key in numbers], 0, [], [])
 
 
+def log_of_kinds(alerts):
+    """A log of alerts that are each a time and a `Kind`."""
+    numbers = {}
+    kinds = [numbers.setdefault(kind, len(numbers)) for _, kind in alerts]
+    return Log(np.array([time for time, _ in alerts], dtype=float), np.array(kinds), list(numbers), 0, [], [])
+
+
 def csv_of(alerts):
     return "".join("{},{},{},{}\n".format(*alert, "medium") for alert in sorted(alerts))
 

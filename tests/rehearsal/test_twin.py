@@ -9,14 +9,14 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
-from made_up_days import DAY, HOUR, LIVE, START, background, intrusion, log_of, names
+from made_up_days import DAY, HOUR, LIVE, START, background, intrusion, log_of, log_of_kinds, names
 
 from conjectural import ConjecturalError, Twin, fit_site, read_logs, replay
 from conjectural.alerts.defence.defence import Defence
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.envs import TwinEnv
 from conjectural.rehearsal.attackers.intruder import Intruder
-from conjectural.rehearsal.attackers.plan import Act, AttackPlan
+from conjectural.rehearsal.attackers.plan import STRANGER, Act, AttackPlan
 from conjectural.rehearsal.defenders import Col, FadingSum, Never, Oracle, play
 from conjectural.rehearsal.scores import daily_costs
 from conjectural.rehearsal.twin.background import draw_lap
@@ -105,10 +105,10 @@ def test_replay_of_all_the_twins_alerts_gives_the_rehearsed_responses(hosts, cos
     for index in range(twin.windows):
         window = episode.advance(index)
         for kind, count in window.kinds.items():
-            alerts += [(window.end - 1, kind.signature, kind.host, kind.grade)] * count
+            alerts += [(window.end - 1, kind)] * count
         for host in [host for time, host in rehearsed if time == window.end]:
             episode.respond(host)
-    verdicts = replay(log_of(alerts), draw.site).verdicts
+    verdicts = replay(log_of_kinds(alerts), draw.site).verdicts
     assert [(one.end, response.host) for one in verdicts for response in one.responses] == rehearsed
     assert {one.cause for one in outcome.answers} >= {"intrusion", "false"}
     assert episode.outcome().attacks == outcome.attacks
@@ -186,7 +186,22 @@ def test_all_defenders_meet_the_same_attacks_and_the_truth_is_the_cheapest():
     assert costs[0] < min(costs[1:3]) <= max(costs[1:3]) < costs[3] / 5
     assert (told.false, never.answers) == (0, [])
     for outcome in (ours, rival):
-        assert {a.profile for a in outcome.attacks if a.misled} == {"masked"}
+        assert all(attack.misled for attack in outcome.attacks if attack.profile == "masked")
+        # A host may be cleaned in the very window in which it was the source of an alert.
+        assert sum(attack.misled for attack in outcome.attacks if attack.profile != "masked") <= 1
+
+
+def test_an_outbreak_comes_from_a_held_host_and_an_update_takes_none():
+    twin = lively(days=1, profiles=["outbreak"])
+    windows = whole_windows(twin, twin.draw(0, 0))
+    entries = [kind for window in windows for kind in window.kinds if kind.source]
+        kind for window in whole_windows(twin, twin.draw(0, 0)) for kind in window.kinds if kind.source
+    ]
+    assert [kind.source for kind in entries] == [STRANGER, *(kind.target for kind in entries[:-1])]
+    assert {kind.target for kind in entries} == set(HOSTS)
+    twin = lively(days=1, profiles=["update"])
+    (outcome,) = play(twin, twin.draw(0, 0), [Oracle()])
+    assert [(attack.intrusions, attack.cost) for attack in outcome.attacks] == [([], 0)]
 
 
 def test_a_seed_fixes_the_draw_whatever_the_order_of_the_log_and_tuning_has_others():

@@ -6,7 +6,7 @@ from functools import cache
 import msgspec
 import numpy as np
 import pytest
-from made_up_days import DAY, HOUR, LIVE, START
+from made_up_days import DAY, HOUR, LIVE, START, log_of_kinds
 from places import SAMPLES
 
 from conjectural import Watcher, confirm_response, fit_site, load_site, read_logs, replay
@@ -16,7 +16,6 @@ from conjectural.alerts.defence.incidents import explanations
 from conjectural.alerts.defence.incidents.explanations import EXPLANATIONS, Explainer, Sign
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.logs.kinds import Kind
-from conjectural.alerts.logs.reader import Log
 from conjectural.alerts.logs.times import iso
 from conjectural.alerts.watch.confirmations import called_benign
 from conjectural.alerts.windows import windows_of
@@ -49,12 +48,6 @@ def on_each(hosts, gap, alerts_on):
     return [alert for place, host in enumerate(hosts) for alert in alerts_on(AT + gap * place, host)]
 
 
-def log_of(alerts):
-    numbers = {}
-    kinds = [numbers.setdefault(kind, len(numbers)) for _, kind in alerts]
-    return Log(np.array([time for time, _ in alerts], dtype=float), np.array(kinds), list(numbers), 0, [], [])
-
-
 def everyday(start, end):
     return [
         agent(time, f"usual {turn % 3}", HOSTS[turn % len(HOSTS)])
@@ -64,7 +57,7 @@ def everyday(start, end):
 
 @cache
 def site():
-    return fit_site(log_of(everyday(START, LIVE))).site
+    return fit_site(log_of_kinds(everyday(START, LIVE))).site
 
 
 @cache
@@ -76,7 +69,7 @@ def responses(alerts, **options):
     defence = Defence(site(), learner=learner(), **options)
     return [
         response
-        for window in windows_of(log_of(alerts), 60, site().weights)
+        for window in windows_of(log_of_kinds(alerts), 60, site().weights)
         for response in defence.respond(window)
     ]
 
@@ -196,7 +189,7 @@ def test_the_posterior_is_that_of_bayes_rule_with_forgetting():
 
 
 def test_replay_lists_each_incident_with_its_hosts_and_explanation():
-    summary = replay(log_of(MOVE + ransomware(AT + 600, "pc-30")), site()).summary()
+    summary = replay(log_of_kinds(MOVE + ransomware(AT + 600, "pc-30")), site()).summary()
     moving, lone = summary["incidents"]
     assert (moving["hosts"], moving["explanation"]) == (["pc-0", "pc-1"], "moving intruder, from pc-0")
     assert (lone["hosts"], lone["explanation"]) == (["pc-30"], "intruder on one host, pc-30")
@@ -229,7 +222,7 @@ def test_new_grave_evidence_on_a_handled_host_reopens_its_incident():
     trickle = [agent(AT + 300 * step, f"trickle {step}", "pc-9") for step in range(1, 8)]
     first = steps(AT, "scan", "pc-9") + trickle
     assert len(responses(first)) == 1
-    (incident,) = replay(log_of(first + steps(AT + 2400, "root", "pc-9")[:4]), site()).incidents
+    (incident,) = replay(log_of_kinds(first + steps(AT + 2400, "root", "pc-9")[:4]), site()).incidents
     assert (len(incident.responses), incident.status) == (2, "reopened")
 
 
@@ -237,7 +230,7 @@ def test_neither_a_restart_nor_the_order_in_a_window_changes_an_incident():
     alerts = [alert for alert in SWEEP + UPDATE + MOVE + ransomware(AT + 400, "pc-5") if alert[0] < AT + 1300]
     steady = Defence(site(), learner=learner())
     saved = None
-    for window in windows_of(log_of(alerts), 60, site().weights):
+    for window in windows_of(log_of_kinds(alerts), 60, site().weights):
         resumed = Defence(site(), saved and msgspec.json.decode(saved, type=SavedDefence), learner=learner())
         assert resumed.judge(window._replace(kinds=dict(reversed(window.kinds.items())))) == steady.judge(
             window
@@ -249,8 +242,8 @@ def test_neither_a_restart_nor_the_order_in_a_window_changes_an_incident():
 
 def test_a_refit_learns_an_attack_only_if_it_was_called_benign():
     attack = [alert for turn in range(4) for alert in steps(AT + 700 * turn, "tool", "pc-9")]
-    history = log_of(everyday(START, LIVE + DAY) + attack)
-    again = log_of(steps(AT + 2 * DAY, "tool", "pc-9"))
+    history = log_of_kinds(everyday(START, LIVE + DAY) + attack)
+    again = log_of_kinds(steps(AT + 2 * DAY, "tool", "pc-9"))
     refitted = fit_site(history)
     pardoned = fit_site(history, benign=[f"tool {step}" for step in range(6)])
     assert any("pc-9" in note for note in refitted.notes)
@@ -265,7 +258,9 @@ def test_a_crowd_of_incidents_stays_within_bounds_and_spares_an_answered_one():
     defence = Defence(site(), learner=learner())
     defence.memory.add(0, [("usual 0", kind.host) for _, kind in crowd])
     for window in windows_of(
-        log_of(ransomware(AT, "pc-9") + crowd + [agent(AT + 300, "usual 0", "pc-1")]), 60, site().weights
+        log_of_kinds(ransomware(AT, "pc-9") + crowd + [agent(AT + 300, "usual 0", "pc-1")]),
+        60,
+        site().weights,
     ):
         defence.respond(window)
     assert 1000 < len(defence.incidents.incidents) <= 5000
