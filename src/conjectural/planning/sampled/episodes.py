@@ -1,4 +1,4 @@
-"""Episodes that run side by side on beliefs alone: an observation is drawn by the chance that a belief gives it."""
+"""Episodes that run side by side on beliefs alone: an observation is drawn by its chance under a belief."""
 
 from collections.abc import Sequence
 from typing import Generic, NamedTuple
@@ -143,7 +143,7 @@ def greedy_costs(
 ) -> Floats:
     """`[episode]`: the discounted cost of always taking the action that the lookahead finds best.
 
-    The luck of each observation, as the critic values it, is taken off. That has mean 0, and most of the noise.
+    The luck of each observation, as the critic values it, is taken off. It has mean 0 and most noise.
     """
     problem = expander.problem
     costs = np.zeros(len(beliefs.steps_left))

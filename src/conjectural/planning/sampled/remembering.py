@@ -145,7 +145,7 @@ class Remembering:
         ), None
 
     def _step(self, wanted: Ints, rng: np.random.Generator) -> None:
-        """Take and remember the steps `wanted[step]`: a world, an action, and how many that pair had before."""
+        """Take and remember the steps `wanted[step]`: a world, an action, and that pair's count so far."""
         worlds, actions, earlier = np.ascontiguousarray(wanted.T)
         stepping = self._stepping
         # Each pair goes on along a sequence of its own.
@@ -258,7 +258,7 @@ def _reduced(
 
 @compiled
 def _least_weight(weights: Floats, size: int) -> float:
-    """The weight that a drawn world gets. Worlds that are next to impossible are drawn even if there is room."""
+    """The weight that a drawn world gets. Nearly impossible worlds are drawn even if there is room."""
     least = weights.sum() / size if len(weights) > size else 0.0
     for _ in range(3 if least else 0):
         light = 0.0

@@ -17,6 +17,8 @@ _FEWEST_ARRIVALS = 12
 # An action within this many standard errors of the best is tried in every future.
 _DOUBT = 2.0
 _LEAST_EFFORT = 1 / 32
+# Of a sum of squares, the share that rounding alone may leave over when a huge cost never varies.
+_ROUNDING = 1e-12
 
 
 class Estimates(NamedTuple):
@@ -141,7 +143,8 @@ def _back_up(sums: Floats, parents: Ints, arrivals: Floats, missed: Floats, disc
             total = node_sums[action, 0, 1] + node_sums[action, 1, 1]
             squares = node_sums[action, 0, 2] + node_sums[action, 1, 2]
             is_base[node, action] = count > 0 and squares < 1e-18
-            error[node, action] = max(squares - total**2 / count, 0.0) if count else 0.0
+            deviations = squares - total**2 / count if count else 0.0
+            error[node, action] = deviations if deviations > _ROUNDING * squares else 0.0
             mean_later[node, action] = (later[node, action, 0] + later[node, action, 1]) / 2
             advantage[node, action] = total / count + mean_later[node, action] if count else np.inf
             if error[node, action] > 0:
