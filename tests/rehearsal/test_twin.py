@@ -195,8 +195,6 @@ def test_an_outbreak_comes_from_a_held_host_and_an_update_takes_none():
     twin = lively(days=1, profiles=["outbreak"])
     windows = whole_windows(twin, twin.draw(0, 0))
     entries = [kind for window in windows for kind in window.kinds if kind.source]
-        kind for window in whole_windows(twin, twin.draw(0, 0)) for kind in window.kinds if kind.source
-    ]
     assert [kind.source for kind in entries] == [STRANGER, *(kind.target for kind in entries[:-1])]
     assert {kind.target for kind in entries} == set(HOSTS)
     twin = lively(days=1, profiles=["update"])

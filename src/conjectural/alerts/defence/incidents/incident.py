@@ -81,8 +81,9 @@ class Incident(Struct, omit_defaults=True, gc=False):
 
 
 def incident_id(start: int, host: str) -> str:
+    """It is spelt unlike a response's id, so that a search for the one does not find the other."""
     tag = sha256(host.encode()).hexdigest()[:8]
-    return f"incident-{datetime.fromtimestamp(start, UTC):%Y%m%dT%H%M%SZ}-{tag}"
+    return f"incident-{datetime.fromtimestamp(start, UTC):%Y%m%d-%H%M%S}-{tag}"
 
 
 def _earliest(some: dict[str, int], others: dict[str, int], most: int) -> dict[str, int]:
