@@ -50,6 +50,7 @@ nav:
       - alerts.md
       - rehearse.md
       - watch.md
+      - upgrading.md
   - Look up:
       - commands.md
       - input.md
