@@ -82,9 +82,9 @@ def test_a_plain_simulator_of_the_tiger_acts_as_the_tables_do():
     assert ours.action == "right"
 
 
-def test_without_a_base_it_finds_one_that_spares_it_the_tiger():
+def test_a_rollout_without_a_base_finds_one_that_spares_it_the_tiger():
     """Uniform play would cost 30 a step, and to listen for ever costs 1."""
-    decision = Learner(Tiger(), 0, rng=rng_of(0)).decide()
+    decision = Learner(Tiger(), 0, rng=rng_of(0), planner="sampled-rollout").decide()
     assert (decision.action, decision.q["listen"] < 5) == ("listen", True)
 
 
@@ -96,7 +96,8 @@ def test_only_what_is_worth_trying_is_valued():
 
 
 def test_real_numbers_are_filtered_as_by_kalman():
-    learner, mean, variance = Learner(Walk(), 0, rng=rng_of(0), particles=20_000, budget=1), 0.0, 1.0
+    learner = Learner(Walk(), 0, rng=rng_of(0), particles=20_000, base="stay", budget=1)
+    mean, variance = 0.0, 1.0
     for seen in (0.5, 2.5, 2.0, 5.0):
         gain = (variance + 1) / (variance + 2)
         mean, variance = mean + 1 + gain * (seen - mean - 1), gain
@@ -147,7 +148,7 @@ def test_what_no_particle_explains_is_refused_and_changes_nothing():
 @pytest.mark.parametrize("simulator", [Tiger(), EncodedTiger(), as_simulator(tiger_in_tables())])
 def test_a_saved_or_copied_learner_goes_on_as_the_first_does(simulator):
     def made(seed):
-        return Learner(simulator, 0, rng=rng_of(seed), particles=100, budget=500)
+        return Learner(simulator, 0, rng=rng_of(seed), particles=100, budget=500, planner="sampled-rollout")
 
     first, loaded = made(0), made(1)
     first.step("left", action="listen")
@@ -160,7 +161,7 @@ def test_a_saved_or_copied_learner_goes_on_as_the_first_does(simulator):
 
 def test_saving_refuses_objects_damage_and_another_simulator():
     def made(simulator):
-        return Learner(simulator, 0, rng=rng_of(0), particles=20, budget=100)
+        return Learner(simulator, 0, rng=rng_of(0), particles=20, budget=100, planner="sampled-rollout")
 
     with pytest.raises(ConjecturalError, match="`encode"):
         made(TigerInARoom()).save_state()

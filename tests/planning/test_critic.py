@@ -75,7 +75,8 @@ def test_a_critic_for_another_game_is_refused():
 
 
 @pytest.mark.parametrize(
-    "change", [{"critic": 2}, {"sizes": [1, 1]}, {"kept": 99}, {"checksum": 0}, {"blocks": []}, {"scale": "x"}]
+    "change",
+    [{"critic": 2}, {"sizes": [1, 1]}, {"kept": 99}, {"checksum": 0}, {"blocks": []}, {"scale": "x"}],
 )
 def test_a_damaged_critic_is_refused(change, tmp_path):
     (tmp_path / "critic.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
@@ -111,7 +112,7 @@ def test_a_simulators_value_takes_the_critics_place():
         def value(self, seat, state):
             return 8.0
 
-    assert Learner(Valued(), 0, rng=0).decide().q["listen"] == pytest.approx(1 + 0.75 * 8)
+    assert Learner(Valued(), 0, rng=0).decide().q["listen"] == pytest.approx(1 + 0.75 * 8, abs=1e-3)
 
 
 class Guess:

@@ -99,7 +99,10 @@ def _planner_name(standpoint: SampledStandpoint, critic: object) -> str:
         return "critic"
     if standpoint.base or settings.critic == "monte-carlo":
         return "sampled-rollout"
-    return "own-critic" if has_value(game) else "critic"
+    if has_value(game):
+        return "own-critic"
+    # One play of a repeated game is short enough for the rollout to search it to its end.
+    return "sampled-rollout" if game.repeated else "critic"
 
 
 def _standpoint(game: SimulatedGame, settings: Settings, arguments: Arguments) -> SampledStandpoint:
