@@ -23,6 +23,8 @@ from conjectural.support.jit import compiled
 _ROUNDS = (0.1, 0.3, 0.6, 1.0)
 _FEWEST_FUTURES = 16
 _FEWEST_AT_FIRST = 4
+# With fewer futures than the usual fewest a tie may be chance, so leaving the base costs this share more.
+_TIE_MARGIN = 1e-6
 # The share of the budget for the futures that are played past the horizon.
 _TAIL_SHARE = 0.2
 # Up to this share of the budget, futures are played to their end, to tell what the base itself costs.
@@ -90,6 +92,8 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
     base_costs = np.zeros((3, roots))  # how many, their sum, and the sum of their squares
     offered = problem.game.worth_trying(problem.seat, problem.draw(_FEWEST_FUTURES * roots, rng)[0]).mean(0)
     depth_share = 0.0 if lookahead == 1 else _DEEP if problem.horizon <= _SHORT else _SHALLOW
+    by_base = np.zeros(tree.effort.shape, dtype=np.bool_)
+    futures = 0
     tail = None
     tail_error = 0.0
     spent = 0
@@ -119,13 +123,18 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
             tail_error = played.tail_weight * tail.error
             spent += tail.steps
         spent += played.steps
+        futures += len(played.roots)
+        by_base[played.roots, played.first_actions] = True
         steps_per_row = played.steps / played.rows
         used = played.deep_share
         estimates = Estimates(*(part[:roots] for part in tree.estimate()))
         if depth_share == _SHALLOW and (played.depth <= _SHORT or _pays_to_look_further(estimates)):
             depth_share = _DEEP
             used = _DEEP / 2
-    return _action_values(base_costs, tail_error, estimates)
+    values = _action_values(base_costs, tail_error, estimates)
+    if futures < _FEWEST_FUTURES * roots:
+        values.cautious[~by_base] += _TIE_MARGIN * np.maximum(np.abs(values.q[~by_base]), 1)
+    return values
 
 
 def _action_values(base_costs: Floats, tail_error: float, estimates: Estimates) -> ActionValues:
@@ -200,6 +209,7 @@ class _Round:
         self._forks: list[_Forks] = []
         self._rejoined: list[tuple[Ints, Ints]] = []  # rows, and the first rows that they go on as
         self._apart = np.zeros(count, dtype=np.int64)  # [future] its copies that have not rejoined
+        self.first_actions = np.zeros(count, dtype=np.int64)  # [future] the base's
         self.steps = 0
         self.depth = 0
         self.tail_weight = 0.0
@@ -225,6 +235,8 @@ class _Round:
         for depth in range(problem.horizon):
             strategies = problem.later if depth else problem.now
             actions = draw_actions(game, strategies, self._worlds, self._uniforms(len(game.players)))
+            if not depth:
+                self.first_actions = actions[:, problem.seat].copy()
             if len(places):
                 before = self.rows
                 actions, places, edges = self._fork(actions, places, nodes, room / 2, weight)
