@@ -17,6 +17,7 @@ from conjectural.alerts.defence.incidents.explanations import EXPLANATIONS, Expl
 from conjectural.alerts.defence.saving import SavedDefence
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.times import iso
+from conjectural.alerts.watch.advice import Adviser, Confirmation, SavedAdvice
 from conjectural.alerts.watch.confirmations import called_benign
 from conjectural.alerts.windows import windows_of
 
@@ -292,6 +293,67 @@ def test_a_watcher_agrees_with_replay_and_takes_a_host_by_its_address(tmp_path):
     with Watcher(log, site(), state, exit_when_idle=0) as watcher:
         list(watcher)
     assert "destroy 0" in called_benign(state)
+
+
+def calls_out(time, address):
+    return [
+        (time, Kind(f"call {step}", address, "critical", "critical", address, STRANGER)) for step in range(6)
+    ]
+
+
+def watch_on(folder, alerts, model=None, **settings):
+    """The responses to these further alerts, from a watcher that then stops."""
+    with (folder / "alerts.json").open("a") as file:
+        file.writelines(wazuh_line(*alert) for alert in alerts)
+    arguments = folder / "alerts.json", model or site(), folder / "state.json"
+    with Watcher(*arguments, from_start=True, exit_when_idle=0, **settings) as watcher:
+        return [response for line in watcher for response in line["responses"]]
+
+
+def test_a_response_has_the_address_that_its_evidence_was_on():
+    second = agent(AT - 60, "usual 0", "pc-0", address="fd00::9")
+    (response,) = responses([second, *calls_out(AT, ADDRESSES["pc-0"])])
+    assert (response.host, response.address) == ("pc-0", ADDRESSES["pc-0"])
+
+
+def test_whom_an_agent_with_a_public_address_calls_is_a_stranger():
+    public = "2a01:4f8::5"
+    calls = [(time, msgspec.structs.replace(kind, host=STRANGER)) for time, kind in calls_out(AT, public)]
+    log = log_of_kinds([agent(AT - 60, "usual 0", "pc-0", address=public), *calls])
+    (incident,) = replay(log, site()).incidents
+    assert (list(incident.hosts), list(incident.peers)) == (["pc-0"], [STRANGER])
+
+
+def test_a_touched_host_stays_so_when_its_address_gets_a_name():
+    entry = AT, Kind("entry", "10.0.7.7", "critical", "critical", ADDRESSES["pc-0"], "10.0.7.7")
+    odd = agent(AT + 1200, "odd", "late", address="10.0.7.7")
+    (incident,) = replay(log_of_kinds([entry, *steps(AT, "tool", "pc-0"), odd]), site()).incidents
+    assert incident.touched == {"late": "pc-0"}
+
+
+def test_a_response_can_be_confirmed_after_its_address_has_had_two_names():
+    saved = SavedAdvice()
+    adviser = Adviser(saved, site(), 60, lambda: None, print)
+    owners = [agent(AT + 300 * turn, "usual 0", f"owner-{turn}", address="10.0.7.7") for turn in (1, 2)]
+    for window in windows_of(log_of_kinds(calls_out(AT, "10.0.7.7") + owners), 60, site().weights):
+        adviser.judge(window)
+    (response,) = saved.ids
+    assert adviser.follow(Confirmation(AT, True, response=response, benign=True))
+
+
+def test_a_refit_hears_what_was_called_benign_while_the_watcher_was_down(tmp_path):
+    (response,) = watch_on(tmp_path, ransomware(AT, "pc-1"))
+    confirm_response(tmp_path / "state.json", response["id"], benign=True)
+    assert called_benign(tmp_path / "state.json") == [f"destroy {step}" for step in range(5)]
+
+
+@pytest.mark.parametrize("rules", [{}, {str(step): f"run 2, step {step}" for step in range(6)}])
+def test_a_benign_rule_whose_text_varies_stays_benign_under_a_new_model(tmp_path, rules):
+    (response,) = watch_on(tmp_path, steps(AT, "run 1, step", "pc-1"))
+    confirm_response(tmp_path / "state.json", response["id"], benign=True)
+    watch_on(tmp_path, [])
+    model = site().model_copy(update={"response_cost": 1.3, "rules": rules})
+    assert not watch_on(tmp_path, steps(AT + 5 * HOUR, "run 3, step", "pc-2"), model, refitted=True)
 
 
 def test_stored_models_open_and_one_of_format_2_keeps_its_digest():

@@ -118,10 +118,9 @@ class Defence:
 
     def inherit(self, earlier: SavedDefence) -> None:
         """Take over the operator's word and the past responses from a defence under another model."""
-        self.memory.benign.update(earlier.memory.benign)
+        self.memory.inherit(earlier.memory)
         self.end = earlier.end
         self.incidents.take_over(earlier.incidents)
-        self.memory.directory.take_over(earlier.memory.directory)
         self.cases = {
             (case.host, case.end): Case(
                 case.host,
@@ -148,6 +147,11 @@ class Defence:
         for address, name in self._examiner.renamed.items():
             self._rename(address, name)
         return evidence
+
+    @property
+    def renamed(self) -> Mapping[str, str]:
+        """The names of the addresses that got their first in the last window."""
+        return self._examiner.renamed
 
     def leads(self, window: Window) -> Leads:
         """In place of `examine`, for a defender that knows nothing of incidents."""
@@ -203,7 +207,7 @@ class Defence:
             score = findings[case.host].score
             incident = self._linker.respond(case.host, end, case.clues)
             case.incident = incident.id
-            address = self.memory.directory.address(case.host)
+            address = findings[case.host].address or self.memory.directory.address(case.host)
             decisions.responses.append(
                 Response(
                     case.host,

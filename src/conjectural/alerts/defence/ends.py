@@ -14,7 +14,7 @@ End = tuple[str, Role, str]  # a host, its role, and its peer if it has one
 
 
 def ends_of(kind: Kind, directory: Directory, home: HomeNet) -> tuple[End, ...]:
-    """The alert's host first, and then any other end that is the site's."""
+    """The alert's ends that are the site's, with its host first."""
     host = directory.host(kind.host)
     if not (kind.source or kind.target):
         return ((host, "local", ""),)
@@ -31,6 +31,17 @@ def ends_of(kind: Kind, directory: Directory, home: HomeNet) -> tuple[End, ...]:
     # A host's own sensor may name one end only, or a sensor both ends of traffic that passed it.
     if not source or (target not in ("", host) and not directory.address(host)):
         return ((host, "local", ""),)
+    # With neither end in our networks the reader took the target, but the source has an agent.
+    if source != kind.source and host == kind.target and not home.is_ours(host):
+        return ((source, "outbound", host),)
     if source != kind.source or home.is_ours(source):
         return (host, "received", source), (source, "sent", host)
     return ((host, "inbound", source),)
+
+
+def address_of(host: str, kind: Kind, directory: Directory) -> str:
+    """Which of a named host's addresses the alert has, or "" if none."""
+    for address in (kind.agent_address, kind.host, kind.source, kind.target):
+        if directory.names.get(address) == host:
+            return address
+    return ""

@@ -14,8 +14,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from conjectural.alerts.defence.directory import Directory
-from conjectural.alerts.defence.ends import TARGETED, Role, ends_of
-from conjectural.alerts.defence.memory import SENT, Novelty, SiteMemory
+from conjectural.alerts.defence.ends import TARGETED, Role, address_of, ends_of
+from conjectural.alerts.defence.memory import FLOOD_OF, SENT, Novelty, SiteMemory
 from conjectural.alerts.defence.site import score_level
 from conjectural.alerts.logs.hosts import HomeNet
 from conjectural.alerts.logs.kinds import Kind
@@ -25,8 +25,6 @@ from conjectural.alerts.windows import Pair, Window, named_part
 
 _FLOOD_DOUBLINGS = 3
 _SCORE_A_DOUBLING = 0.75
-# A flood is remembered as a signature of its own, so one that comes every night grows familiar.
-FLOOD_OF = "A flood of: "
 GRAVE = frozenset(("high", "critical"))
 _WORTH_OF_ROLE: dict[Role, float] = {
     "local": 1.0,
@@ -82,6 +80,7 @@ class Lead(Struct, gc=False):
     clue: Clue  # with the evidence that it is if it concerns this host alone
     shared: float  # its evidence if one cause explains it on all the hosts that show it
     is_new: bool  # whether the site had hardly seen it before it began to spread
+    address: str = ""  # under which the alert has the host, if that is known by a name
 
 
 class Finding(NamedTuple):
@@ -90,6 +89,7 @@ class Finding(NamedTuple):
     score: float
     clues: Sequence[Clue] = ()
     exposure: float = 0.0  # the chance, by its incident, that the host has just been attacked
+    address: str = ""  # that of its strongest lead, since a machine can have several
 
 
 class Leads(NamedTuple):
@@ -173,7 +173,9 @@ def find_leads(
             tally = tallies[novelty.pair]
             worth = tally.worth
         if worth and novelty.alone:
-            by_host[host].append(_lead(novelty, tally, worth, window.end, is_flood))
+            lead = _lead(novelty, tally, worth, window.end, is_flood)
+            lead.address = address_of(host, tally.kind, memory.directory)
+            by_host[host].append(lead)
     return Leads(by_host, loudest, load)
 
 

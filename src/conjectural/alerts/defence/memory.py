@@ -30,6 +30,8 @@ _HOSTS_OF_NO_NEWS = 1.5
 _NEW_OCCASIONS = 3
 # To send a signature to another of our hosts is remembered apart from being its target.
 SENT = "Sent: "
+# A flood is remembered as a signature of its own, so one that comes every night grows familiar.
+FLOOD_OF = "A flood of: "
 # More new hosts than this in one window are news about the site too.
 _USUAL_ARRIVALS = 10
 # Past this many they share their evidence whatever explains it, since anyone can make up names.
@@ -138,6 +140,19 @@ class SiteMemory:
         seen = list(self.seen.values())
         benign = sorted(self.benign)
         return SavedSiteMemory(seen, self._arrivals, self._news, benign, self.directory, self._has_senders)
+
+    def inherit(self, earlier: SavedSiteMemory) -> None:
+        """Take over the addresses and what was called benign from a memory under another model.
+
+        This model may know a benign rule by another text, or not at all.
+        """
+        self.directory.take_over(earlier.directory)
+        benign = set(earlier.benign)
+        self.benign |= benign
+        for rule, text in earlier.directory.rules.items():
+            for prefix in ("", SENT, FLOOD_OF, FLOOD_OF + SENT):
+                if prefix + text in benign:
+                    self.benign.add(prefix + self.directory.rules.setdefault(rule, text))
 
     def add(self, end: int, pairs: Iterable[Pair]) -> list[Novelty]:
         """Remember a window. Returns its pairs that begin an occasion, and are not familiar."""

@@ -86,6 +86,13 @@ class Adviser:
         line = verdict.as_json()
         saved = self._saved
         saved.compromised = verdict.compromised
+        if self.defence.renamed:
+            # The address may pass to another machine, and would then no longer lead to the case.
+            saved.ids = {
+                name: (case.host, case.end)
+                for name, advised in saved.ids.items()
+                if (case := self._case(*advised))
+            }
         for response in line["responses"]:
             response["id"] = self._id(window.end, response["host"])
             saved.ids[response["id"]] = response["host"], window.end

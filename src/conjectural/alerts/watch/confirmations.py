@@ -61,10 +61,24 @@ def confirm_response(
 
 
 def called_benign(state: Path) -> list[str]:
-    """The signatures that a watcher has been told are harmless, as its memory names them."""
+    """The signatures that a watcher has been told are harmless, as its memory names them.
+
+    That includes what it has not read yet, since it is often stopped for a refit.
+    """
     if (saved := load_state(state)) is None:
         raise ConjecturalError(f"{state}: there is no such state. Give the watcher's --state.")
-    return saved.advice.defence.memory.benign if saved.advice.defence else []
+    if (defence := saved.advice.defence) is None:
+        return []
+    ids = saved.advice.ids
+    pardoned = {
+        ids[message.response]
+        for message in waiting_confirmations(state.resolve()).values()
+        if message and message.benign and message.response in ids
+    }
+    waiting = [
+        clue.name for case in defence.cases if (case.host, case.end) in pardoned for clue in case.clues
+    ]
+    return sorted({*defence.memory.benign, *waiting})
 
 
 def waiting_confirmations(state: Path) -> dict[Path, Confirmation | None]:

@@ -10,8 +10,8 @@ import numpy as np
 from msgspec import structs
 from pydantic import BaseModel, ConfigDict, Field
 
-from conjectural.alerts.defence.evidence import FLOOD_OF
 from conjectural.alerts.defence.fitting import DEFAULT_RESPONSE_COST, DEFAULT_WAITING_COST, fit_site
+from conjectural.alerts.defence.memory import FLOOD_OF
 from conjectural.alerts.defence.site import Amount, Positive, SeenPair, Site
 from conjectural.alerts.logs.kinds import Kind
 from conjectural.alerts.logs.reader import Log

@@ -71,6 +71,16 @@ class Incident(Struct, omit_defaults=True, gc=False):
             "status": self.status,
         }
 
+    def rename(self, address: str, name: str) -> None:
+        """Know a member by the name that its address has got. Its responses stay as they were advised."""
+
+        def renamed(host: str) -> str:
+            return name if host == address else host
+
+        self.hosts = {renamed(host): joined for host, joined in self.hosts.items()}
+        self.touched = {renamed(host): renamed(sender) for host, sender in self.touched.items()}
+        self.origin = renamed(self.origin)
+
     def absorb(self, other: "Incident") -> None:
         """Take over the members of an incident that had no response."""
         self.start = min(self.start, other.start)

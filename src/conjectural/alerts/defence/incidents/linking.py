@@ -76,9 +76,7 @@ class Linker:
         if link := self.register.hosts.pop(address, None):
             self.register.hosts.setdefault(name, link)
             if (incident := self.register.get(link[0])) and address in incident.hosts:
-                incident.hosts = {
-                    name if host == address else host: at for host, at in incident.hosts.items()
-                }
+                incident.rename(address, name)
 
     def _link(self, host: str, leads: list[Lead], end: int) -> list[tuple[str, Sign]]:
         """What echoes other hosts is linked apart from the rest, so that an update hides no intruder."""
@@ -187,7 +185,7 @@ class Linker:
             )
         incident = register.find(register.hosts, host, end)
         exposure = _exposure(incident, host, leads) if incident else 0.0
-        return Finding(fsum([clue.evidence for clue in clues]), clues, exposure)
+        return Finding(fsum([clue.evidence for clue in clues]), clues, exposure, leads[0].address)
 
 
 def _is_worth_linking(leads: list[Lead]) -> bool:
