@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from conjectural.alerts.defence.game import site_game
 from conjectural.alerts.defence.site import load_site
+from conjectural.catalog.cage.simulator import cage_2
 from conjectural.catalog.intrusion import intrusion_game
 from conjectural.catalog.network import network_intrusion
 from conjectural.catalog.rocksample import rocksample
@@ -29,6 +30,7 @@ from conjectural.support.validation import validate
 
 Entry = TypeVar("Entry", schema.CostEntry, schema.TransitionEntry, schema.ObservationEntry)
 _CATALOG: dict[str, tuple[type[BaseModel], Callable[..., GameLike]]] = {
+    "cage-2": (schema.CageTable, cage_2),
     "intrusion": (schema.IntrusionTable, intrusion_game),
     "network-intrusion": (schema.NetworkTable, network_intrusion),
     "rocksample": (schema.RockSampleTable, rocksample),

@@ -63,6 +63,11 @@ class NetworkTable(_Table):
     discount: Share = 0.95
 
 
+class CageTable(_Table):
+    name: Literal["cage-2"]
+    discount: Share = 0.97
+
+
 class SimulatorTable(_Table):
     simulator: str
     arguments: Table = {}
@@ -97,6 +102,7 @@ GAME_TABLES: tuple[type[BaseModel], ...] = (
     IntrusionTable,
     RockSampleTable,
     NetworkTable,
+    CageTable,
     SimulatorTable,
     OpenSpielTable,
     FileTable,
