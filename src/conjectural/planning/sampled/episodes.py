@@ -8,6 +8,7 @@ import numpy as np
 from conjectural.planning.sampled.expansion import BeliefCritic, Expander, Expansion
 from conjectural.planning.sampled.problem import HiddenProblem, Worlds, joined_worlds
 from conjectural.planning.sampled.sampler import BeliefBatch, Handles, Sampler
+from conjectural.planning.sampled.shortlist import Shortlist
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.sparse import spans, starts
 
@@ -128,6 +129,7 @@ def greedy_costs(
     expander: Expander[Handles],
     beliefs: BeliefBatch[Handles],
     critic: BeliefCritic,
+    shortlist: Shortlist | None,
     sizes: Sizes,
     rng: np.random.Generator,
 ) -> Floats:
@@ -142,6 +144,8 @@ def greedy_costs(
     for step in range(problem.horizon):
         small = expander.sampler.thin(beliefs, sizes.tried, rng)
         allowed = expander.allowed(beliefs)
+        if shortlist:
+            allowed = shortlist.propose(expander.features(small), allowed, rng)
         best = q_values(expander, small, allowed, critic, sizes.readings, rng).argmin(axis=1)
         tried = allowed & (best[:, None] == np.arange(problem.actions))
         if not tried.any():

@@ -79,11 +79,13 @@ class Adam:
         self._gradients = layers_in(self._gradient, network.sizes)
         self._steps = 0
 
-    def step(self, features: Singles, targets: Floats, rate: float) -> None:
+    def step(self, features: Singles, targets: Floats | Singles, rate: float) -> None:
+        """`targets` is `[row]` or `[row, output]`. An infinite one is not known, and is left out."""
         network = self._network
         *inputs, output = network.activations(features)
-        errors = output[:, 0] - (targets - network.offset) / network.scale
-        slope = (errors.clip(-_LINEAR_BEYOND, _LINEAR_BEYOND) / len(errors)).astype(np.float32)[:, None]
+        errors = output - (targets.reshape(output.shape) - network.offset) / network.scale
+        errors[np.isinf(errors)] = 0
+        slope = (errors.clip(-_LINEAR_BEYOND, _LINEAR_BEYOND) / len(errors)).astype(np.float32)
         for layer in reversed(range(len(inputs))):
             of_weights, of_biases = self._gradients[layer]
             np.matmul(inputs[layer].T, slope, out=of_weights)

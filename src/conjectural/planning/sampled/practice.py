@@ -11,6 +11,7 @@ from conjectural.planning.sampled.expansion import Expander
 from conjectural.planning.sampled.features import Singles
 from conjectural.planning.sampled.network import Network
 from conjectural.planning.sampled.sampler import BeliefBatch, Handles
+from conjectural.planning.sampled.shortlist import Shortlist
 from conjectural.planning.sampled.stepping import resample_each
 from conjectural.support.arrays import Bools, Floats, Ints
 
@@ -47,8 +48,10 @@ class Practice(Generic[Handles]):
         make_expander: Callable[[], Expander[Handles]],
         count: int,
         sizes: Sizes,
+        shortlist: Shortlist | None,
         rng: np.random.Generator,
     ) -> None:
+        self._shortlist = shortlist
         self._make_expander = make_expander
         self._count = count
         self._sizes = sizes
@@ -65,7 +68,7 @@ class Practice(Generic[Handles]):
 
     @property
     def work(self) -> float:
-        return self._expander.work + self._own_work
+        return self._expander.work + self._own_work + (self._shortlist.work if self._shortlist else 0)
 
     def play(self, network: Network, steps: int, revealed_share: float) -> Targets:
         """Play some steps. Of the episodes that begin, `revealed_share` begin with the state nearly known."""
@@ -90,7 +93,7 @@ class Practice(Generic[Handles]):
         """`[episode]`: what play by this critic costs from the start."""
         posteriors = np.tile(self._problem.prior, (count, 1))
         beliefs = self._starts.beliefs(self._expander.sampler, self._held_starts, posteriors, sizes.held, rng)
-        return episodes.greedy_costs(self._expander, beliefs, self._charged(network), sizes, rng)
+        return episodes.greedy_costs(self._expander, beliefs, self._charged(network), self._shortlist, sizes, rng)
 
     def _charged(self, network: Network) -> Callable[[Singles], Floats]:
         def critic(features: Singles) -> Floats:
@@ -106,7 +109,10 @@ class Practice(Generic[Handles]):
         small = expander.sampler.thin(self._beliefs, self._sizes.tried, rng)
         allowed = expander.allowed(self._beliefs)
         features = expander.features(small)
-        q = episodes.q_values(expander, small, allowed, critic, self._sizes.readings, rng)
+        tried = self._shortlist.propose(features, allowed, rng) if self._shortlist else allowed
+        q = episodes.q_values(expander, small, tried, critic, self._sizes.readings, rng)
+        if self._shortlist:
+            self._shortlist.learn(features, q, network.scale)
         best = q.min(axis=1)
         actions = self._explore(q, network.scale)
         is_followed = q[np.arange(len(q)), actions] <= best + _NEAR_BEST * network.scale

@@ -11,8 +11,10 @@ from conjectural.game.simulator.strategies import chances_of
 from conjectural.game.simulator.values import Batch, Labels, frozen
 from conjectural.planning.sampled.components import components_of
 from conjectural.planning.sampled.features import Layout
+from conjectural.planning.sampled.merging import distinct_rows
 from conjectural.planning.sampled.problem import HiddenProblem, Hypothesis, Worlds, joined_worlds
 from conjectural.planning.sampled.sampler import BeliefBatch, Outcomes, Readings
+from conjectural.planning.sampled.shortlist import FEW_ACTIONS
 from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.jit import compiled
 
@@ -20,6 +22,7 @@ from conjectural.support.jit import compiled
 _STEP_WORK = (0.04, 2.0)
 _COLUMN_WORK = (0.005, 0.15)
 _OTHERS_WORK = (0.05, 4.0)
+_MERGING_WORK = 0.3
 _ATOMS = (int, str, float, bool, bytes, type(None))
 
 Components = Callable[[HiddenProblem, Worlds], dict[str, Batch]]
@@ -141,8 +144,14 @@ class Stepping:
         rows = (belief[:, None] * size + np.arange(size)).ravel()
         stepped = self.step(beliefs.worlds, uniforms, rows, action.repeat(size), rng)
         first = np.concatenate([[0], tried.ravel().cumsum() * size])
-        table, places = self.table(stepped.worlds)
         weights = np.full(len(rows), 1 / size)
+        if self.problem.actions > FEW_ACTIONS and (batches := _as_numbers(stepped)):
+            distinct, counts = distinct_rows(batches, size)
+            self.work += len(rows) * _MERGING_WORK
+            stepped = _in_order([stepped], distinct)
+            first = distinct.searchsorted(first)
+            weights = counts / size
+        table, places = self.table(stepped.worlds)
         signals = self.signals(stepped)
         outcomes = Outcomes(
             first, weights, stepped.costs, stepped.goes_on, signals, places, stepped.worlds, table
@@ -254,9 +263,17 @@ def _drawn(chances: Floats, uniforms: Floats) -> Ints:
     return np.asarray((cumulative > uniforms[:, None] * cumulative[:, -1:]).argmax(axis=1))
 
 
+def _as_numbers(stepped: Transitions) -> list[Batch]:
+    """All that sets one outcome apart from another, or nothing if some of it is not numbers."""
+    particles, hypothesis = stepped.worlds
+    memories = [memory for memory in particles.memories if memory is not None]
+    batches = [particles.states, *memories, hypothesis, stepped.actions, *stepped.observations, stepped.costs]
+    return batches if all(batch.dtype.kind in "biuf" for batch in batches) else []
+
+
 def _in_order(parts: Sequence[Transitions], order: Ints) -> Transitions:
     def gathered(batches: Sequence[Batch]) -> Batch:
-        return np.concatenate(batches).take(order, axis=0)
+        return (batches[0] if len(batches) == 1 else np.concatenate(batches)).take(order, axis=0)
 
     return Transitions(
         joined_worlds([part.worlds for part in parts]).take(order),

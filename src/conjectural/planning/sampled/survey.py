@@ -8,7 +8,7 @@ import numpy as np
 from conjectural.planning.sampled.features import Layout
 from conjectural.planning.sampled.layout_choice import choose_layout
 from conjectural.planning.sampled.problem import HiddenProblem, Worlds, joined_worlds
-from conjectural.planning.sampled.stepping import Stepping, all_components
+from conjectural.planning.sampled.stepping import Stepping, Transitions, all_components
 from conjectural.support.arrays import Bools, Ints
 
 _EPISODES = 192
@@ -52,9 +52,20 @@ def survey(problem: HiddenProblem, rng: np.random.Generator) -> Survey:
         earlier.append(np.where(stepped.goes_on, step * _EPISODES + np.arange(_EPISODES), -1))
     layout = choose_layout(all_components(problem, joined_worlds(visited)), np.concatenate(earlier))
     has_readings = variety > 0.6 and "likelihood" in game.has and "state" not in game.sees[problem.seat]
+    has_readings = has_readings and not _is_certain(problem, stepped)
     sizes = np.abs(np.concatenate(costs))
     return Survey(
         problem, layout, has_readings, float(np.quantile(sizes[sizes > 0], 0.25)) if sizes.any() else 1.0
+    )
+
+
+def _is_certain(problem: HiddenProblem, stepped: Transitions) -> bool:
+    """Whether the new state fixes the observation. Equal ones are then matched, however many kinds there are."""
+    seen = stepped.observations[problem.seat]
+    states = stepped.worlds.particles.states
+    return all(
+        problem.game.log_likelihood(problem.seat, seen[row], stepped.actions[[row]], states[[row]])[0] == 0
+        for row in range(len(seen))
     )
 
 

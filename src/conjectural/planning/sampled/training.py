@@ -12,6 +12,7 @@ from conjectural.planning.sampled.network import Adam, Network
 from conjectural.planning.sampled.practice import Practice, Targets
 from conjectural.planning.sampled.problem import HiddenProblem
 from conjectural.planning.sampled.remembering import Remembering
+from conjectural.planning.sampled.shortlist import FEW_ACTIONS, Shortlist
 from conjectural.planning.sampled.stepping import Stepping
 from conjectural.planning.sampled.survey import Survey, survey
 from conjectural.support.arrays import Floats
@@ -27,6 +28,8 @@ _RATES = (2e-3, 1e-4)
 _REPLAYED = (2000, 30_000)
 _SIZES = Sizes(held=256, tried=64, readings=6)
 _TRIAL_SIZES = Sizes(held=1024, tried=128, readings=12)
+# With a shortlist there is more to learn, so it pays to see more beliefs, each less exactly.
+_SHORTLIST_SIZES = Sizes(held=96, tried=24, readings=6)
 _TRIAL_EPISODES = 48
 # Training stops after so many stages that gain less than this share of the critic's scale, or than the noise.
 _PATIENCE = 2
@@ -99,7 +102,10 @@ class _Trainer:
         units = 64 if inputs * problem.actions <= 100 else 192
         self.network = Network.untrained([inputs, units, units, 1], surveyed.cost_scale, rng)
         self._adam = Adam(self.network)
-        self._practice = Practice(self._expander, _EPISODES, _SIZES, rng)
+        shortlist = Shortlist(inputs, problem.actions, rng) if problem.actions > FEW_ACTIONS else None
+        self._trial_sizes = _SIZES if shortlist else _TRIAL_SIZES
+        sizes = _SHORTLIST_SIZES if shortlist else _SIZES
+        self._practice = Practice(self._expander, _EPISODES, sizes, shortlist, rng)
         self._features = np.zeros((_REPLAYED[1], inputs), dtype=np.float32)
         self._costs = np.zeros(_REPLAYED[1])
         self._beliefs = 0
@@ -142,7 +148,7 @@ class _Trainer:
         """Every trial has the same luck."""
         before = self._work
         rng = np.random.default_rng(self._trial_seed)
-        costs = self._practice.greedy_costs(self.network, _TRIAL_EPISODES, _TRIAL_SIZES, rng)
+        costs = self._practice.greedy_costs(self.network, _TRIAL_EPISODES, self._trial_sizes, rng)
         self._trial_work = self._work - before
         error = float(costs.std(ddof=1) / np.sqrt(len(costs)))
         return Trial(self._work / FULL_WORK, self._beliefs, float(costs.mean()), error)
