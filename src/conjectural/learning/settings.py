@@ -10,7 +10,7 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
 CriticMethod = Literal["auto", "exact", "graph", "monte-carlo"]
 Ties = Literal["first", "last"]
-FOR_SIMULATORS = ("particles", "budget", "horizon")
+FOR_SIMULATORS = ("impossible", "particles", "budget", "horizon")
 
 
 class Settings(BaseModel):
@@ -36,6 +36,7 @@ class Settings(BaseModel):
     classes: Count = DEFAULT_MOST_CLASSES
     solve_budget: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     safety: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    impossible: Literal["error", "go-on"] = "error"
     particles: Count | None = None
     budget: Count | None = None
     horizon: Count | None = None

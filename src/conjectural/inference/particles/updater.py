@@ -23,6 +23,7 @@ from conjectural.inference.particles.moves import Mover
 from conjectural.inference.particles.resampling import effective_size
 from conjectural.inference.particles.stepping import Strategies as Strategies
 from conjectural.inference.particles.surprise import surprise
+from conjectural.inference.particles.unexplained import going_on
 from conjectural.inference.updater import Beliefs, History, Knowledge, Opening, Reweighing
 from conjectural.support.arrays import Floats
 from conjectural.support.errors import BeliefWarning, ConjecturalError, ImpossibleFeedbackError, quote
@@ -68,6 +69,7 @@ class ParticleUpdater:
 
     kinds: Sequence[ParticleBeliefs]  # [conjecture]
     separate: bool
+    goes_on: bool = False  # after feedback that no conjecture allows
 
     def start(
         self, belief: Any, state: Any, prior: Floats, rng: np.random.Generator
@@ -108,7 +110,12 @@ class ParticleUpdater:
         rng = np.random.default_rng([predictions[0].seed, 1])
         expected = [prediction.now for prediction in predictions]
         stepped = self._stepped(knowledge, feedback, predictions, rng)
-        updates = self._mended(list(stepped), knowledge, feedback, expected, rng)
+        try:
+            updates = self._mended(list(stepped), knowledge, feedback, expected, rng)
+        except ImpossibleFeedbackError:
+            if not self.goes_on or feedback.action == OPENING:
+                raise
+            return self._unexplained(stepped, knowledge, feedback, expected, rng)
         surprised = self._surprise(knowledge, feedback, expected, rng)
         if surprised > _MOST_SURPRISE:
             updates = self._start_over(updates, knowledge, feedback, expected, rng)
@@ -122,6 +129,27 @@ class ParticleUpdater:
         in_all = log_likelihood if past.log_likelihood is None else past.log_likelihood + log_likelihood
         history = History(past.origins, (*past.feedback, feedback), surprised, in_all)
         return ParticleEvidence(updates, log_likelihood, history, rng)
+
+    def _unexplained(
+        self,
+        stepped: Sequence[ParticleUpdate],
+        knowledge: Knowledge[ParticleBelief],
+        feedback: Feedback,
+        expected: Sequence[Strategies],
+        rng: np.random.Generator,
+    ) -> ParticleEvidence:
+        updates = [
+            going_on(kind, belief, feedback, strategies, rng)._replace(parameters=lost.parameters)
+            for kind, belief, strategies, lost in zip(
+                self.kinds, knowledge.beliefs, expected, stepped, strict=True
+            )
+        ]
+        beliefs = [update.belief for update in updates if update.belief]
+        if len(beliefs) < len(updates):
+            raise self._impossible(knowledge)
+        self._warn("no conjecture allows the feedback. The learner goes on, and its belief may be wrong.")
+        # No replay could get past this step, so the history begins after it.
+        return ParticleEvidence(updates, np.zeros(len(updates)), History(beliefs), rng)
 
     def _check(self, history: History[ParticleBelief], feedback: Feedback) -> None:
         game = self.kinds[0].game

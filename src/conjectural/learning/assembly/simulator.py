@@ -59,7 +59,9 @@ def assemble(
     settings = _checked({**defaults, **getattr(game.simulator, "settings", {}), **arguments.settings})
     standpoint = _standpoint(game, settings, arguments)
     models = _models(conjectures, standpoint)
-    updater = ParticleUpdater([model.kind for model in models], settings.beliefs == "per-conjecture")
+    updater = ParticleUpdater(
+        [model.kind for model in models], settings.beliefs == "per-conjecture", settings.impossible == "go-on"
+    )
     name = "sampled-rollout" if settings.planner == "auto" else settings.planner
     planner: SimulatorPlanner = planner_named(name, SimulatorPlanner, "a simulator")(standpoint, models)
     return FixedPart(
