@@ -3,6 +3,7 @@ import platform
 import sys
 
 from bench.alerts import hosts, logs, sites, small_sites, watch
+from bench.cage import fidelity, picture, rivals
 from bench.learning import findings, growth, learned, recommended, safety, speed, teams
 from bench.planning import convergence, large, minimax, network, poker, quality, rocks, tiger
 from bench.rehearsal import twin
@@ -25,6 +26,12 @@ PARTS = {
     "pomcp": rocks.beside_pomcp,
     "poker": poker.run,
     "network": network.run,
+    "cage_model": fidelity.run,
+    "cage_model_learner": fidelity.run_learner,
+    "cage_rule": rivals.run_rule,
+    "cage_conjectures": rivals.run_conjectures,
+    "cage_ppo": rivals.run_ppo,
+    "cage_picture": picture.run,
     "sites": sites.run,
     "small_sites": small_sites.run,
     "logs": logs.run,

@@ -90,7 +90,11 @@ def test_the_step_that_is_worked_by_hand_is_the_learners():
         assert [float(row[column]) for row in rows] == pytest.approx(found, rel=2e-3)
 
 
-@pytest.mark.parametrize("program", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+# tests/catalog/test_cage.py runs the one that needs CybORG.
+EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.py") if path.name != "defend_cyborg.py")
+
+
+@pytest.mark.parametrize("program", EXAMPLES, ids=lambda path: path.name)
 def test_examples_run(program, capsys):
     runpy.run_path(program)
     assert capsys.readouterr().out

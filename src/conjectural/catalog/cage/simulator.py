@@ -93,6 +93,8 @@ def _fits(bits: Batch, actions: Ints, states: Batch) -> Floats:
         state = states[row]
         kind, host = defence.kind_and_host(actions[row, 0])
         has_same_files = (state[at.LABEL + host] == at.PRIVILEGED) == (labels[host] == at.PRIVILEGED)
-        has_same_activity = state[at.ACTIVE_HOST] == active_host and state[at.ACTIVITY] == activities[active_host]
+        has_same_activity = (
+            state[at.ACTIVE_HOST] == active_host and state[at.ACTIVITY] == activities[active_host]
+        )
         fits[row] = has_same_activity and (kind != defence.ANALYSE or has_same_files)
     return fits

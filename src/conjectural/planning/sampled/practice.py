@@ -93,7 +93,9 @@ class Practice(Generic[Handles]):
         """`[episode]`: what play by this critic costs from the start."""
         posteriors = np.tile(self._problem.prior, (count, 1))
         beliefs = self._starts.beliefs(self._expander.sampler, self._held_starts, posteriors, sizes.held, rng)
-        return episodes.greedy_costs(self._expander, beliefs, self._charged(network), self._shortlist, sizes, rng)
+        return episodes.greedy_costs(
+            self._expander, beliefs, self._charged(network), self._shortlist, sizes, rng
+        )
 
     def _charged(self, network: Network) -> Callable[[Singles], Floats]:
         def critic(features: Singles) -> Floats:
