@@ -4,8 +4,8 @@ import sys
 
 from bench.alerts import hosts, logs, sites, small_sites, watch
 from bench.cage import fidelity, picture, rivals
-from bench.learning import findings, growth, learned, recommended, safety, speed, teams
-from bench.planning import convergence, large, minimax, network, poker, quality, rocks, tiger
+from bench.learning import beliefs, findings, growth, learned, recommended, safety, speed, teams
+from bench.planning import convergence, large, minimax, network, open_spiel, poker, quality, rocks, tiger
 from bench.rehearsal import twin
 
 PARTS = {
@@ -25,6 +25,9 @@ PARTS = {
     "rocksample": rocks.run,
     "pomcp": rocks.beside_pomcp,
     "poker": poker.run,
+    "open_spiel": open_spiel.run,
+    "liars_dice": open_spiel.liars_dice,
+    "beliefs": beliefs.run,
     "network": network.run,
     "cage_model": fidelity.run,
     "cage_model_learner": fidelity.run_learner,

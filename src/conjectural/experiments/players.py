@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from conjectural.catalog.builtin import critic_path
 from conjectural.experiments import schema
 from conjectural.game.kinds import AnyGame, read_any_strategy
 from conjectural.learning.conjectures.conjecture import Conjecture, Opponent
@@ -93,6 +94,8 @@ class Seating:
         settings: dict[str, Any] = {"ties": self.scenario.ties} | table.model_dump(
             exclude_unset=True, exclude={"agent", "conjectures", "baselines"}
         )
+        if table.critic_file:
+            settings["critic"] = str(critic_path(self.folder, table.critic_file))
         with within("safety"):
             if table.safety is not None and self.scenario.drift:
                 raise ConjecturalError("is a promise about one game, and this one drifts. Leave one out.")

@@ -15,7 +15,7 @@ from conjectural.game.simulator.values import grouped, once_each, repeated
 from conjectural.inference.particles.resampling import are_few, effective_size, log_total, resample, select
 from conjectural.inference.particles.stepping import Outcome, Stepper, draw_tickets
 from conjectural.inference.particles.trail import Trail, joined_trails, new_trail
-from conjectural.support.arrays import Bools, Floats, Ints
+from conjectural.support.arrays import Bools, Floats, Ints, sums_by
 
 # More particles are drawn until this share of the wanted number carries the weight, or so many times.
 _ENOUGH = 0.25
@@ -119,15 +119,15 @@ class ParticleBeliefs:
         log_weights = log_weights - log_likelihood
         weights = np.exp(log_weights)
         # Copies of one particle are no more evidence than it is.
-        by_parent = np.bincount(descent.parents, weights)
+        by_parent = sums_by(descent.parents, weights, len(belief.ended))
         support = min(effective_size(weights), effective_size(by_parent), inf if outcome.is_ordinary else 1.0)
         if len(weights) > count:
             rows, log_weights = select(log_weights, grouped(outcome.worlds.states), count, rng)
             outcome = outcome.take(rows)
             descent = Descent(descent.parents[rows], descent.tickets[rows])
-        trail = belief.trail and belief.trail.take(descent.parents).extended(
-            descent.tickets, outcome.log_fits
-        )
+        trail = belief.trail and belief.trail.take(descent.parents)
+        if trail and trail.may_need_moves:
+            trail = trail.extended(descent.tickets, outcome.log_fits)
         ended = once_each(self.game.ended, outcome.worlds.states)
         updated = ParticleBelief(outcome.worlds, log_weights, ended, None, trail, belief.pace)
         return self.played_on(ParticleUpdate(updated, log_likelihood, support, descent=descent), count, rng)

@@ -24,12 +24,17 @@ class Trail(NamedTuple):
     draws: Ints  # how often, independently, that first state was come upon
 
     def take(self, rows: Ints) -> "Trail":
-        return Trail(*(part.take(rows, axis=0) for part in self))
+        return Trail._make(part.take(rows, axis=0) for part in self)
 
     def extended(self, tickets: Ints, log_fits: Floats) -> "Trail":
         return self._replace(
             tickets=np.column_stack([self.tickets, tickets]), log_fits=self.log_fits + log_fits
         )
+
+    @property
+    def may_need_moves(self) -> bool:
+        """False where every first state was drawn many times. The steps' luck is then not worth keeping."""
+        return bool(self.tickets.size or self.draws.min() <= _SELDOM)
 
     def diversity(self, weights: Floats) -> float:
         """The effective number of independent first states."""

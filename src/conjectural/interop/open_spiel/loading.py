@@ -1,7 +1,10 @@
 """Loads an OpenSpiel game, or says at once why it cannot be played."""
 
+import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -61,6 +64,31 @@ def random_play(game: Any, rng: np.random.Generator) -> Iterator[tuple[Any, int]
             state.apply_action(legal[rng.integers(len(legal))])
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide what OpenSpiel prints to standard error when it raises, for a call that is expected to."""
+    shown = os.dup(2)
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(shown, 2)
+        os.close(shown)
+
+
+def can_resample(game: Any) -> bool:
+    """Whether the game has `resample_from_infostate`. Only a call tells."""
+    rng = np.random.default_rng(0)
+    state = next(state for state, _ in random_play(game, rng) if not state.is_chance_node())
+    try:
+        with quietly():
+            state.resample_from_infostate(max(state.current_player(), 0), rng.random)
+    except RuntimeError:
+        return False
+    return True
+
+
 def _obstacle(game: Any) -> str | None:
     kind = game.get_type()
     actions = game.num_distinct_actions()
@@ -70,6 +98,8 @@ def _obstacle(game: Any) -> str | None:
         return "it hides its chance moves, so a history cannot be played again."
     if kind.short_name.endswith("_ir"):
         return f"its players must forget, and a learner does not. Play {kind.short_name.removesuffix('_ir')}."
+    if (kind.parameter_specification | game.get_parameters()).get("use_double_dummy_result"):
+        return "each sampled play would end in a slow solver. Set use_double_dummy_result=false."
     if actions < 1:
         return "its actions are not numbered."
     if actions > _MOST_ACTIONS:
@@ -80,7 +110,7 @@ def _obstacle(game: Any) -> str | None:
     try:
         for state, _ in islice(random_play(game, np.random.default_rng(0)), _TRIAL_MOVES):
             if state.current_player() >= 0:
-                sight(state.clone(), state.current_player())
+                sight(state, state.current_player())
     except Exception as error:
         return f"OpenSpiel fails in a random play: {_first_line(error)}"
     return None

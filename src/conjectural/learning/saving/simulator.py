@@ -24,10 +24,12 @@ from conjectural.inference.updater import History
 from conjectural.learning.opponents.protocol import predict_all
 from conjectural.learning.opponents.sampled import SampledMemory, SampledOpponents, SampledStandpoint
 from conjectural.learning.opponents.sampled_learned import Pending, Tally
-from conjectural.learning.saving.format import STATE, Identity, saved_settings
+from conjectural.learning.saving.format import SIMULATOR_STATE, STATE, Identity, saved_settings
 from conjectural.learning.state import Choice, LearnerState
 from conjectural.planning.planner import Plan
 
+# A planner on a simulator keeps nothing, so a state goes on under any.
+_OF_THE_PLANNER = ("planner", "training", "training_seed")
 _TRIAL_WORLDS = 16
 _TRIAL_STEPS = 8
 
@@ -44,6 +46,8 @@ class _Sealed(Struct):
 class SimulatorFormat:
     """A `StateFormat`. Each distinct belief is stored once, in a pool."""
 
+    stored = SIMULATOR_STATE
+
     def __init__(
         self, standpoint: SampledStandpoint, models: Sequence[SampledOpponents], updater: ParticleUpdater
     ) -> None:
@@ -52,7 +56,7 @@ class SimulatorFormat:
         self._models = models
         self._updater = updater
 
-    def identity(self, version: int = STATE.version) -> Identity:
+    def identity(self, version: int | None = None) -> Identity:
         game = self._game
         # Version 1 knew no observation for waiting, so its trial of such a game went otherwise.
         lacks_waits = version == 1 and "waiting" in game.has
@@ -65,10 +69,13 @@ class SimulatorFormat:
                 [nan if lacks_waits else _trial(model.game, model.bases)] if version == 1 else model.numbers()
             )
             numbers += [model.prior, *model.lookaheads, *trial]
+        settings = saved_settings(self._standpoint.settings, self._standpoint.steps)
+        if self._standpoint.settings.critic_file:
+            del settings["critic"]
         return Identity(
             game.players[self._standpoint.seat],
             [model.name for model in self._models],
-            saved_settings(self._standpoint.settings, self._standpoint.steps),
+            {key: value for key, value in settings.items() if key not in _OF_THE_PLANNER},
             digest_of_lists(names),
             numbers,
             None if version == 1 else self._behaviour,
@@ -139,9 +146,9 @@ class SimulatorFormat:
             memories[index] = memories[index]._replace(beliefs=kept, learned=decode(learned, self._records))
         choice = None
         if whole["choice"]:
-            action, rule, q, conjecture, critic = decode(whole["choice"])
+            action, rule, q, conjecture, critic, *error = decode(whole["choice"])
             predictions = predict_all(self._models, memories, beliefs, whole["t"])
-            choice = Choice(Plan(action, rule, q, critic), conjecture, predictions)
+            choice = Choice(Plan(action, rule, q, critic, *error), conjecture, predictions)
         knowledge = knowledge_of(together, log_posterior, log_likelihood)
         return LearnerState(whole["t"], knowledge, memories, None, choice)
 
@@ -179,7 +186,7 @@ class SimulatorFormat:
 
 def _saved_choice(choice: Choice[SampledPrediction]) -> Any:
     plan = choice.plan
-    return encode([int(plan.action), plan.rule, plan.q, choice.conjecture, plan.critic])
+    return encode([int(plan.action), plan.rule, plan.q, choice.conjecture, plan.critic, plan.q_error])
 
 
 def _trial(game: SimulatedGame, strategies: Any) -> float:
