@@ -36,6 +36,7 @@ nav:
       - model-files.md
       - large-games.md
       - simulators.md
+      - cage.md
       - beliefs.md
       - open-spiel.md
       - recipes.md

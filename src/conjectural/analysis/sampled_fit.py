@@ -118,7 +118,8 @@ class SampledFitCheck:
                 self._bet(test, feedback.action, [real, *rivals])
 
     def _bet(self, test: _Test, action: int, pool: Sequence[Hashable]) -> None:
-        sums = np.array(list(map(weighted_sum, pool)))
+        by_value = {value: weighted_sum(value) for value in set(pool)}
+        sums = np.array([by_value[value] for value in pool])
         ranks = (sums[:, None] > sums).sum(axis=1) * _RANK_CLASSES // len(pool)
         test.by_value.bet([f"{action} {total:.9g}" for total in sums.tolist()])
         test.by_rank.bet([f"{action} {rank}" for rank in ranks.tolist()])

@@ -1,7 +1,7 @@
 """The attacker's scripts. Its action in a step says which one moves, and each keeps its place in the state.
 
-So a pause or a change of attacker is just another sequence of actions. `luck` holds three uniform numbers: for the
-target, for the service, and for detection.
+So a pause or a change of attacker is another sequence of actions. `luck` holds three uniform numbers: for
+the target, for the service, and for detection.
 """
 
 from conjectural.catalog.cage import moves
@@ -16,7 +16,7 @@ DRAWS = 3
 _SLEEP, _B_LINE, _MEANDER, _ERRATIC = range(len(SCRIPTS))
 _SWEEP, _SCAN, _EXPLOIT, _ESCALATE, _IMPACT = range(5)
 
-# B-line's route has four hosts. A stage is a move, the host's place on the route, and the stage after a failure.
+# A stage of B-line: a move, its host's place among the four of the route, and the stage after a failure.
 _ROUTE = (
     (_SWEEP, 0, 0),
     (_SCAN, 0, 1),
@@ -34,6 +34,8 @@ _ROUTE = (
     (_ESCALATE, 3, 12),
     (_IMPACT, 3, 13),
 )
+# The chance that the erratic attacker escalates where it can.
+_EAGERNESS = 0.75
 _ENTRIES = net.HOSTS - net.FOOTHOLD - 1
 
 
@@ -65,7 +67,7 @@ def _b_line(state: State, busy: int, luck: Floats) -> None:
 
 @compiled
 def _meander(state: State, busy: int, luck: Floats) -> None:
-    """Sweeps, scans, escalates or exploits whatever it can, in that order, until it has the operational server."""
+    """Prefers to sweep, then to scan, escalate and exploit, until it has the operational server."""
     if _thinks_it_has_root(state, net.OP_SERVER):
         if not moves.impact(state):
             _give_up(state, net.OP_SERVER)
@@ -84,9 +86,9 @@ def _meander(state: State, busy: int, luck: Floats) -> None:
 
 @compiled
 def _erratic(state: State, busy: int, luck: Floats) -> None:
-    """Keeps to no route: it uses a session that it has just won, or else tries any host. CybORG has no such agent."""
+    """Uses a session that it has won, or else tries any host. CybORG has no such agent."""
     for host in range(net.HOSTS):
-        if at.NO_ACCESS < state[at.ACCESS + host] < at.ROOT and luck[1] < 0.75:
+        if at.NO_ACCESS < state[at.ACCESS + host] < at.ROOT and luck[1] < _EAGERNESS:
             moves.escalate(state, host)
             return
     move, host = divmod(int(luck[0] * 3 * net.HOSTS), net.HOSTS)
@@ -157,7 +159,7 @@ def _take_note(state: State, move: int, host: int, has_succeeded: bool) -> None:
 
 @compiled
 def _doubt(state: State, first: int, last: int) -> bool:
-    """After a failed exploit Meander takes its deepest hosts for lost. Returns whether it had any of these."""
+    """After a failed exploit Meander takes its deepest hosts for lost. Returns whether it had any."""
     had_any = False
     for host in range(first, last + 1):
         if _thinks_it_has_root(state, host):

@@ -1,7 +1,7 @@
 """What an attacker can do. A move that it can see fail returns whether it succeeded.
 
-`busy` is the host on which a decoy started in this step, or -1. The console counts that start among the host's
-events, and so reads some moves there differently.
+`busy` is the host on which a decoy started in this step, or -1. The console counts that start among the
+host's events, and so reads some moves there differently.
 """
 
 from conjectural.catalog.cage import network as net

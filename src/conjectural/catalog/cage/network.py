@@ -1,4 +1,4 @@
-"""The hosts of the challenge: where they are, what they are worth, and what an attack on each service yields."""
+"""The hosts of the challenge: their subnets, their worth, and what an attack on each service yields."""
 
 from typing import NamedTuple
 

@@ -20,7 +20,7 @@ _BITS = BITS_A_HOST * net.HOSTS
 def cage_2(*, discount: float = 0.97) -> Simulator:
     """A simulator of CAGE Challenge 2, in which a "defender" of 13 hosts meets an "attacker".
 
-    The defender has CybORG's 145 actions and its 52 bits of observation, and its cost is minus CybORG's reward.
+    The defender has CybORG's 145 actions and its 52 bits of observation, and pays minus its reward.
     The attacker's action is the script that moves in this step: "sleep", "b-line", "meander" or "erratic".
     """
     return _Cage(discount)

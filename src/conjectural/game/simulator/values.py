@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 from conjectural.support.arrays import Bools, Ints
 
 Batch: TypeAlias = NDArray[Any]
+# Rows of more bytes than this are packed before they are labelled.
+_LONG_ROW = 48
 _ATOMS = {int, str, float, bool, bytes, type(None)}
 _SEQUENCES = (list, tuple)
 _COLLECTIONS = (list, tuple, frozenset)
@@ -176,7 +178,16 @@ class Labels:
             find = labels.setdefault if adding else labels.get
             return np.array([find(frozen(value), len(labels)) for value in batch], dtype=np.int64)
         rows = batch.reshape(len(batch), -1)
+        if rows.itemsize == 1 and rows.shape[1] > _LONG_ROW:
+            return _as_words(rows)
         return rows.astype(np.float64).view(np.int64) if rows.dtype.kind == "f" else rows.astype(np.int64)
+
+
+def _as_words(rows: Batch) -> Ints:
+    """Rows of single bytes, eight to a number."""
+    padded = np.zeros((len(rows), -(-rows.shape[1] // 8) * 8), dtype=rows.dtype)
+    padded[:, : rows.shape[1]] = rows
+    return padded.view(np.int64)
 
 
 @cache

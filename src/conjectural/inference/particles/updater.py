@@ -69,7 +69,9 @@ class ParticleUpdater:
 
     kinds: Sequence[ParticleBeliefs]  # [conjecture]
     separate: bool
-    goes_on: bool = False  # after feedback that no conjecture allows
+    # Whether it goes on after feedback that no particle explains. It then never replays the history, since a
+    # replay takes one conjecture to have held throughout.
+    goes_on: bool = False
 
     def start(
         self, belief: Any, state: Any, prior: Floats, rng: np.random.Generator
@@ -110,13 +112,13 @@ class ParticleUpdater:
         rng = np.random.default_rng([predictions[0].seed, 1])
         expected = [prediction.now for prediction in predictions]
         stepped = self._stepped(knowledge, feedback, predictions, rng)
-        try:
-            updates = self._mended(list(stepped), knowledge, feedback, expected, rng)
-        except ImpossibleFeedbackError:
-            if not self.goes_on or feedback.action == OPENING:
-                raise
+        updates = list(stepped)
+        surprised = 0.0
+        if not self.goes_on or feedback.action == OPENING or feedback.state is not None:
+            updates = self._mended(updates, knowledge, feedback, expected, rng)
+            surprised = self._surprise(knowledge, feedback, expected, rng)
+        elif not any(update.belief for update in updates):
             return self._unexplained(stepped, knowledge, feedback, expected, rng)
-        surprised = self._surprise(knowledge, feedback, expected, rng)
         if surprised > _MOST_SURPRISE:
             updates = self._start_over(updates, knowledge, feedback, expected, rng)
             surprised = -inf
@@ -148,7 +150,7 @@ class ParticleUpdater:
         if len(beliefs) < len(updates):
             raise self._impossible(knowledge)
         self._warn("no conjecture allows the feedback. The learner goes on, and its belief may be wrong.")
-        # No replay could get past this step, so the history begins after it.
+        # The particles' trails end at this step, so the history begins after it.
         return ParticleEvidence(updates, np.zeros(len(updates)), History(beliefs), rng)
 
     def _check(self, history: History[ParticleBelief], feedback: Feedback) -> None:

@@ -11,7 +11,7 @@ from conjectural.support.jit import compiled
 
 
 def distinct_rows(batches: Sequence[Batch], size: int) -> tuple[Ints, Ints]:
-    """In each run of `size` rows, the first of those that are equal in all batches of numbers, and their count."""
+    """The first of each set of rows that are equal in all batches, within runs of `size`, and its count."""
     rows = len(batches[0])
     keys = np.zeros(rows, dtype=np.int64)
     for index, batch in enumerate(batches):

@@ -30,7 +30,7 @@ class Shortlist:
         self._count = 0
 
     def propose(self, features: Singles, allowed: Bools, rng: np.random.Generator) -> Bools:
-        """`[belief, action]`: those of least expected regret, and some at random, so that none is overlooked."""
+        """`[belief, action]`: those of least expected regret, and some at random so that none is missed."""
         self.work += len(features) * self._network.work
         regrets = self._network.activations(features)[-1]
         favourites = _least(np.where(allowed, regrets, np.inf), _FAVOURITES)

@@ -60,7 +60,7 @@ def survey(problem: HiddenProblem, rng: np.random.Generator) -> Survey:
 
 
 def _is_certain(problem: HiddenProblem, stepped: Transitions) -> bool:
-    """Whether the new state fixes the observation. Equal ones are then matched, however many kinds there are."""
+    """Whether the new state fixes the observation. Equal ones are then matched, however many there are."""
     seen = stepped.observations[problem.seat]
     states = stepped.worlds.particles.states
     return all(
