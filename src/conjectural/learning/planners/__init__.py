@@ -1,8 +1,8 @@
 """The kinds of planner. Each is a file or a folder here, and the setting `planner` gives its name.
 
-To add one, write a file such as `greedy.py`. In it, subclass `TablePlanner` of `_tables.py` or
-`SimulatorPlanner` of `_simulator.py`, write its `plan`, and end with `PLANNER = Greedy`. Then
-`planner = "greedy"` chooses it. `base_only.py` is the shortest example.
+To add one, write a file such as `my_greedy.py` that ends with `PLANNER = Greedy`. Then
+`planner = "my-greedy"` chooses it. For tables, subclass `TablePlanner` of `_tables.py` and write `plan`. For
+simulators, subclass `SimulatorPlanner` of `_simulator.py` and write `plan_among`, as `base_only.py` does.
 """
 
 from functools import cache

@@ -15,7 +15,7 @@ _DEEPEST = 8
 
 
 def components_of(values: Batch | Sequence[Any], path: str, depth: int = 0) -> Iterator[tuple[str, Batch]]:
-    """Each component's path, such as `state[2].x`, with its value in every row. None stands for a missing one."""
+    """Each component's path, such as `state[2].x`, with its value in every row. A missing one is None."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
         yield from _of_numbers(values, path)
     elif isinstance(values, np.ndarray) and values.dtype.names:

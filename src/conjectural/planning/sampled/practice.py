@@ -17,7 +17,7 @@ from conjectural.support.arrays import Bools, Floats, Ints
 from conjectural.support.collector import collector_paused
 
 _TRACE = 0.7  # λ
-# The range of an episode's noise on Q, and how near the best an action is followed back, in the critic's scale.
+# In the critic's scale: the range of an episode's noise on Q, and how near the best an action is followed.
 _NOISE = (0.005, 0.15)
 _NEAR_BEST = 0.05
 _RANDOM_ACTIONS = 0.02
@@ -165,7 +165,7 @@ class Practice(Generic[Handles]):
         )
 
     def _revealed_beliefs(self, count: int) -> BeliefBatch[Handles]:
-        """Single worlds out of the present beliefs. What they cost makes the critic hopeful about finding out."""
+        """Single worlds out of the present beliefs. Their costs make the critic keen to find out."""
         beliefs = self._beliefs
         chosen = self._rng.integers(self._count, size=count)
         rows = resample_each(beliefs.weights, beliefs.first, 1, self._rng.random(self._count))[chosen]

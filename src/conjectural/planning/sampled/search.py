@@ -1,7 +1,7 @@
 """Lookahead on beliefs, with a critic at the leaves: expand, select, and back up.
 
-It is forward search with sampled outcomes (Ross, Pineau, Paquet and Chaib-draa, 2008). Below the first step it
-looks only where play is likeliest to go.
+It is forward search with sampled outcomes (Ross, Pineau, Paquet and Chaib-draa, 2008). Below the first step
+it looks only where play is likeliest to go.
 """
 
 from collections.abc import Sequence

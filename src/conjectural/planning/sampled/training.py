@@ -208,7 +208,7 @@ class _Trainer:
         )
 
     def _skip_ahead(self, residuals: Floats) -> None:
-        """In an endless game, an error that all values share shrinks only by the discount. So it is taken off."""
+        """In an endless game, an error common to all values shrinks only by the discount: take it off."""
         shift = 0.15 * float(residuals.mean()) / (1 - self._surveyed.problem.discount)
         self.network.offset += shift
         self._costs += shift
