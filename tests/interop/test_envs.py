@@ -19,7 +19,12 @@ from conjectural import (
 from conjectural.catalog.builtin import scenario_names
 from conjectural.envs import EnvPlayer, GameEnv, SeatEnv
 
-SIMULATORS = {"cage-2", "network-intrusion", "rocksample"}  # test_simulator_commands.py has their environments
+# test_simulator_commands.py has the environments of simulators.
+SIMULATORS = {
+    "cage-2",
+    "network-intrusion",
+    "rocksample",
+}
 each_game = pytest.mark.parametrize("name", sorted(set(scenario_names()) - SIMULATORS))
 each_view = pytest.mark.parametrize("observe", ["feedback", "belief"])
 
