@@ -7,7 +7,7 @@ from time import process_time
 from bench.cage.defenders import PlainRule, Trained, with_posterior
 from bench.cage.worlds import EPISODES, STEPS, cyborg, scorer
 
-_PPO_SECONDS = float(os.environ.get("CAGE_PPO_SECONDS", "450"))
+_PPO_SECONDS = float(os.environ.get("CAGE_PPO_SECONDS", "285"))
 _PPO_ROUND = 1024
 
 
