@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from bench.alerts import hosts, logs, sites, small_sites, watch
+from bench.alerts import hosts, incidents, logs, sites, small_sites, watch
 from bench.cage import fidelity, picture, rivals
 from bench.learning import beliefs, findings, growth, learned, recommended, safety, speed, teams
 from bench.planning import convergence, large, minimax, network, open_spiel, poker, quality, rocks, tiger
@@ -23,7 +23,6 @@ PARTS = {
     "minimax": minimax.run,
     "safety": safety.run,
     "rocksample": rocks.run,
-    "pomcp": rocks.beside_pomcp,
     "poker": poker.run,
     "open_spiel": open_spiel.run,
     "liars_dice": open_spiel.liars_dice,
@@ -40,6 +39,7 @@ PARTS = {
     "logs": logs.run,
     "watch": watch.run,
     "hosts": hosts.run,
+    "incidents": incidents.run,
     "twin": twin.run,
 }
 

@@ -76,7 +76,7 @@ def test_each_host_has_its_own_delivery_and_cooldown(watch, tmp_path):
     assert ([one["host"] for _, one in advised], len({one["id"] for _, one in advised})) == (hosts, 4)
     del advised[2]
     for got, (line, one) in zip(taken(tmp_path), advised, strict=True):
-        assert got == line | {key: one[key] for key in ("id", "host", "why", "compromised")}
+        assert got == line | {key: one[key] for key in ("id", "host", "address", "why", "compromised")}
         assert {reason["host"] for reason in got["why"]} == {got["host"]}
     assert json.loads(watch.state.read_text())["state"]["dispatch"]["program"]["lines"] == {}
 

@@ -17,11 +17,14 @@ from conjectural.alerts.logs.alert import KindKey
 from conjectural.alerts.logs.collector import Collector, LogOptions, Numbering
 from conjectural.alerts.logs.containers import Member, files_in, members_of
 from conjectural.alerts.logs.containers.meter import PastLimitError
+from conjectural.alerts.logs.declaration import Product
 from conjectural.alerts.logs.duplicates.among_files import FileAlerts, drop_copies
+from conjectural.alerts.logs.duplicates.updates import drop_updates
 from conjectural.alerts.logs.hosts import respell_host
 from conjectural.alerts.logs.kinds import NO_HOST, Kind, SpareEnds, kind_of
 from conjectural.alerts.logs.places import LogFile, located
 from conjectural.alerts.logs.products import CONTINUATIONS, PRODUCTS, table
+from conjectural.alerts.logs.records.rows import plain
 from conjectural.alerts.logs.streams import in_utf8, whole_lines
 from conjectural.alerts.logs.times import Lacks
 from conjectural.support.arrays import Bools, Floats, Ints
@@ -158,11 +161,13 @@ def read_logs(sources: str | PathLike[str] | Iterable[str | PathLike[str]], **op
         raise ConjecturalError(f"{', '.join(map(str, paths))}: no log can be read. {causes}")
     alerts, year = _settle_times(files, settings, zone)
     notes = _shortened(notes) + (_shortened(drop_copies(alerts, named)) if len(alerts) > 1 else [])
+    notes += drop_updates(alerts, [collector for _, collector in files])
     seconds = np.concatenate([alert.seconds[alert.kept] for alert in alerts])
     kind = np.concatenate([alert.kind[alert.kept] for alert in alerts], dtype=np.int64)
     kept = np.concatenate([alert.kept for alert in alerts])
     counts = np.bincount(kind, minlength=len(named)).tolist()
     notes += _shortened(list(_partial_exports(files)))
+    notes += _unmet_declarations(files, settings.declared)
     notes += _doubts(files, list(compress(named, counts)))
     if homeless := sum(count for alike, count in zip(named, counts, strict=True) if not alike.host):
         notes.append(f"{homeless:,} of the {len(kind):,} alerts {NO_HOST}")
@@ -282,6 +287,8 @@ def _partial_exports(files: Sequence[_File]) -> Iterator[str]:
     pages = defaultdict(list)
     for member, collector in files:
         yield from (f"{member.name}: {note}" for note in collector.notes)
+        if collector.ends_in_preview:
+            yield f"{member.name}: It is partial, since it ends with a preview. Export the finished search."
         if collector.hits < collector.matches:
             pages[collector.matches].append(_File(member, collector))
     for matches, of_search in pages.items():
@@ -289,6 +296,25 @@ def _partial_exports(files: Sequence[_File]) -> Iterator[str]:
             yield (
                 f"{of_search[0].member.name}: It is partial, with {hits:,} hits of at least {matches:,}. "
                 "Export the other pages too, or search a shorter time."
+            )
+
+
+def _unmet_declarations(files: Sequence[_File], declared: Sequence[Product]) -> Iterator[str]:
+    """Notes on what a user's product names and no record has, which may be a typo."""
+    for product in declared:
+        names = {name for _, collector in files for name in collector.names_by_form.get(product.name, ())}
+        absent = [
+            name
+            for alternatives in product.expected_fields
+            if names.isdisjoint(map(plain, alternatives))
+            for name in alternatives
+        ]
+        if not names:
+            yield f"No record was read as {quote(product.name)}. Check [known_by] in its file."
+        elif absent:
+            yield (
+                f"No record of {quote(product.name)} has a field {' or '.join(map(quote, absent))}. "
+                "Check the spelling in its file."
             )
 
 

@@ -18,6 +18,7 @@ from conjectural.planning.sampled.stepping import Stepping
 from conjectural.planning.sampled.survey import Survey, survey
 from conjectural.planning.sampled.yardsticks import Yardstick, plain_costs
 from conjectural.support.arrays import Floats
+from conjectural.support.threads import one_thread
 
 # The most work at `training = 1`. A unit is about a microsecond.
 FULL_WORK = 1.5e8
@@ -61,11 +62,12 @@ class TrainedCritic(NamedTuple):
     yardsticks: dict[str, Yardstick]  # what plain strategies cost
 
     @property
-    def best_habit(self) -> tuple[str, Yardstick]:
-        """The best action to repeat."""
-        return next(entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base"))
+    def best_habit(self) -> tuple[str, Yardstick] | None:
+        """The best action to repeat, unless the legal actions are hidden."""
+        return next((entry for entry in self.yardsticks.items() if entry[0] not in ("uniform", "base")), None)
 
 
+@one_thread()
 def train(
     problem: HiddenProblem, base: MemoryStrategy | None, amount: float, rng: np.random.Generator
 ) -> TrainedCritic:

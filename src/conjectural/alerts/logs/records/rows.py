@@ -51,10 +51,9 @@ class FieldNames(dict[str, tuple[int, ...]]):
         self.worked_out: dict[Hashable, Any] = {}  # what declarations have found that these names allow
 
     def __missing__(self, wanted: str) -> tuple[int, ...]:
-        # A shipper's `@timestamp` or `_time` comes after a time of the record's own.
         ranks = {plain(name): rank for rank, name in reversed(list(enumerate(wanted.split())))}
         places = sorted(
-            (self.written[at].strip().lower() in _SHIPPERS_OWN and self.has_own_time(), ranks[name], at)
+            (self._gives_way(at), ranks[name], at)
             for at, name in enumerate(self.plain)
             if name in ranks and (name != "eventtype" or self._is_event_type(at))
         )
@@ -68,6 +67,12 @@ class FieldNames(dict[str, tuple[int, ...]]):
         """Whether the first of the wanted fields has its zone in its name, as in `Time [UTC]`."""
         return bool(positions := self[wanted]) and self.plain[positions[0]].endswith("utc")
 
+    def _gives_way(self, at: int) -> bool:
+        """Whether the field is a shipper's time or type, and so comes after one of the record's own."""
+        name = self.written[at].strip().lower()
+        is_shippers_type = _AROUND_NAME.sub("", name) == "event.type"
+        return is_shippers_type or (name in _SHIPPERS_OWN and self.has_own_time())
+
     def _is_event_type(self, at: int) -> bool:
         """Whether the field is a sensor's event type, and not the `eventtype` that an export adds."""
         return self.written[at] != "eventtype" or not self.is_shipped
@@ -79,12 +84,24 @@ def names_of(written: tuple[str, ...], is_header: bool = False) -> FieldNames:
 
 
 class Row:
-    __slots__ = ("home", "names", "values")
+    __slots__ = ("_nested", "home", "names", "values")
 
-    def __init__(self, names: FieldNames, values: Sequence[Any], home: HomeNet) -> None:
+    def __init__(
+        self, names: FieldNames, values: Sequence[Any], home: HomeNet, nested: dict[str, Any] | None = None
+    ) -> None:
         self.names = names
         self.values = values
         self.home = home
+        self._nested = nested  # the record before it was flattened
+
+    def entries(self, name: str) -> list["Row"]:
+        """A row for each object in a list at the top of the record, whose fields belong together."""
+        for key, value in (self._nested or {}).items():
+            if type(value) is list and plain(key) == plain(name):
+                return [
+                    row_of(entry, self.home) for entry in value[:_FLATTENED_ENTRIES] if type(entry) is dict
+                ]
+        return []
 
     def text(self, wanted: str, most: int | None = None) -> str:
         """The first of the wanted fields that has a value, among the `most` best. A list gives its first."""
@@ -132,9 +149,9 @@ class Row:
 
 def row_of(record: dict[str, Any], home: HomeNet, is_header: bool = False) -> Row:
     """A record's fields, with nested names joined by dots. In a list of objects, the first value counts."""
-    if not _NESTED.isdisjoint(map(type, record.values())):
-        record = dict(_flattened(record, "", _FLATTENED_DEPTH))
-    return Row(names_of(tuple(record), is_header), list(record.values()), home)
+    is_flat = _NESTED.isdisjoint(map(type, record.values()))
+    fields = record if is_flat else dict(_flattened(record, "", _FLATTENED_DEPTH))
+    return Row(names_of(tuple(fields), is_header), list(fields.values()), home, record)
 
 
 def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:

@@ -21,6 +21,13 @@ _NUMBER = f"{_in_any_form('alert.signature_id')} signature_id sid rule.id"
 _GENERATOR = _in_any_form("alert.gid")
 
 
+def _alerts_by(event_type: str) -> tuple[When, ...]:
+    return (
+        When(values={event_type: r"alert\W*"}),
+        When(values={event_type: "", f"{_SIGNATURE} alert.signature_id": ANY}),
+    )
+
+
 def _with_rule(row: Row, alert: Alert) -> Alert:
     if number := row.text(_NUMBER).removesuffix(".0"):
         rule = f"{row.text(_GENERATOR).removesuffix('.0') or 1}:{number}"
@@ -36,16 +43,13 @@ PRODUCT = Product(
         When(has=("alert.signature alert.signature_id",)),
         When(has=(_TYPE, "flow_id pcap_cnt in_iface alert.severity")),
     ),
-    alerts=(
-        When(values={_TYPE: r"alert\W*"}),
-        When(values={_TYPE: "", f"{_SIGNATURE} alert.signature_id": ANY}),
-    ),
+    alerts=_alerts_by(_TYPE),
     signature=_SIGNATURE,
     is_network=True,
     # A rule with the keyword `target` says which end is attacked, though the packet may be its answer.
     source=f"{_in_any_form('alert.source.ip')} {SOURCE}",
     target=f"{_in_any_form('alert.target.ip')} {DESTINATION}",
-    blocked=stopped_by(f"verdict.action {_in_any_form('alert.action')} action"),
+    blocked=stopped_by(f"{_in_any_form('verdict.action')} {_in_any_form('alert.action')} action"),
     priorities=(
         (f"{_in_any_form('alert.severity')} event.severity priority severity", "rank"),
         ("level", "level"),
@@ -61,6 +65,8 @@ IN_FILEBEAT = replace(
     PRODUCT,
     name=elastic.NAME,
     known_by=(When(has=("suricata.eve.event_type suricata.eve.alert.signature",)),),
+    alerts=_alerts_by("suricata.eve.event_type"),
+    blocked=(*PRODUCT.blocked, *stopped_by("event.type")),
     traits=elastic.PRODUCT.traits,
     also_sent_as="",
     decode=None,
