@@ -37,6 +37,7 @@ nav:
       - large-games.md
       - simulators.md
       - critic.md
+      - cage.md
       - beliefs.md
       - open-spiel.md
       - recipes.md
