@@ -254,7 +254,7 @@ def test_a_site_of_format_1_is_respelled_and_still_knows_its_digest(tmp_path):
     old = json.loads((SAMPLES / "site-1.json").read_text())
     state = json.loads((SAMPLES / "watch-1/state.json").read_text())["state"]
     site = load_site(SAMPLES / "site-1.json")
-    assert (site.format, site.has_digest(state["site"]), len(site.seen)) == (2, True, len(old["seen"]))
+    assert (site.format, site.has_digest(state["site"]), len(site.seen)) == (3, True, len(old["seen"]))
     old["seen"] = [
         {"signature": "1:7:1", "host": "FD00:0:0:0:0:0:0:5", "occasions": 2, "latest": 60},
         {"signature": "1:7:2", "host": "fd00::5", "occasions": 3, "latest": 0},
