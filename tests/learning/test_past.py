@@ -99,6 +99,15 @@ def test_a_table_from_elsewhere_adds_to_the_prior_counts(conjecture, path, prior
     assert estimate["mean"] == pytest.approx((prior[1] + 30) / (sum(prior) + 40), abs=0.01)
 
 
+def test_a_learners_own_run_counts_once():
+    game = pennies()
+    learner = Learner(game, 0, [Conjecture("a", [0.6, 0.4]), Conjecture("b", "uniform")], rng=0, tremble=0.0)
+    results = simulate(game, [learner, Fixed(game, 1, [1, 0])], steps=5)
+    for steps in (5, 10):
+        learner.learn_from(results)
+        assert learner.decide().posterior["a"] == pytest.approx(0.6**steps / (0.6**steps + 0.5**steps))
+
+
 def test_a_family_recovers_from_a_misleading_start():
     seen = [0] * 40 + (np.random.default_rng(3).random(300) < 0.8).astype(int).tolist()
     learner = Learner(pennies(), 0, [RATE], rng=0)

@@ -216,7 +216,8 @@ class Learner:
 
     def _learn(self, episodes: Sequence[PastEpisode]) -> None:
         fixed = self.fixed
-        state = self.state
+        # Not the present state: it may hold the last of these very episodes, which would count twice.
+        state = self._taught
         for number, episode in enumerate(episodes, 1):
             with about(f"episode {number}"):
                 state = self._first_state(state, self._rng, **episode.first)
