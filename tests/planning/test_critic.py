@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from small_simulators import DOORS, Tiger, WeighedTiger
 
-from conjectural import ConjecturalError, Conjecture, CriticWarning, Learner, train_critic
+from conjectural import (
+    ConjecturalError,
+    Conjecture,
+    CriticWarning,
+    Fixed,
+    Learner,
+    Scenario,
+    run_study,
+    train_critic,
+)
 
 SAMPLE = Path(__file__).parents[1] / "samples/critic-1.json"
 SMALL = {"training": 0.01}
@@ -141,6 +150,17 @@ def test_it_values_finding_out_who_the_opponent_is():
     decision = learner.decide()
     assert (decision.action, learner.step("right").action) == ("peek", "right")
     assert decision.q["peek"] == pytest.approx(1 - 0.9 * 10, abs=1)
+
+
+@pytest.mark.filterwarnings("ignore::conjectural.CriticWarning")
+def test_a_study_of_a_saved_critic_has_a_base_beside_it(tmp_path):
+    game = Guess()
+    learner = Learner(game, "me", [Conjecture(hand, hand) for hand in DOORS], rng=0, training=0.001)
+    train_critic(learner, episodes=1).save(tmp_path / "critic.json")
+    agents = [learner.with_settings(critic=tmp_path / "critic.json"), Fixed(game, "other", "left")]
+    scenario = Scenario.of(game, agents, steps=2, seeds=1)
+    summary = run_study(scenario, tmp_path / "study", methods=["col", "base"], workers=1)
+    assert set(summary["table"]["method"]) == {"col", "base"}
 
 
 class Door:

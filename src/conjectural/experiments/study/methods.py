@@ -186,7 +186,7 @@ def _on_its_base(learner: Learner) -> Agent:
     first, *others = planner.bases()
     if all(base is first for base in others):
         return Fixed(learner.fixed.game, learner.seat, cast(StrategyLike, first))
-    return learner.with_settings(planner="base-only")
+    return learner.with_settings(planner="base-only", critic="auto")
 
 
 def _learns(learner: Learner) -> bool:
