@@ -11,7 +11,16 @@ import pytest
 from scipy import stats
 from small_simulators import Beacon, Tiger, Urn, WeighedUrn
 
-from conjectural import BeliefWarning, ConjecturalError, Feedback, Fixed, Learner, check_simulator, simulate
+from conjectural import (
+    BeliefWarning,
+    ConjecturalError,
+    Conjecture,
+    Feedback,
+    Fixed,
+    Learner,
+    check_simulator,
+    simulate,
+)
 from conjectural.game.simulator.tape import Tape
 
 rng_of = np.random.default_rng
@@ -243,6 +252,29 @@ def test_a_game_may_begin_with_an_observation():
         assert episode.actions[0, 1] == (yours > 0)
         assert mine == 1 or episode.costs[0, 0] == 0
     learner.learn_from(results.table())
+
+
+@pytest.mark.parametrize("lookahead", [0, 1])
+def test_a_conjecture_may_read_the_first_observation(lookahead):
+    honest = Conjecture("honest", lambda card: "high" if card > 0 else "low", lookahead=lookahead)
+    learner = Learner(HighCard(), 0, [honest], rng=0, particles=120, budget=300, horizon=1)
+    # `play` prints a decision before it is told the observation.
+    assert learner.decide().belief == pytest.approx([1 / 3] * 3, abs=0.15)
+    learner.reset(observation=2)
+    assert learner.decide().action == "high"
+
+
+def test_a_first_observation_of_waiting_is_evidence():
+    class Waits(HighCard):
+        waiting = 0
+
+        def legal(self, seat, cards):
+            return ["low", "high"] if cards[seat] else ["low"]
+
+    for seed in range(6):
+        learner = Learner(Waits(), 0, rng=seed, particles=120)
+        learner.reset(observation=0)
+        assert learner.knowledge.belief == pytest.approx([0, 0.5, 0.5], abs=0.15)
 
 
 def test_the_checker_finds_readings_that_no_particle_could_repeat():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conjectural.game.feedback import Feedback
+from conjectural.game.feedback import OPENING, Feedback
 from conjectural.game.simulator.calls import fault
 from conjectural.game.simulator.game import Particles, SimulatedGame, Stepped, joined, stratified
 from conjectural.game.simulator.lasting import NOTHING_LASTS, Persistence, persistence
@@ -85,15 +85,16 @@ class ParticleBeliefs:
         self.is_noisy = kept.is_noisy
 
     def first(self, state: Any, rng: np.random.Generator, effort: int = 1) -> ParticleBelief:
+        """Strategies may read the first observations, so some are drawn. The real one replaces them."""
         game = self.game
         count = self.count * effort
         if state is not None:
-            return self.evenly(game.at_first(repeated(state, count, game.example.states)))
+            return self.evenly(game.opened(repeated(state, count, game.example.states), rng))
         if not self.keeps_trails:
-            return self.evenly(game.at_first(game.start(count, rng)))
+            return self.evenly(game.opened(game.start(count, rng), rng))
         opening = stratified(count, game.start_draws, rng)
         states, used = game.start_on_tape(opening)
-        return self.evenly(game.at_first(states))._replace(trail=new_trail(opening, used, states))
+        return self.evenly(game.opened(states, rng))._replace(trail=new_trail(opening, used, states))
 
     def update(
         self,
@@ -134,7 +135,7 @@ class ParticleBeliefs:
 
     def is_still_waiting(self, belief: ParticleBelief, feedback: Feedback) -> bool:
         """Whether the feedback is one more turn of waiting. A player cannot count those."""
-        if not self.game.is_wait(self.seat, feedback.observation):
+        if feedback.action == OPENING or not self.game.is_wait(self.seat, feedback.observation):
             return False
         memories = belief.particles.memory(self.seat)
         return bool(self.game.waits(self.seat, memories[:1])[0])

@@ -125,7 +125,7 @@ class SimulatorPlanner(ABC):
 
     def _solve_base(self, model: SampledOpponents) -> MemoryStrategy:
         def first_worlds(count: int, rng: np.random.Generator) -> tuple[Particles, Ints]:
-            return model.game.at_first(model.game.start(count, rng)), np.zeros(count, dtype=np.int64)
+            return model.game.opened(model.game.start(count, rng), rng), np.zeros(count, dtype=np.int64)
 
         horizon = self.standpoint.horizon(1)
         problem = SampledProblem(model.game, self.seat, model.bases, model.bases, first_worlds, 1, horizon)
