@@ -35,8 +35,7 @@ def record(form, seconds, signature="SAMPLE Failed login", host="10.0.0.10"):
         "fast": f"{moment:%m/%d/%Y-%H:%M:%S.%f}{fast}",
         "snort-fast": snort + fast,
         "full": f"[**] [1:{rule}:1] {signature} [**]\n[Priority: 2]\n{snort} {ends}\nTCP TTL:64 TOS:0x0\n",
-        # It has no priority, and a burst that a stranger merely tries would then be too weak for a response.
-        "snort-csv": f'{snort} ,1,{rule},1,"{signature}",TCP,{host},4000,203.0.113.5,443',
+        "snort-csv": f'{snort} ,1,{rule},1,"{signature}",TCP,203.0.113.5,4000,{host},443',
         "csv": f'{stamp},"{signature},\non two lines",{host},2',
         "zeek": f"{seconds:.6f}\t{signature}\t{host}",
     }[form] + "\n"  # fmt: skip

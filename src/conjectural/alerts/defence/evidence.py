@@ -35,8 +35,8 @@ _WORTH_OF_ROLE: dict[Role, float] = {
     "sent": 1.0,
     "received": 0.35,
 }
-# Most of what strangers try is noise, but less so where the sensor takes it for an attack.
-_WORTH_IF_INBOUND_AND_GRAVE = 0.75
+# Most of what strangers try is noise, but less so unless the sensor grades it as mild.
+_WORTH_IF_INBOUND_AND_NOT_MILD = 0.75
 _WORTH_IF_BLOCKED = 0.1
 # What each further occasion adds while a host keeps sending something new and grave.
 _PERSISTENCE = 0.5
@@ -179,7 +179,8 @@ def find_leads(
 
 def _worth_of_end(kind: Kind, role: Role) -> float:
     """A blocked attempt tells little of its target, and as much as ever of its source."""
-    worth = _WORTH_IF_INBOUND_AND_GRAVE if role == "inbound" and kind.grade in GRAVE else _WORTH_OF_ROLE[role]
+    may_be_grave = kind.grade in GRAVE or kind.grade == "none"
+    worth = _WORTH_IF_INBOUND_AND_NOT_MILD if role == "inbound" and may_be_grave else _WORTH_OF_ROLE[role]
     return worth * (_WORTH_IF_BLOCKED if kind.blocked and role in TARGETED else 1)
 
 
