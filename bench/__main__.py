@@ -3,6 +3,7 @@ import platform
 import sys
 
 from bench.alerts import hosts, incidents, logs, sites, small_sites, watch
+from bench.cage import fidelity, picture, rivals
 from bench.learning import beliefs, findings, growth, learned, recommended, safety, speed, teams
 from bench.planning import convergence, large, minimax, network, open_spiel, poker, quality, rocks, tiger
 from bench.rehearsal import twin
@@ -27,6 +28,12 @@ PARTS = {
     "liars_dice": open_spiel.liars_dice,
     "beliefs": beliefs.run,
     "network": network.run,
+    "cage_model": fidelity.run,
+    "cage_model_learner": fidelity.run_learner,
+    "cage_rule": rivals.run_rule,
+    "cage_conjectures": rivals.run_conjectures,
+    "cage_ppo": rivals.run_ppo,
+    "cage_picture": picture.run,
     "sites": sites.run,
     "small_sites": small_sites.run,
     "logs": logs.run,

@@ -137,7 +137,8 @@ def test_a_wrong_override_is_not_blamed_on_the_file():
 
 @pytest.mark.parametrize("name", scenario_names())
 def test_every_built_in_scenario_runs(name):
-    summary = load_scenario(name, {"steps": 10, "seeds": 2}).run().summary()
+    brief = {"players.rover.training": 0.005} if name == "rocksample" else {}
+    summary = load_scenario(name, {"steps": 10, "seeds": 2} | brief).run().summary()
     for player in summary["players"].values():
         assert sum(player["action_frequency"].values()) == pytest.approx(1)
 

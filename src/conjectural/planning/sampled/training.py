@@ -13,6 +13,7 @@ from conjectural.planning.sampled.network import Adam, Network
 from conjectural.planning.sampled.practice import Practice, Targets
 from conjectural.planning.sampled.problem import HiddenProblem
 from conjectural.planning.sampled.remembering import Remembering
+from conjectural.planning.sampled.shortlist import FEW_ACTIONS, Shortlist
 from conjectural.planning.sampled.stepping import Stepping
 from conjectural.planning.sampled.survey import Survey, survey
 from conjectural.planning.sampled.yardsticks import Yardstick, plain_costs
@@ -31,6 +32,8 @@ _RATES = (2e-3, 1e-4)
 _REPLAYED = (2000, 30_000)
 _SIZES = Sizes(held=256, tried=64, readings=6)
 _TRIAL_SIZES = Sizes(held=1024, tried=128, readings=12)
+# With a shortlist there is more to learn, so it pays to see more beliefs, each less exactly.
+_SHORTLIST_SIZES = Sizes(held=96, tried=24, readings=6)
 _TRIAL_EPISODES = 48
 # Training stops after so many stages that gain less than this share of the critic's scale, or than the noise.
 _PATIENCE = 2
@@ -99,7 +102,9 @@ def train(
 
 def _first_stage(surveyed: Survey) -> float:
     """Its work. A larger game has a longer one, so that a slow start is not taken for the end."""
-    return float(np.clip(8000 * surveyed.layout.width * surveyed.problem.actions, 2e5, 6e6))
+    actions = surveyed.problem.actions
+    longest = 6e6 if actions <= FEW_ACTIONS else 4e5 * actions
+    return float(np.clip(8000 * surveyed.layout.width * actions, 2e5, longest))
 
 
 class _Trainer:
@@ -113,9 +118,12 @@ class _Trainer:
         units = 64 if inputs * problem.actions <= 100 else 192
         self.network = Network.untrained([inputs, units, units, 1], surveyed.cost_scale, rng)
         self._adam = Adam(self.network)
+        shortlist = Shortlist(inputs, problem.actions, rng) if problem.actions > FEW_ACTIONS else None
         is_slow = surveyed.has_readings and not problem.game.is_batched
-        self._trial_sizes = _SIZES if is_slow else _TRIAL_SIZES
-        self._practice = Practice(self._expander, _EPISODES // 3 if is_slow else _EPISODES, _SIZES, rng)
+        self._trial_sizes = _SIZES if is_slow or shortlist else _TRIAL_SIZES
+        episodes = _EPISODES // 3 if is_slow else _EPISODES
+        sizes = _SHORTLIST_SIZES if shortlist else _SIZES
+        self._practice = Practice(self._expander, episodes, sizes, shortlist, rng)
         self._features = np.zeros((_REPLAYED[1], inputs), dtype=np.float32)
         self._costs = np.zeros(_REPLAYED[1])
         self._beliefs = 0
