@@ -121,6 +121,11 @@ def test_a_signal_stops_it_cleanly_and_nothing_is_printed_twice(number, tmp_path
     assert [json.loads(line)["alerts"] for line in rest.splitlines()] == [0, 1]
 
 
+def without_stamps(saved):
+    """A watcher that starts forgets when it last saw its live file change."""
+    return json.loads(saved, object_hook=lambda entries: {**entries, "stamp": None})["state"]
+
+
 def test_when_the_state_cannot_be_written_the_last_good_one_stays(tmp_path, command):
     write(tmp_path, 0)
     command(*arguments(tmp_path, "--exit-when-idle", 0))
@@ -131,7 +136,7 @@ def test_when_the_state_cannot_be_written_the_last_good_one_stays(tmp_path, comm
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(saved) + 100,) * 2),
     )
     assert (full.returncode, full.stdout, "cannot be written" in full.stderr) == (2, "", True)
-    assert json.loads((tmp_path / "state").read_bytes()) == json.loads(saved)
+    assert without_stamps((tmp_path / "state").read_bytes()) == without_stamps(saved)
     assert not list(tmp_path.glob("*.tmp"))
     response = json.loads(command(*arguments(tmp_path, "--exit-when-idle", 0)).stdout)
     assert (

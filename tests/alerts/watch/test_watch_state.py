@@ -71,8 +71,8 @@ def test_the_stored_sample_of_a_state_of_format_1_loses_no_alert_and_no_response
         (one["time"], one["alerts"]) for one in expected
     ]
     assert watch.warned("The state was of format 1") == 1
-    owed, *later = taken(tmp_path)
-    assert [one["time"] for one in later] == [one["time"] for one in expected if one["responses"]]
+    # That format kept no peers, so a later host cannot be tied to this one's incident, as it is in a replay.
+    (owed,) = taken(tmp_path)
     assert owed["host"] == owed["why"][0]["host"] == "10.0.0.11"
     confirm_response(watch.state, owed["id"], benign=True)
     append(watch.log, "".join(record("eve", BEGINS + DAY, one["signature"]) for one in owed["why"]))

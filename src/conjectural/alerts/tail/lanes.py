@@ -47,6 +47,9 @@ class Followed(Protocol):
     def finish(self) -> Iterable[tuple[str, Batch]]:
         """By lane, the last lines that have no end but are whole records."""
 
+    def close(self) -> None:
+        """Let go of its files. It is not read again."""
+
 
 def lane_name(log: str, number: int) -> str:
     return f"{log}{_SEPARATOR}{number}"

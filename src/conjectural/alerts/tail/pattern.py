@@ -324,6 +324,10 @@ class Pattern:
         self._files.append(self._matched(self._saved.files[-1]))
         return self._files[-1]
 
+    def close(self) -> None:
+        for file in self._files:
+            file.segment = None
+
     def _close_some(self, but: MatchedFile) -> None:
         idle = [file for file in self._files if file.segment and not file.is_behind and file is not but]
         for file in idle[:-_MOST_OPEN]:

@@ -64,6 +64,9 @@ class Pipe:
         rest = self._cursor.partial + b"\n\n"
         yield NAME, self._log.read(rest, False, None) if so_far.format else Batch([], [])
 
+    def close(self) -> None:
+        """Standard input is not its own to close."""
+
     def _waiting_bytes(self) -> bytes:
         text = b""
         with reading():

@@ -97,6 +97,10 @@ class Feeds:
                 "It waits for the next one."
             )
 
+    def close(self) -> None:
+        for log in self._logs.values():
+            log.close()
+
     def report_skipped(self) -> None:
         for name, (count, problem) in self._unreported.items():
             self._warn(f"{name}: {count:,} record(s) skipped. The first because {problem}")

@@ -156,6 +156,7 @@ class Watcher:
             if self._is_consistent:
                 self._save()
         finally:
+            self._feeds.close()
             os.close(self._lock)
 
     def __iter__(self) -> Iterator[Line]:
