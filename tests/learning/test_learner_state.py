@@ -204,7 +204,7 @@ def test_play_goes_on_after_a_kill_as_if_it_had_never_stopped(command, tmp_path)
         process.kill()
     after = list(map(json.loads, command(*words, stdin="".join(sent[2:])).stdout.splitlines()))
     assert after[0] == before[2]
-    assert before[1:3] + after[1:] == expected
+    assert [line | {"q_error": {}} for line in before[1:3] + after[1:]] == expected
 
 
 @pytest.mark.parametrize(

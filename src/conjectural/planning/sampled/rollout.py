@@ -132,7 +132,7 @@ def sampled_q(problem: SampledProblem, lookahead: int, budget: int, rng: np.rand
             depth_share = _DEEP
             used = _DEEP / 2
     values = _action_values(base_costs, tail_error, estimates)
-    if futures < _FEWEST_FUTURES * roots:
+    if futures < _FEWEST_FUTURES:
         values.cautious[~by_base] += _TIE_MARGIN * np.maximum(np.abs(values.q[~by_base]), 1)
     return values
 
