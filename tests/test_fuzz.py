@@ -101,16 +101,22 @@ def check_scenario(source, overrides):
             json.dumps(scenario.run().summary(), allow_nan=False)
 
 
+def untrained_text(name):
+    """A built-in scenario without its critic, which any change would take minutes to train again."""
+    lines = scenario_text(name).replace('"critic-only"', '"base-only"').splitlines(keepends=True)
+    return "".join(line for line in lines if not line.startswith("critic ="))
+
+
 @given(st.sampled_from(scenario_names()), st.data())
 @fuzz
 def test_a_scenario_with_an_odd_value(name, data):
-    check_scenario(name, with_odd_value(tomllib.loads(scenario_text(name)), data))
+    check_scenario(name, with_odd_value(tomllib.loads(untrained_text(name)), data))
 
 
 @given(st.sampled_from(scenario_names()), st.data())
 @fuzz
 def test_a_scenario_with_odd_text(folder, name, data):
-    (folder / "odd.toml").write_text(with_odd_text(scenario_text(name), data))
+    (folder / "odd.toml").write_text(with_odd_text(untrained_text(name), data))
     check_scenario(folder / "odd.toml", {})
 
 
