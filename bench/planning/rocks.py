@@ -15,7 +15,7 @@ _EPISODES = 40
 # By map: the setting `training`, and the reward to reach.
 _MAPS = {"7,8": (0.2, 21.3), "11,11": (1.0, 22.3), "15,15": (3.0, 19.0)}
 _SEARCHES = {"the critic": {}, "the critic, lookahead 2": {"lookahead": 2}}
-_POMCP = {"simulations": 2000, "depth": 20, "exploration": 5, "episodes": 16, "steps": _STEPS, "seed": 1}
+_POMCP = {"simulations": 2000, "depth": 20, "exploration": 2, "episodes": 16, "steps": _STEPS, "seed": 1}
 
 
 def run(maps=tuple(_MAPS)):
