@@ -1,6 +1,6 @@
 """What a player learns from one step, and nothing more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,6 +128,15 @@ def checked_legal(game: AnyGame, seat: int, legal: ArrayLike) -> Bools:
     return allowed
 
 
+def refuse_unseen(
+    player: str, sees: Container[str], state: object, actions: object, observations: object
+) -> None:
+    """Refuse feedback that tells the player more than it sees. `player` is its quoted name."""
+    for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
+        if given is not None and sight not in sees:
+            raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
+
+
 def feedback_by_name(
     game: Game,
     seat: int,
@@ -141,9 +150,7 @@ def feedback_by_name(
     """Build feedback from names. The action defaults to `advised`, and a set of one needs no name."""
     sees = game.sees[seat]
     player = quote(game.players[seat])
-    for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
-        if given is not None and sight not in sees:
-            raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
+    refuse_unseen(player, sees, state, actions, observations)
     if "state" in sees and state is None and len(game.states) > 1:
         raise ConjecturalError(f"`state` is missing, and player {player} sees it.")
     taken = _by_seat(game, game.actions, "action", actions, seat, action)

@@ -182,7 +182,9 @@ def _from_format_1(old: _Format1) -> Site:
     """
     pairs: dict[tuple[str, str], SeenPair] = {}
     for stored in old.seen:
-        signature, host = pair = respell_signature(stored.signature), respell_host(stored.host)
+        signature = respell_signature(stored.signature)
+        host = respell_host(stored.host)
+        pair = signature, host
         same = [stored, pairs[pair]] if pair in pairs else [stored]
         occasions = sum(spelling.occasions for spelling in same)
         latest = max(spelling.latest for spelling in same)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conjectural.game.feedback import OPENING, Feedback
+from conjectural.game.feedback import OPENING, Feedback, refuse_unseen
 from conjectural.game.simulator.encoding import shaped_like
 from conjectural.game.simulator.game import SimulatedGame
 from conjectural.game.simulator.values import Batch, holds_nan, objects
@@ -26,9 +26,7 @@ def read_feedback(
     """Build feedback from names and values: `feedback_by_name` for a simulator."""
     sees = game.sees[seat]
     player = quote(game.players[seat])
-    for sight, given in zip(SIGHTS, (state, actions, observations), strict=True):
-        if given is not None and sight not in sees:
-            raise ConjecturalError(f"player {player} does not see the {sight}. Leave `{sight}` out.")
+    refuse_unseen(player, sees, state, actions, observations)
     if "state" in sees and state is None:
         raise ConjecturalError(f"`state` is missing, and player {player} sees it.")
     own_action = game.actions[seat][advised]
